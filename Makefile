@@ -1,0 +1,47 @@
+# Every target sets up what it needs. docs/tools.md describes them.
+PYTHON ?= python3
+BIN := .venv/bin
+VENV := .venv/installed
+DEVICE_SOURCE := lib/tcp firmware boards $(wildcard tools/tcpboard/on_board)
+
+.PHONY: demo test lint build flash bench test-board .venv
+
+demo: $(VENV)
+	$(BIN)/tcpboard demo
+
+test: lint
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file mypy-device.ini $(DEVICE_SOURCE)
+
+build: $(VENV)
+	$(BIN)/tcpboard build
+
+flash: $(VENV)
+	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)")
+
+NEED_FIRMWARE = $(if $(RP2040_FIRMWARE),,$(error Set RP2040_FIRMWARE to the RPI_PICO v1.28.0 image from https://micropython.org/download/RPI_PICO/))
+
+bench: $(VENV)
+	$(NEED_FIRMWARE)
+	$(BIN)/tcpboard bench --firmware "$(RP2040_FIRMWARE)" $(if $(LWIP_FIRMWARE),--lwip-firmware "$(LWIP_FIRMWARE)")
+
+test-board: $(VENV)
+	$(NEED_FIRMWARE)
+	RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
+
+.venv: $(VENV)
+
+$(VENV): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Install it, or name it: make PYTHON=python3.12"; exit 1; }
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv || \
+		{ echo "Python's venv module is missing. On Debian or Ubuntu: sudo apt install python3-venv"; exit 1; }
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@
+
+-include host_tests/*.mk

@@ -1,0 +1,1 @@
+"""Host tools for the MicroPython TCP/IP stack: install it, try it and look inside it."""

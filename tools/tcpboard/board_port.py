@@ -1,0 +1,122 @@
+"""Talk to a board's REPL over its serial port, through mpremote's transport."""
+
+import argparse
+import ast
+import contextlib
+import errno
+import io
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import serial
+import serial.tools.list_ports
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from .errors import ToolError
+
+PORT_VARIABLE = "TCPBOARD_PORT"
+
+
+class BoardError(ToolError):
+    """Code raised an exception on the board."""
+
+    def __init__(self, traceback: str) -> None:
+        super().__init__(f"The board raised an error:\n{traceback}")
+        self.last_line = traceback.splitlines()[-1]
+
+
+def add_port_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", help=f"the board's serial port (default: ${PORT_VARIABLE}, or the only USB one)")
+
+
+def find_port(port: str | None = None) -> str:
+    if port := port or os.environ.get(PORT_VARIABLE):
+        return port
+    found = sorted(each.device for each in serial.tools.list_ports.comports() if each.vid is not None)
+    if not found:
+        raise ToolError(
+            "No board found on a USB serial port.",
+            "Use a USB cable that carries data, and install MicroPython first: https://micropython.org/download/",
+        )
+    if len(found) > 1:
+        raise ToolError(f"There are several serial ports: {', '.join(found)}.", "Choose one with --port (make: PORT=).")
+    return found[0]
+
+
+def _explain_closed_port(port: str) -> ToolError:
+    """mpremote hides why a port did not open, so open it once more to learn the reason."""
+    try:
+        serial.serial_for_url(port, exclusive=True).close()
+    except (OSError, ValueError) as error:
+        code = getattr(error, "errno", None)
+        if code == errno.ENOENT:
+            return ToolError(f"There is no port {port}.", "Plug the board in. `mpremote devs` lists the ports.")
+        if code == errno.EACCES:
+            return ToolError(f"You may not open {port}.", "Run `sudo usermod -aG dialout $USER`, then log in again.")
+        if code not in (errno.EBUSY, errno.EAGAIN):
+            return ToolError(f"Cannot open {port} as a serial port: {error}", "`mpremote devs` lists the ports.")
+    return ToolError(f"{port} is busy.", "Close the program that has it open: mpremote, Thonny or a serial monitor.")
+
+
+class BoardPort:
+    """A board in its raw REPL. Use as a context manager; on exit the board is back at its normal prompt.
+
+    Opening interrupts the running program. With soft_reset=False its variables and the stack stay alive.
+    """
+
+    def __init__(self, port: str | None = None, soft_reset: bool = True, timeout: float = 20) -> None:
+        self.port = find_port(port)
+        self.timeout = timeout
+        try:
+            self.transport = SerialTransport(self.port, timeout=timeout)
+        except (TransportError, ValueError):
+            raise _explain_closed_port(self.port) from None
+        self.transport.serial.write_timeout = timeout
+        try:
+            self.enter_raw_repl(soft_reset)
+        except BaseException:
+            self.transport.serial.close()
+            raise
+
+    @contextlib.contextmanager
+    def talking(self) -> Iterator[None]:
+        """Turn a failure of `transport` into a ToolError."""
+        try:
+            yield
+        except (TransportError, OSError) as error:
+            raise ToolError(
+                f"MicroPython does not answer on {self.port} ({error}).",
+                "Check that this is the board's port and that MicroPython is installed. Reset the board and try again.",
+            ) from None
+
+    def enter_raw_repl(self, soft_reset: bool = True) -> None:
+        with self.talking(), contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
+            self.transport.enter_raw_repl(soft_reset, timeout_overall=self.timeout)
+
+    def exec(self, code: str | bytes, timeout: float | None = 60, output: Callable[[bytes], Any] | None = None) -> str:
+        """Run `code` and return what it printed, or hand that to `output` as it comes. `timeout` bounds a silence."""
+        consumer = (lambda data: output(data.replace(b"\x04", b""))) if output else None
+        with self.talking():
+            printed, error = self.transport.exec_raw(code, timeout, consumer)
+        if error:
+            raise BoardError(error.decode(errors="replace").replace("\r\n", "\n").strip())
+        return printed.decode(errors="replace").replace("\r\n", "\n")
+
+    def eval(self, expression: str, timeout: float | None = 60) -> Any:
+        """Return the value of an expression whose repr() is a Python literal."""
+        return ast.literal_eval(self.exec(f"print(repr({expression}))", timeout).splitlines()[-1])
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # the board may be unplugged by now
+            if self.transport.in_raw_repl:
+                self.transport.exit_raw_repl()
+            self.transport.close()
+        self.transport.serial.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()

@@ -1,0 +1,17 @@
+"""Where the files that go onto a board are, in a checkout or in an installed wheel."""
+
+import os
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+IN_CHECKOUT = not (PACKAGE / "bundled").is_dir()
+ROOT = PACKAGE.parent.parent if IN_CHECKOUT else PACKAGE / "bundled"
+
+LIB = ROOT / "lib"  # the folder for MICROPYPATH
+LIBRARY = LIB / "tcp"
+BOARDS = ROOT / "boards"
+FIRMWARE = ROOT / "firmware"
+ON_BOARD = PACKAGE / "on_board"  # MicroPython programs that the commands run
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tcpboard"
+BUILD = ROOT / "build" if IN_CHECKOUT else CACHE / "build"
