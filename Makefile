@@ -2,9 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 VENV := .venv/installed
-DEVICE_SOURCE := lib/tcp firmware boards $(wildcard tools/tcpboard/on_board)
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint build flash bench test-board .venv
+.PHONY: demo test lint build flash bench test-board package.json .venv
 
 demo: $(VENV)
 	$(BIN)/tcpboard demo
@@ -16,13 +16,16 @@ lint: $(VENV)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/mypy --config-file mypy-device.ini $(DEVICE_SOURCE)
+	$(BIN)/mypy --config-file mypy-device.ini
 
 build: $(VENV)
 	$(BIN)/tcpboard build
 
 flash: $(VENV)
 	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)")
+
+package.json: $(VENV)
+	$(BIN)/python -m tcpboard.mip_package
 
 NEED_FIRMWARE = $(if $(RP2040_FIRMWARE),,$(error Set RP2040_FIRMWARE to the RPI_PICO v1.28.0 image from https://micropython.org/download/RPI_PICO/))
 
@@ -41,7 +44,9 @@ $(VENV): pyproject.toml
 		{ echo "Python 3.11 or later is needed. Install it, or name it: make PYTHON=python3.12"; exit 1; }
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv || \
 		{ echo "Python's venv module is missing. On Debian or Ubuntu: sudo apt install python3-venv"; exit 1; }
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(PIP_INSTALL) --editable '.[dev]'
+	$(PIP_INSTALL) --upgrade --target .venv/stubs \
+		$$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["dependency-groups"]["stubs"])')
 	@touch $@
 
 -include host_tests/*.mk

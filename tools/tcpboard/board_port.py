@@ -93,7 +93,17 @@ class BoardPort:
 
     def enter_raw_repl(self, soft_reset: bool = True) -> None:
         with self.talking(), contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
-            self.transport.enter_raw_repl(soft_reset, timeout_overall=self.timeout)
+            try:
+                self.transport.enter_raw_repl(soft_reset, timeout_overall=self.timeout)
+            except TransportError:  # a boot.py that never ends, or a program that caught the first Ctrl-C
+                self.transport.enter_raw_repl(False, timeout_overall=self.timeout)
+
+    def restart(self) -> None:
+        """Leave the raw REPL with a soft reset, which runs boot.py and main.py."""
+        with self.talking():
+            self.transport.exit_raw_repl()
+            self.transport.serial.write(b"\x04")
+            self.transport.read_until(1, b"soft reboot", timeout_overall=self.timeout)
 
     def exec(self, code: str | bytes, timeout: float | None = 60, output: Callable[[bytes], Any] | None = None) -> str:
         """Run `code` and return what it printed, or hand that to `output` as it comes. `timeout` bounds a silence."""

@@ -17,7 +17,7 @@ HOST_ADDRESS = "192.0.2.1"  # the kernel's side of the TAP
 BOARD_ADDRESS = "192.0.2.2"
 INTERFACE = "tap0"
 
-Word = str | os.PathLike[str]
+Word = str | Path
 Socket = socket.socket  # Namespace.socket hides the module's name in annotations
 
 
@@ -98,7 +98,7 @@ class Namespace:
     def command(self, *words: Word) -> list[str]:
         """Return the command line that runs `words` inside the namespace, as its root, in the same process."""
         user = ["--user", "--preserve-credentials"] * self._as_user
-        return [self._nsenter, f"--target={self._keeper.pid}", "--net", *user, "--", *map(os.fspath, words)]
+        return [self._nsenter, f"--target={self._keeper.pid}", "--net", *user, "--", *map(str, words)]
 
     def close(self) -> None:
         while self._taps:

@@ -28,7 +28,7 @@ def find() -> str:
 
 def environment(search_path: Sequence[Word] = ()) -> dict[str, str]:
     """Return this process's environment, with the library and then `search_path` importable."""
-    return os.environ | {"MICROPYPATH": ":".join(map(os.fspath, (paths.LIB, *search_path, ".frozen")))}
+    return os.environ | {"MICROPYPATH": ":".join(map(str, (paths.LIB, *search_path, ".frozen")))}
 
 
 def start(
@@ -42,7 +42,7 @@ def start(
 
     With a namespace it runs in there, and inherits the TAP: $TAP_FD is the descriptor.
     """
-    command = [find(), *map(os.fspath, arguments)]
+    command = [find(), *map(str, arguments)]
     env = environment(search_path) | dict(variables or {})
     if namespace:
         command = namespace.command(*command)

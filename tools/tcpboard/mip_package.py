@@ -1,0 +1,16 @@
+"""Write package.json, the list of files for `mpremote mip install`. Run by `make package.json`."""
+
+import importlib.metadata
+import json
+
+from . import bundle, paths
+
+
+def render() -> str:
+    library = [name for name in bundle.sources() if name.startswith("lib/tcp/")]
+    urls = ",\n".join("    " + json.dumps([name.removeprefix("lib/"), name]) for name in library)
+    return f'{{\n  "version": "{importlib.metadata.version("tcpboard")}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+
+
+if __name__ == "__main__":
+    (paths.ROOT / "package.json").write_text(render())
