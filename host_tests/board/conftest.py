@@ -1,0 +1,135 @@
+"""An emulated W5500-EVB-Pico with the library on its flash. These tests skip unless RP2040_FIRMWARE names an image.
+
+    def test_echo(board):                          # `tcp`, `nic` (192.0.2.2) and `socket` are ready on the board
+        board.exec('''
+            listener = socket.socket()
+            listener.bind(("0.0.0.0", 7))
+            listener.listen(1)
+        ''')                                       # waits, and returns the output; an exception raises BoardError
+        program = board.start('''
+            peer, _ = listener.accept()
+            peer.write(peer.read(2))
+        ''')                                       # does not wait: program.read_line(), .finish(), .interrupt()
+        with board.connect(7) as peer:
+            peer.sendall(b"hi")
+            assert peer.recv(2) == b"hi"
+        program.finish()
+        assert board.eval("nic.status()") == 2
+
+    board.control("unplug")        # a fault; tcpboard/emulator/control_words.py lists the words
+    board.counts()                 # frames, SPI traffic, board_ms, idle_ms; see EmulatedBoard.counts
+    board.sleep(500)               # waits for so many milliseconds of board time, which is slower than the host's
+    board.network                  # the Network of support/network.py, at the other end of the cable
+    board.repl                     # the BoardPort; board.repl.enter_raw_repl() is a soft reset
+    board.release_port()           # returns the serial port's path, free for mpremote or tcpboard
+
+`bare_board` has run nothing yet: bare_board.bring_up(interrupt=False, portable=True) chooses the wiring, and
+bring_up(static=False) leaves the address to DHCP. `make_board(files={"main.py": b"..."})` adds files to flash, and
+make_board(library=False) leaves the library off. A test fails if the board crashed, or if the driver misused the
+chip; one that causes misuse on purpose, as a brown-out in mid-transfer does, sets board.allow_misuse = True.
+"""
+
+import contextlib
+import os
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+
+from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+from tcpboard.board_port import BoardPort
+from tcpboard.board_program import BoardProgram
+from tcpboard.emulator import EmulatedBoard
+from tcpboard.emulator.library import library_files
+
+PATIENCE = 120  # seconds; only a failing test waits this long
+
+
+class Board(EmulatedBoard):
+    allow_misuse = False
+    _repl = None
+
+    @property
+    def repl(self):
+        self._repl = self._repl or BoardPort(self.port, soft_reset=False, timeout=PATIENCE)
+        return self._repl
+
+    def release_port(self):
+        if self._repl:
+            self._repl.close()
+            self._repl = None
+        return self.port
+
+    def bring_up(self, interrupt=True, portable=False, static=True):
+        self.exec(f"""
+            import tcp
+            from machine import SPI, Pin
+            spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
+            nic = tcp.W5500(spi, Pin(17), Pin(20), Pin(21) if {interrupt} else None, portable={portable})
+            nic.active(True)
+            if {static}:
+                nic.ifconfig(("{BOARD_ADDRESS}", "255.255.255.0", "{HOST_ADDRESS}", "{HOST_ADDRESS}"))
+            tcp.install()
+            import socket
+        """)
+        return self
+
+    def exec(self, source, timeout=PATIENCE):
+        return self.repl.exec(textwrap.dedent(source), timeout)
+
+    def eval(self, expression):
+        return self.repl.eval(expression, PATIENCE)
+
+    def start(self, source):
+        return BoardProgram(self.repl, textwrap.dedent(source))
+
+    def connect(self, port):
+        return self.network.connect((BOARD_ADDRESS, port), PATIENCE)
+
+    def sleep(self, milliseconds):
+        end = self.counts()["board_ms"] + milliseconds
+        while self.counts()["board_ms"] < end:
+            time.sleep(0.02)
+
+
+@pytest.fixture(scope="session")
+def firmware():
+    if not (image := os.environ.get("RP2040_FIRMWARE")):
+        pytest.skip("set RP2040_FIRMWARE to MicroPython's RPI_PICO image")
+    require("node", "nodejs")
+    return Path(image)
+
+
+@pytest.fixture(scope="session")
+def flashed_files(firmware):
+    return library_files()
+
+
+@pytest.fixture
+def make_board(firmware, network, request):
+    with contextlib.ExitStack() as cleanup:
+
+        def make(files=None, library=True):
+            files = (request.getfixturevalue("flashed_files") if library else {}) | (files or {})
+            board = cleanup.enter_context(Board(firmware, network, files))
+            cleanup.callback(check_conduct, board)
+            cleanup.callback(board.release_port)
+            return board
+
+        yield make
+
+
+def check_conduct(board):
+    assert board.running, "the board crashed; see the captured stderr"
+    assert board.allow_misuse or board.counts()["misuse"] == {}
+
+
+@pytest.fixture
+def bare_board(make_board):
+    return make_board()
+
+
+@pytest.fixture
+def board(bare_board):
+    return bare_board.bring_up()

@@ -1,0 +1,94 @@
+"""The rows of the benchmark's table."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from operator import methodcaller
+
+from ..errors import ToolError
+from .session import Session
+from .targets import Conditions
+
+WIRED = Conditions("wired")
+POLLED = Conditions("no INT wire", interrupt=False)
+PORTABLE = Conditions("portable bus", portable=True)
+FAR = Conditions("20 ms round trip", cable=("delay 10",))
+LOSSY = Conditions("2% loss, 2 ms round trip", cable=("loss 0.02", "delay 1"))
+STYLES, HEAP, HELD, IDLE, CROWD, SMALL = map(Conditions, ("styles", "heap", "held", "idle", "crowd", "small heap"))
+MEGABITS = "Mbit/s"
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    title: str
+    unit: str
+    conditions: Conditions
+    measure: Callable[[Session], float]
+    lwip: bool = True  # False where lwIP has no such setting, or keeps the memory outside the heap
+    repeat: bool = True  # False for a slow measurement that gives the same figure each time
+
+
+def _both_ways(
+    name: str, title: str, conditions: Conditions, jobs: tuple[str, str] = ("receive", "transmit")
+) -> Iterator[Row]:
+    for direction, job in zip(("receive", "transmit"), jobs):
+        yield Row(
+            f"{name}.{direction}",
+            f"{direction.capitalize()}, {title}",
+            MEGABITS,
+            conditions,
+            methodcaller("megabits", job),
+            lwip=not conditions.portable,
+        )
+
+
+def _rows() -> Iterator[Row]:
+    yield from _both_ways("bulk", "readinto and write", WIRED)
+    yield from _both_ways("polled", POLLED.name, POLLED)
+    yield from _both_ways("portable", PORTABLE.name, PORTABLE)
+    yield from _both_ways("delay", FAR.name, FAR)
+    yield from _both_ways("loss", LOSSY.name, LOSSY)
+    yield from _both_ways("recv", "recv and sendall", STYLES, ("receive_recv", "transmit_sendall"))
+    yield from _both_ways("odd", "odd sizes", STYLES, ("receive_odd", "transmit_odd"))
+    yield from _both_ways("asyncio", "asyncio", STYLES, ("receive_asyncio", "transmit_asyncio"))
+    yield Row("echo.wired", "32-byte echo", "ms", WIRED, Session.echo_ms)
+    yield Row("echo.polled", "32-byte echo, no INT wire", "ms", POLLED, Session.echo_ms)
+    yield Row("churn", "Short connections", "a second", WIRED, Session.connections_per_second)
+    yield Row("held.count", "Connections held, of 256", "", HELD, lambda session: session.most_held[0])
+    yield Row("held.bytes", "Heap for an idle connection", "bytes", HELD, _bytes_each, lwip=False)
+    yield Row("heap.listening", "Heap free, listening", "bytes", HEAP, Session.free_heap)
+    yield Row("heap.used", "Heap free, after a stream each way", "bytes", HEAP, methodcaller("free_heap", True))
+    for job, call in (("receive", "readinto"), ("transmit", "write")):
+        measure = methodcaller("allocated_per_segment", job)
+        yield Row(f"allocation.{job}", f"Heap allocated per segment, {call}", "bytes", HEAP, measure)
+    yield Row("smallest", "Smallest heap for an echo server", "bytes", SMALL, Session.smallest_heap, False, False)
+    for count in (0, 1, 25, 250):
+        title = f"Core used while idle, connections: {count}"
+        yield Row(f"idle.{count}", title, "%", IDLE, methodcaller("idle_percent", count), lwip=count <= 1)
+    for count in (1, 25, 250):
+        for job, done in (("receive", "received"), ("transmit", "sent")):
+            title = f"A segment {done}, idle connections: {count}"
+            measure = methodcaller("segment_us", job, count)
+            yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1)
+
+
+def _bytes_each(session: Session) -> float:
+    held, heap = session.most_held
+    if not held:
+        raise ToolError("The board held no connection.")
+    return heap / held
+
+
+ROWS = list(_rows())
+
+
+def select(names: str | None) -> list[Row]:
+    """Return the rows for a list such as "bulk,echo.wired": whole names, or their first parts."""
+    if names is None:
+        return ROWS
+    chosen = set()
+    for name in names.split(","):
+        if not (rows := [row for row in ROWS if f"{row.name}.".startswith(f"{name.strip()}.")]):
+            raise ToolError(f"There is no row {name!r}.", f"The rows are: {', '.join(row.name for row in ROWS)}")
+        chosen.update(rows)
+    return [row for row in ROWS if row in chosen]

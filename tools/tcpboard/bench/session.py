@@ -1,0 +1,175 @@
+"""The host's half of each measurement. The board's half is in on_board/bench_*.py."""
+
+import contextlib
+import functools
+import socket
+from collections.abc import Callable
+
+from .. import streams
+from ..board_port import BoardError
+from ..board_program import BoardProgram, load
+from ..errors import ToolError
+from .targets import Bench
+
+PORT = 5001
+SEGMENT = 1460
+PATIENCE = 120  # seconds of the host's time
+ECHO_ROUNDS, SHORT_CONNECTIONS, MOST_HELD = 200, 100, 256
+STEADY_BYTES = 128 * 1024  # little enough that a stack which allocates needs no collection
+HEAP_STEP = 1024
+
+HostJob = Callable[[socket.socket, int], None]
+
+
+def send_stream(peer: socket.socket, size: int) -> None:
+    peer.sendall(streams.pattern(size))
+
+
+def read_stream(peer: socket.socket, size: int) -> None:
+    streams.expect(peer, streams.pattern(size))
+
+
+def _host_job(board_job: str) -> HostJob:
+    return send_stream if board_job.startswith("receive") else read_stream
+
+
+class Session:
+    """One start of a board. Its methods return the figures; `size` is the bytes of a bulk transfer."""
+
+    def __init__(self, bench: Bench, size: int) -> None:
+        self.bench = bench
+        self.port = bench.port
+        self.size = size
+        self._loaded: set[str] = set()
+        self._idle: list[socket.socket] = []
+        self._spin_alone_us = 0.0
+
+    def close(self) -> None:
+        for connection in self._idle:
+            connection.close()
+
+    def _need(self, *scripts: str) -> None:
+        """Scripts load at first use, so that the free heap is taken before most of them."""
+        if not self._loaded:
+            self.port.exec(self.bench.bring_up)
+            self.port.exec("import time\nfor _ in range(100):\n if nic.isconnected(): break\n time.sleep_ms(100)")
+        for script in ("bench_jobs", *scripts):
+            if script not in self._loaded:
+                load(self.port, script)
+                self._loaded.add(script)
+
+    def _connect(self, timeout: float = PATIENCE) -> socket.socket:
+        return streams.connect(self.bench.open_socket, (self.bench.address, PORT), timeout)
+
+    def _exchange(self, call: str, host_job: HostJob, amount: int) -> int:
+        """Run both halves of a job, and return the number that the board prints."""
+        program = BoardProgram(self.port, call)
+        try:
+            with self._connect() as peer:
+                peer.sendall(b"k")
+                streams.expect(peer, b"k")
+                host_job(peer, amount)
+                peer.sendall(b"k")
+                return int(program.finish(PATIENCE))
+        except OSError:
+            program.interrupt()  # raises the board's own error, which says more
+            raise
+
+    def _seconds(self, job: str, host_job: HostJob, amount: int) -> float:
+        self._need()
+        return self._exchange(f"timed({job}, {amount})", host_job, amount) / 1e6
+
+    def megabits(self, job: str) -> float:
+        self._need(*["bench_styles"] * ("_" in job))
+        timer = "timed_asyncio(listener, " if job.endswith("asyncio") else "timed("
+        return self.size * 8 / self._exchange(f"{timer}{job}, {self.size})", _host_job(job), self.size)
+
+    def echo_ms(self) -> float:
+        def echo(peer: socket.socket, rounds: int) -> None:
+            message = streams.pattern(32)
+            for _ in range(rounds):
+                peer.sendall(message)
+                streams.expect(peer, message)
+
+        return self._seconds("echo", echo, ECHO_ROUNDS) * 1e3 / ECHO_ROUNDS
+
+    def connections_per_second(self) -> float:
+        def churn(_: socket.socket, count: int) -> None:
+            for _number in range(count):
+                with self._connect() as connection:
+                    connection.sendall(streams.pattern(100))
+                    streams.expect(connection, b"k" * 200)
+
+        return SHORT_CONNECTIONS / self._seconds("churn", churn, SHORT_CONNECTIONS)
+
+    def free_heap(self, after_traffic: bool = False) -> float:
+        self._need()
+        if after_traffic:
+            self._seconds("receive", send_stream, STEADY_BYTES)
+            self._seconds("transmit", read_stream, STEADY_BYTES)
+        return self.port.eval("free_heap()")
+
+    def allocated_per_segment(self, job: str) -> float:
+        self._need("bench_costs")
+        call = f"allocated(listener, {job}, {STEADY_BYTES})"
+        return self._exchange(call, _host_job(job), 2 * STEADY_BYTES) * SEGMENT / STEADY_BYTES
+
+    def _hold(self, count: int) -> tuple[int, int]:
+        """Open up to `count` more idle connections. Return how many the board took, and their bytes of heap."""
+        self._need("bench_costs")
+        program = BoardProgram(self.port, f"hold(listener, {count})")
+        with contextlib.suppress(OSError):
+            for _ in range(count):
+                self._idle.append(self._connect(timeout=15))
+                streams.expect(self._idle[-1], b"k")
+        held, heap = map(int, program.finish(PATIENCE).split())
+        return held, heap
+
+    @functools.cached_property
+    def most_held(self) -> tuple[int, int]:
+        self._seconds("receive", send_stream, SEGMENT)  # so that what loads at first use is not counted
+        return self._hold(MOST_HELD)
+
+    def _keep_idle(self, count: int) -> None:
+        if (missing := count - len(self._idle)) and self._hold(missing)[0] < missing:
+            raise ToolError(f"The board does not hold {count} connections.")
+
+    def segment_us(self, job: str, idle: int) -> float:
+        self._keep_idle(idle)
+        return SEGMENT * 8 / self.megabits(job)
+
+    def idle_percent(self, idle: int) -> float:
+        """How much longer a busy loop of about a second takes than it did before the stack started."""
+        if not self._loaded:
+            load(self.port, "bench_costs")
+            self._spin_alone_us = self.port.eval("spin(20000)")
+        self._need()
+        self._keep_idle(idle)
+        spin_us = self.port.eval(f"spin({int(1e6 / self._spin_alone_us)})", PATIENCE)
+        return max(0.0, 100 * (1 - self._spin_alone_us / spin_us))
+
+    def smallest_heap(self) -> float:
+        """Bisect for the least free heap, before `import tcp`, in which a server echoes 32 KiB."""
+        fails, works = 0, self.port.eval("__import__('gc').mem_free()") // HEAP_STEP
+        if not self._echoes_in(works * HEAP_STEP):
+            raise ToolError("The echo server does not run even in the whole heap.")
+        while works - fails > 1:
+            middle = (fails + works) // 2
+            fails, works = (fails, middle) if self._echoes_in(middle * HEAP_STEP) else (middle, works)
+        return works * HEAP_STEP
+
+    def _echoes_in(self, heap: int) -> bool:
+        self.port.enter_raw_repl(soft_reset=True)
+        load(self.port, "bench_small_heap")
+        program = BoardProgram(self.port, f"leave_free({heap})\n{self.bench.bring_up}\nserve_one_client()")
+        message = streams.pattern(4096)
+        try:
+            program.read_line()
+            with self._connect(timeout=10) as peer:
+                for _ in range(8):
+                    peer.sendall(message)
+                    streams.expect(peer, message)
+            program.finish()
+        except (BoardError, OSError):
+            return False
+        return True

@@ -1,0 +1,116 @@
+"""What is measured: a stack on an emulated or a real board, under one set of conditions."""
+
+import contextlib
+import ipaddress
+import socket
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..board_port import BoardPort
+from ..emulator import EmulatedBoard
+from ..errors import ToolError
+from ..namespace import BOARD_ADDRESS, Namespace
+from ..streams import OpenSocket
+
+TCP, LWIP = "tcp", "lwIP"
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Rows with equal conditions share one start of the board. `name` keeps apart those that must not."""
+
+    name: str
+    interrupt: bool = True
+    portable: bool = False
+    cable: tuple[str, ...] = ()  # control words of the emulator
+
+
+@dataclass
+class Bench:
+    """A board at its REPL, with `bring_up` not yet run."""
+
+    port: BoardPort
+    address: str
+    open_socket: OpenSocket
+    bring_up: str
+
+
+def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
+    interrupt = "None if b.INTERRUPT is None else Pin(b.INTERRUPT)" if conditions.interrupt else "None"
+    return f"""
+import tcp, tcp_board as b
+from machine import SPI, Pin
+spi = SPI(b.SPI, b.BAUDRATE, sck=Pin(b.SCK), mosi=Pin(b.MOSI), miso=Pin(b.MISO))
+nic = tcp.W5500(spi, Pin(b.CS), None if b.RESET is None else Pin(b.RESET), {interrupt}, portable={conditions.portable})
+nic.config(**{dict(config)})
+nic.active(True)
+nic.ifconfig({_ifconfig(address)})
+tcp.install()
+"""
+
+
+def _bring_up_lwip(conditions: Conditions, address: str) -> str:
+    return f"""
+import network
+from machine import SPI, Pin
+spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
+nic = network.WIZNET5K(spi, Pin(17), Pin(20){", Pin(21)" if conditions.interrupt else ""})
+nic.active(True)
+nic.ifconfig({_ifconfig(address)})
+"""
+
+
+def _ifconfig(address: str) -> tuple[str, str, str, str]:
+    interface = ipaddress.IPv4Interface(address)
+    return str(interface.ip), str(interface.netmask), "0.0.0.0", "0.0.0.0"
+
+
+@dataclass
+class Emulated:
+    stack: str
+    firmware: Path
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    config: Mapping[str, int] = field(default_factory=dict)
+    where = "emulated"
+
+    def can_provide(self, conditions: Conditions) -> bool:
+        return True
+
+    @contextlib.contextmanager
+    def open(self, conditions: Conditions, run: int) -> Iterator[Bench]:
+        address = f"{BOARD_ADDRESS}/24"
+        if self.stack == LWIP:
+            bring_up = _bring_up_lwip(conditions, address)
+        else:
+            bring_up = _bring_up_tcp(conditions, address, self.config)
+        with Namespace() as network, EmulatedBoard(self.firmware, network, self.files, seed=run) as board:
+            for word in conditions.cable:
+                board.control(word)
+            with BoardPort(board.port, soft_reset=False) as port:
+                yield Bench(port, BOARD_ADDRESS, network.socket, bring_up)
+            if self.stack == TCP and (misuse := board.counts()["misuse"]):
+                raise ToolError(f"The driver misused the W5500: {misuse}")
+
+
+@dataclass
+class Real:
+    """A flashed board on the host's own network. `address` is as in "192.168.1.50/24"."""
+
+    port: str
+    address: str
+    config: Mapping[str, int] = field(default_factory=dict)
+    stack = TCP
+    where = "real board"
+
+    def can_provide(self, conditions: Conditions) -> bool:
+        return not conditions.cable
+
+    @contextlib.contextmanager
+    def open(self, conditions: Conditions, run: int) -> Iterator[Bench]:
+        with BoardPort(self.port) as port:
+            bring_up = _bring_up_tcp(conditions, self.address, self.config)
+            yield Bench(port, self.address.partition("/")[0], socket.socket, bring_up)
+
+
+Target = Emulated | Real

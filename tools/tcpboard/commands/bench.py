@@ -1,0 +1,81 @@
+"""Measure speed and memory, side by side with lwIP.
+
+Name what to measure: this stack on the emulated board (--firmware), lwIP on the emulated board (--lwip-firmware),
+or this stack on a flashed board (--address and --port). Progress goes to standard error, and the table to standard
+output. The exit status is 1 if a measurement failed.
+"""
+
+import argparse
+import ipaddress
+from pathlib import Path
+
+from ..bench import results, rows, runner
+from ..bench.targets import LWIP, TCP, Emulated, Real, Target
+from ..board_port import add_port_argument, find_port
+from ..errors import ToolError
+
+BLOCK_KIB = 4  # the board writes in blocks of this size
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    board = parser.add_mutually_exclusive_group()
+    board.add_argument("--firmware", type=Path, metavar="IMAGE", help="MicroPython's RPI_PICO image")
+    board.add_argument("--address", metavar="A.B.C.D/N", help="a free address on this PC's network, for a real board")
+    add_port_argument(parser)
+    parser.add_argument("--lwip-firmware", type=Path, metavar="IMAGE", help="MicroPython's W5500_EVB_PICO image")
+    groups = ",".join(dict.fromkeys(row.name.partition(".")[0] for row in rows.ROWS))
+    parser.add_argument("--rows", help=f"some of {groups.replace(',', ', ')}, with commas; or one, as bulk.receive")
+    parser.add_argument("--runs", type=int, default=3, help="runs behind each median (default: 3)")
+    parser.add_argument("--kib", type=int, default=1024, help="size of each stream (default: 1024)")
+    parser.add_argument("--buffers", type=int, help="measure with nic.config(buffers=BUFFERS)")
+    parser.add_argument("--load", type=Path, metavar="JSON", help="start from saved figures")
+    parser.add_argument("--save", type=Path, metavar="JSON", help="keep the figures of every run")
+    parser.add_argument("--chart", type=Path, metavar="PICTURE", help="draw the speeds, as .svg or .png")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.runs < 1 or arguments.kib < 1 or arguments.kib % BLOCK_KIB:
+        raise ToolError(f"--runs must be at least 1, and --kib a positive multiple of {BLOCK_KIB}.")
+    chosen = rows.select(arguments.rows)
+    figures = results.load(arguments.load) if arguments.load else {}
+    targets = _targets(arguments)
+    if not (targets or figures):
+        raise ToolError("There is nothing to measure.", "Give --firmware, --lwip-firmware, --address or --load.")
+    try:
+        for target in targets:
+            if target.stack not in figures or figures[target.stack].where != target.where:
+                figures[target.stack] = results.Column(target.where)
+            runner.measure(target, chosen, arguments.runs, arguments.kib * 1024, figures[target.stack])
+    finally:  # after Ctrl-C too
+        if any(column.runs for column in figures.values()):
+            print(results.table(figures, chosen))
+            if arguments.save:
+                results.save(figures, arguments.save)
+    if arguments.chart:
+        from ..bench import chart  # matplotlib is slow to import
+
+        chart.draw(figures, chosen, arguments.chart)
+    return int(any(None in figures[target.stack].runs.get(row.name, ()) for target in targets for row in chosen))
+
+
+def _targets(arguments: argparse.Namespace) -> list[Target]:
+    config = {} if arguments.buffers is None else {"buffers": arguments.buffers}
+    targets: list[Target] = []
+    if arguments.address:
+        targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), config))
+    elif arguments.port:
+        raise ToolError("A real board needs an address too.", "Add a free one, as in --address 192.168.1.50/24.")
+    if arguments.firmware:
+        from ..emulator.library import library_files
+
+        targets.append(Emulated(TCP, arguments.firmware, library_files(), config))
+    if arguments.lwip_firmware:
+        targets.append(Emulated(LWIP, arguments.lwip_firmware))
+    return targets
+
+
+def _with_prefix(address: str) -> str:
+    try:
+        return str(ipaddress.IPv4Interface(address if "/" in address else f"{address}/24"))
+    except ValueError:
+        raise ToolError(f"{address!r} is not an IPv4 address.", "Write it as in 192.168.1.50/24.")
