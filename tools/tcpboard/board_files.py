@@ -4,16 +4,21 @@ import base64
 import contextlib
 import hashlib
 import sys
+import zlib
 
 from . import paths
 from .board_port import BoardError, BoardPort
 from .errors import ToolError
 
-CHUNK = 3072  # bytes a command; the board holds about three times that while it compiles one
+CHUNK = 4096  # bytes a command; the board holds about three times that while it compiles one
 
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _pack(chunk: bytes) -> bytes:
+    return base64.b64encode(zlib.compress(chunk, 9, wbits=12))
 
 
 class BoardFiles:
@@ -39,7 +44,7 @@ class BoardFiles:
 
     def write(self, path: str, content: bytes) -> None:
         steps = [
-            f"append({base64.b64encode(content[start : start + CHUNK])!r}, {start == 0})\n"
+            f"append({_pack(content[start : start + CHUNK])!r}, {start == 0})\n"
             for start in range(0, len(content) or 1, CHUNK)
         ]
         steps[-1] += f"commit({path!r}, {digest(content)!r})"

@@ -2,38 +2,44 @@
 
 import binascii
 import hashlib
+import io
 import os
+
+import deflate
 
 PARTIAL = "tcpboard.part"
 
 
-def digests(path: str) -> "dict[str, str]":
+def digest_of(path: str) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(1024):
+            digest.update(block)
+    return digest.digest()[:8].hex()
+
+
+def digests(path: str, mode: int = 0) -> "dict[str, str]":
     """Return the start of the SHA-256 of the file at `path`, or of every file below it."""
     try:
-        is_folder = os.stat(path)[0] & 0x4000
+        mode = mode or os.stat(path)[0]
     except OSError:
         return {}
+    if not mode & 0x4000:
+        return {path: digest_of(path)}
     found = {}
-    if is_folder:
-        for name in os.listdir(path):
-            found.update(digests(path + "/" + name))
-    else:
-        digest = hashlib.sha256()
-        with open(path, "rb") as file:
-            while block := file.read(1024):
-                digest.update(block)
-        found[path] = binascii.hexlify(digest.digest()[:8]).decode()
+    for entry in list(os.ilistdir(path)):
+        found.update(digests(path + "/" + entry[0], entry[1]))
     return found
 
 
-def append(encoded: bytes, first: bool) -> None:
+def append(packed: bytes, first: bool) -> None:
     with open(PARTIAL, "wb" if first else "ab") as file:
-        file.write(binascii.a2b_base64(encoded))
+        file.write(deflate.DeflateIO(io.BytesIO(binascii.a2b_base64(packed))).read())
 
 
 def commit(path: str, digest: str) -> None:
     """Put the received file in place in one step, so that a pulled cable never leaves half of one."""
-    if digests(PARTIAL)[PARTIAL] != digest:
+    if digest_of(PARTIAL) != digest:
         raise ValueError("damaged in transit")
     parts = path.split("/")
     for depth in range(1, len(parts)):

@@ -1,0 +1,90 @@
+"""Installing on the emulated board through its serial port, as a new user would."""
+
+import subprocess
+import sys
+
+import pytest
+
+from support.network import BOARD_ADDRESS, require
+from tcpboard import boards, bundle, paths
+
+pytestmark = pytest.mark.timeout(900)  # the emulated serial port is slow
+
+PICO = ("--board", "w5500_evb_pico")
+
+
+def flash(board, *options, status=0):
+    command = [sys.executable, "-m", "tcpboard", "flash", "--port", board.release_port(), *options]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == status, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def fetch(network, address):
+    return network.run(require("curl", "curl"), "-sSf", f"http://{address}/", timeout=120)
+
+
+def test_from_a_blank_board_to_a_served_page(make_board, network):
+    dnsmasq = [require("dnsmasq", "dnsmasq-base"), "--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping"]
+    network.start(*dnsmasq, "--leasefile-ro", "--dhcp-range=192.0.2.77,192.0.2.77").expect("IP range")
+    board = make_board(library=False)
+    count = len(bundle.sources()) + 1
+
+    output = flash(board, *PICO, "--wait", "120")
+    assert f"armv6m: {count} copied, 0 unchanged, 0 removed" in output
+    assert output.endswith("The board is at http://192.0.2.77/\n")
+    assert "Free heap" in fetch(network, "192.0.2.77")
+
+    assert f"0 copied, {count} unchanged" in flash(board, "--wait", "120")  # now with the stack running
+    assert "Free heap" in fetch(network, "192.0.2.77")
+
+
+def test_it_says_why_there_is_no_address(make_board, network):
+    board = make_board()
+    assert "the link is up, but no DHCP server" in flash(board, *PICO, "--wait", "5")
+    board.control("unplug")
+    assert "there is no link" in flash(board, "--wait", "1")
+    board.control("plug")
+    assert f"http://{BOARD_ADDRESS}/" in flash(board, "--address", f"{BOARD_ADDRESS}/24", "--wait", "120")
+    assert "Free heap" in fetch(network, BOARD_ADDRESS)
+
+
+def test_a_wrong_board_is_explained(make_board, tmp_path):
+    board = make_board()
+    assert "is for an ESP32-C3, but this board is a Raspberry Pi Pico" in flash(board, "--board", "esp32_c3", status=1)
+    miswired = tmp_path / "miswired.py"
+    miswired.write_text(boards.load("w5500_evb_pico").source.replace("CS = 17", "CS = 13"))
+    board.allow_misuse = True
+    output = flash(board, "--board", miswired, status=1)
+    assert "the network does not start" in output
+    assert "W5500" in output
+
+
+def test_a_users_endless_programs_are_kept_and_restarted(make_board):
+    own = {"boot.py": b"mode = 'mine'\n", "main.py": b"import time\nstarted = mode\nwhile True:\n    time.sleep(1)\n"}
+    board = make_board(own)
+    assert "Kept your main.py" in flash(board, *PICO, "--wait", "0")
+    board.sleep(500)
+    assert board.eval("started") == "mine"
+    assert {name: board.eval(f"open({name!r}, 'rb').read()") for name in own} == own
+
+
+def test_mip_installs_source_that_fits_the_board(make_board, network):
+    board = make_board(library=False)
+    mpremote = [sys.executable, "-m", "mpremote", "connect", board.release_port()]
+    for step in ("mip install package.json", "cp boards/w5500_evb_pico.py :lib/tcp_board.py"):
+        subprocess.run(mpremote + step.split(), cwd=paths.ROOT, check=True, capture_output=True)
+    board.exec(
+        f"""
+        import tcp
+        tcp.start("{BOARD_ADDRESS}/24")
+        import socket
+        listener = socket.socket()
+        listener.bind(("0.0.0.0", 7))
+        listener.listen(1)
+        """,
+        timeout=600,
+    )
+    with board.connect(7) as peer:
+        board.exec("listener.accept()[0].write(b'!')")
+        assert peer.recv(1) == b"!"

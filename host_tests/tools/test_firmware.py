@@ -1,0 +1,110 @@
+"""The programs in firmware/, on the Unix port."""
+
+import re
+import socket
+
+import pytest
+
+from support import firmware_checks
+from support.network import BOARD_ADDRESS, STATIC
+from tcpboard import paths
+
+START = f"import tcp; tcp.start(('{BOARD_ADDRESS}', '255.255.255.0', '192.0.2.1', '192.0.2.1'))"
+SEARCH_PATH = [paths.FIRMWARE / "lib"]
+
+
+@pytest.fixture
+def status_page(network):
+    """The default main.py, with the program then idle as it is at the REPL."""
+    source = (paths.FIRMWARE / "main.py").read_text() + "print('ready')\nimport time\ntime.sleep(300)"
+    network.micropython(source, prelude=START, search_path=SEARCH_PATH).expect("ready")
+
+
+def ask(network, *pieces):
+    with network.connect((BOARD_ADDRESS, 80)) as peer:
+        peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for piece in pieces:
+            peer.sendall(piece)
+        with peer.makefile("rb") as reply:
+            return reply.read().decode()
+
+
+@pytest.mark.parametrize("example", firmware_checks.EXAMPLES)
+def test_example(network, example):
+    def start():
+        return network.micropython(f"import tcp_examples.{example}", prelude=START, search_path=SEARCH_PATH)
+
+    firmware_checks.EXAMPLES[example](network, start)
+
+
+def test_every_example_has_a_check():
+    assert {path.stem for path in paths.FIRMWARE.glob("lib/tcp_examples/*.py")} == set(firmware_checks.EXAMPLES)
+
+
+def test_the_status_page_in_a_browser(network, status_page, tmp_path):
+    firmware_checks.status_page_in_browser(network, tmp_path)
+
+
+def test_text_from_the_network_is_escaped(network, status_page):
+    reply = ask(network, b'GET /<script>alert("\xff&")</script> HTTP/1.0\r\n\r\n')
+    assert reply.startswith("HTTP/1.0 404 ")
+    assert "/&lt;script&gt;alert(&quot;?&amp;&quot;)&lt;/script&gt;" in reply
+    assert "<script" not in reply
+
+
+@pytest.mark.parametrize(
+    ("pieces", "status", "has_body"),
+    [
+        ([bytes([byte]) for byte in b"GET /?x HTTP/1.1\r\nHost: a\r\n\r\n"], 200, True),
+        ([b"GET / HTTP/1.0\n\n"], 200, True),
+        ([b"GET / HTTP/1.1\r\nCookie: " + b"x" * 20_000 + b"\r\n\r\n"], 200, True),
+        ([b"HEAD / HTTP/1.1\r\n\r\n"], 200, False),
+        ([b"GET /" + b"x" * 5000 + b" HTTP/1.1\r\n\r\n"], 404, True),
+        ([b"DELETE / HTTP/1.1\r\n\r\n"], 405, True),
+        ([b"\x00\xfe\n\n"], 405, True),
+    ],
+)
+def test_requests(network, status_page, pieces, status, has_body):
+    head, _, body = ask(network, *pieces).partition("\r\n\r\n")
+    assert head.startswith(f"HTTP/1.0 {status} ")
+    assert len(body) == has_body * int(re.search(r"Content-Length: (\d+)", head)[1])
+
+
+def test_idle_clients_do_not_lock_others_out(network, status_page):
+    idle = [network.connect((BOARD_ADDRESS, 80)) for _ in range(10)]
+    assert ask(network, b"GET / HTTP/1.0\r\n\r\n").startswith("HTTP/1.0 200 ")
+    assert idle[0].recv(1) == b""
+
+
+def test_closing_the_status_page_frees_its_port(network):
+    source = """
+        import tcp_status
+        tcp_status.serve(nic).close()
+        listener = socket.socket()
+        listener.bind(("0.0.0.0", 80))
+        listener.listen(1)
+        print("ready")
+        listener.accept()[0].write(b"mine")
+    """
+    network.micropython(source, prelude=STATIC, search_path=SEARCH_PATH).expect("ready")
+    assert network.connect((BOARD_ADDRESS, 80)).recv(4) == b"mine"
+
+
+def test_start_returns_the_same_interface_and_installs_the_sockets(network):
+    source = f"""
+        import tcp
+        nic = tcp.start("{BOARD_ADDRESS}/25", hostname="kitchen")
+        import socket
+        print(tcp.start() is nic, socket.socket is tcp.socket.socket, nic.ifconfig()[:2], nic.config("hostname"))
+    """
+    output = network.micropython(source, prelude="").finish()
+    assert output == f"True True ('{BOARD_ADDRESS}', '255.255.255.128') kitchen"
+
+
+def test_start_returns_without_an_address_when_none_comes(network):
+    assert network.micropython("import tcp; print(tcp.start(wait=0.1).status())", prelude="").finish() == "1"
+
+
+def test_start_without_a_board_file_names_the_cure(network):
+    program = network.micropython("import tcp; tcp.start()", prelude="import os; os.unsetenv('TAP_FD')")
+    assert "tcpboard flash --board" in program.finish(status=1)

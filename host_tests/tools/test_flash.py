@@ -1,0 +1,235 @@
+"""`tcpboard flash` and `mpremote mip install`, over a serial port to a stand-in board."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+import serial
+
+from support.network import BOARD_ADDRESS, require
+from support.stand_in_board import StandInBoard
+from tcpboard import board_port, boards, bundle, cli, paths
+from tcpboard.board_files import BoardFiles
+from tcpboard.board_port import BoardPort
+from tcpboard.commands.flash import NO_LINK, describe, parse_address
+from tcpboard.errors import ToolError
+from tcpboard.firmware_check import Firmware
+
+PICO = ("--board", "w5500_evb_pico")
+
+
+@pytest.fixture
+def plug_in(network, tmp_path):
+    made = []
+
+    def plug_in(**options):
+        made.append(StandInBoard(network, tmp_path / "flash", **options))
+        return made[-1]
+
+    yield plug_in
+    for board in made:
+        board.close()
+
+
+@pytest.fixture
+def flash(capsys):
+    def flash(port, *options, status=0):
+        result = cli.main(["flash", "--port", port, "--wait", "0", *options])
+        output = "".join(capsys.readouterr())
+        assert result == status, output
+        return output
+
+    return flash
+
+
+def preload(board):
+    """As after an earlier flash, without the wait."""
+    for name, content in bundle.board_files(boards.load("w5500_evb_pico"), None).items():
+        (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
+        (board.flash / name).write_bytes(content)
+
+
+def test_from_a_blank_board_to_a_served_page(network, plug_in, flash):
+    dnsmasq = require("dnsmasq", "dnsmasq-base")
+    options = ["--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping", "--leasefile-ro"]
+    network.start(dnsmasq, *options, "--dhcp-range=192.0.2.77,192.0.2.77").expect("IP range")
+    board = plug_in()
+    output = flash(board.port, *PICO, "--wait", "60")
+    assert "cannot load the compiled library" in output
+    assert output.endswith("The board is at http://192.0.2.77/\n")
+    expected = bundle.board_files(boards.load("w5500_evb_pico"), None) | {"main.py": bundle.main_program()}
+    assert board.files() == expected
+    assert "<td>192.0.2.77" in network.run(require("curl", "curl"), "-sSf", "http://192.0.2.77/")
+
+
+def test_only_what_changed_is_copied_and_what_is_stale_goes(plug_in, flash):
+    board = plug_in()
+    preload(board)
+    expected = board.files() | {"main.py": bundle.main_program(), "lib/mine.py": b"mine"}
+    (board.flash / "lib/mine.py").write_bytes(b"mine")
+    (board.flash / "lib/tcp/board.py").write_text("# damaged")
+    (board.flash / "lib/tcp/old").mkdir()
+    (board.flash / "lib/tcp/old/gone.mpy").write_bytes(b"M")
+    output = flash(board.port)
+    assert f"1 copied, {len(expected) - 3} unchanged, 1 removed" in output
+    assert "no DHCP server" in output
+    assert board.files() == expected
+    assert not (board.flash / "lib/tcp/old").exists()
+
+
+def test_a_users_programs_are_kept_and_restarted(plug_in, flash):
+    board = plug_in()
+    preload(board)
+    own = {"main.py": b"open('ran', 'w').close()\n", "boot.py": b"print('booting')\n"}
+    for name, content in own.items():
+        (board.flash / name).write_bytes(content)
+    assert "Kept your main.py" in flash(board.port, *PICO)
+    with BoardPort(board.port, soft_reset=False) as port:
+        assert "ran" in port.eval("__import__('os').listdir()")
+    assert own.items() <= board.files().items()
+
+
+def test_replacing_main_loses_nothing(plug_in, flash):
+    board = plug_in()
+    preload(board)
+    (board.flash / "main.py").write_text("# second")
+    (board.flash / "main.py.1").write_text("# first")
+    assert "Your main.py is now main.py.2" in flash(board.port, "--replace-main")
+    files = board.files()
+    assert [files[name] for name in ("main.py.1", "main.py.2")] == [b"# first", b"# second"]
+    assert files["main.py"] == bundle.main_program()
+
+
+def test_a_fixed_address_lasts_until_the_board_is_named_again(plug_in, flash):
+    board = plug_in()
+    preload(board)
+
+    def address():
+        return boards.parse(board.files()[bundle.BOARD_FILE], "board").ifconfig
+
+    flash(board.port, "--address", "192.0.2.9/25", "--gateway", "192.0.2.1")
+    flash(board.port)
+    assert address() == ("192.0.2.9", "255.255.255.128", "192.0.2.1", "192.0.2.1")
+    flash(board.port, *PICO)
+    assert address() is None
+
+
+@pytest.mark.parametrize(
+    ("implementation", "options", "message"),
+    [
+        ({"version": (1, 22, 2)}, PICO, "is too old; v1.23 or later is needed.\nInstall MicroPython v1.28.0"),
+        ({"name": "circuitpython"}, PICO, "runs circuitpython, not MicroPython"),
+        ({"_machine": "Generic ESP32S3 module with ESP32S3"}, ("--board", "esp32"), "is for an ESP32, but"),
+        ({}, (), "Which board is this?"),
+    ],
+)
+def test_a_board_that_does_not_suit_is_left_untouched(plug_in, flash, implementation, options, message):
+    board = plug_in(implementation=implementation)
+    assert message in flash(board.port, *options, status=1)
+    assert board.files() == {}
+
+
+def test_a_file_that_would_hide_the_library_is_reported(plug_in, flash):
+    board = plug_in()
+    (board.flash / "tcp.py").write_text("# mine")
+    assert "/tcp.py on the board would hide the library" in flash(board.port, *PICO, status=1)
+    assert board.files() == {"tcp.py": b"# mine"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("def append(*_):\n open(PARTIAL, 'w').close()\n raise OSError(28)", "flash is full"),
+        ("def append(*_):\n open(PARTIAL, 'w').close()", "damaged in transit"),
+    ],
+)
+def test_a_failed_copy_keeps_the_old_file(plug_in, fault, message):
+    board = plug_in()
+    (board.flash / "data").write_bytes(b"old")
+    with BoardPort(board.port) as port:
+        files = BoardFiles(port)
+        port.exec(fault)
+        with pytest.raises(ToolError, match=message):
+            files.write("data", b"new")
+    assert board.files() == {"data": b"old"}
+
+
+def test_mip_installs_a_library_that_works(network, plug_in):
+    board = plug_in()
+    mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
+    subprocess.run([*mpremote, "mip", "install", paths.ROOT / "package.json"], check=True, capture_output=True)
+    code = f"import tcp; print(tcp.__file__, tcp.start('{BOARD_ADDRESS}/24').ifconfig()[0])"
+    output = subprocess.run([*mpremote, "exec", code], check=True, capture_output=True, text=True).stdout
+    assert output.split() == ["/lib/tcp/__init__.py", BOARD_ADDRESS]
+
+
+def test_a_busy_port(plug_in, flash):
+    board = plug_in()
+    with serial.Serial(board.port, exclusive=True):
+        assert "is busy.\nClose the program" in flash(board.port, *PICO, status=1)
+
+
+def test_a_port_that_is_missing_or_is_no_port(tmp_path, flash):
+    assert "There is no port" in flash(str(tmp_path / "ttyACM0"), *PICO, status=1)
+    (tmp_path / "notes").write_text("kept")
+    assert "as a serial port" in flash(str(tmp_path / "notes"), *PICO, status=1)
+    assert (tmp_path / "notes").read_text() == "kept"
+
+
+def test_a_silent_port():
+    silent, port = pty.openpty()
+    with open(silent), open(port), pytest.raises(ToolError, match="MicroPython does not answer"):
+        BoardPort(os.ttyname(port), timeout=0.1)
+
+
+def test_finding_the_port(monkeypatch):
+    def find(**vendors):
+        ports = [type("Port", (), {"device": name, "vid": vendor}) for name, vendor in vendors.items()]
+        monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+        return board_port.find_port()
+
+    monkeypatch.delenv("TCPBOARD_PORT", raising=False)
+    assert find(ttyS0=None, ttyACM0=0x2E8A) == "ttyACM0"
+    with pytest.raises(ToolError, match="No board found"):
+        find(ttyS0=None)
+    with pytest.raises(ToolError, match="several serial ports: ttyACM0, ttyUSB0.\n.*--port"):
+        find(ttyACM0=0x2E8A, ttyUSB0=0x10C4)
+
+
+@pytest.mark.parametrize(
+    ("mpy", "architecture"),
+    [
+        (0x1306, "armv6m"),
+        (0x1F06, "armv7emsp"),
+        (0x2B06, "xtensawin"),
+        (0x2F06, "rv32imc"),
+        (0x32F06, "rv32imc"),  # with the Zba and Zcmp extensions
+        (0x0306, None),  # cannot load native code
+        (0x1206, None),  # .mpy version 6.2
+        (0x1007, None),  # .mpy version 7
+    ],
+)
+def test_the_architecture_comes_from_the_board(mpy, architecture):
+    assert Firmware("micropython", (1, 28, 0), "", mpy).architecture == architecture
+
+
+@pytest.mark.parametrize(
+    ("address", "gateway", "message"),
+    [
+        ("192.0.2.9", None, "needs an address and a prefix length"),
+        (None, "192.0.2.1", "needs an address and a prefix length"),
+        ("192.0.2.300/24", None, "not an IPv4 address"),
+        ("192.0.2.0/24", None, "cannot have the address"),
+        ("192.0.2.255/24", None, "cannot have the address"),
+        ("192.0.2.9/25", "192.0.2.200", "must be another host in 192.0.2.0/25"),
+    ],
+)
+def test_a_wrong_address(address, gateway, message):
+    with pytest.raises(ToolError, match=message):
+        parse_address(address, gateway)
+
+
+def test_no_link_is_told_from_no_dhcp():
+    assert "Plug the Ethernet cable" in describe(NO_LINK, "0.0.0.0", True, 10)
