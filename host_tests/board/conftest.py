@@ -47,7 +47,7 @@ PATIENCE = 120  # seconds; only a failing test waits this long
 
 
 class Board(EmulatedBoard):
-    allow_misuse = False
+    allow_misuse = allow_crash = False
     _repl = None
 
     @property
@@ -121,6 +121,8 @@ def make_board(firmware, network, request):
 
 
 def check_conduct(board):
+    if board.allow_crash:
+        return
     assert board.running, "the board crashed; see the captured stderr"
     assert board.allow_misuse or board.counts()["misuse"] == {}
 

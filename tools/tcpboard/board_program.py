@@ -7,7 +7,7 @@ from .errors import ToolError
 from .paths import ON_BOARD
 
 END = b"\x04"  # the raw REPL sends output, END, a traceback if there is one, END, and its prompt
-CTRL_C = b"\x03"
+PROMPT, CTRL_A, CTRL_C = b">", b"\x01", b"\x03"
 
 
 def load(port: BoardPort, script: str) -> None:
@@ -22,6 +22,7 @@ class BoardProgram:
         self._port = port
         self._serial = port.transport.serial
         self._output = bytearray()
+        self._ended = False
         with port.talking():
             port.transport.exec_raw_no_follow(code)
 
@@ -41,9 +42,13 @@ class BoardProgram:
     def finish(self, timeout: float = 60) -> str:
         """Wait for the end, and return the output that was not read yet. Raises BoardError for an exception."""
         deadline = time.monotonic() + timeout
-        while self._output.count(END) < 2:
+        while self._output.count(END) < 2 or PROMPT not in self._output.rpartition(END)[2]:
             if not self._receive(deadline):
                 raise ToolError(f"The program on the board is still running after {timeout:g} s.")
+        if not self._ended:
+            self._ended = True
+            with self._port.talking():
+                self._serial.write(CTRL_A)  # for a new prompt, which the port's next command waits for
         printed, error, _ = self._output.decode(errors="replace").replace("\r\n", "\n").split(END.decode(), 2)
         if error:
             raise BoardError(error.strip())
@@ -51,8 +56,9 @@ class BoardProgram:
 
     def interrupt(self, timeout: float = 60) -> str:
         """Press Ctrl-C, and return the output that was not read yet."""
-        with self._port.talking():
-            self._serial.write(CTRL_C)
+        if not self._ended:
+            with self._port.talking():
+                self._serial.write(CTRL_C)
         try:
             return self.finish(timeout)
         except BoardError as error:
@@ -61,16 +67,10 @@ class BoardProgram:
         return self._output.partition(END)[0].decode(errors="replace").replace("\r\n", "\n")
 
     def _receive(self, deadline: float) -> bool:
-        """Take what has arrived, but leave the prompt that follows the second END to the next command."""
         with self._port.talking():
             while not (waiting := self._serial.in_waiting):
                 if time.monotonic() > deadline:
                     return False
                 time.sleep(0.005)
-            ends = self._output.count(END)
-            while waiting and ends < 2:
-                byte = self._serial.read(1)
-                self._output += byte
-                ends += byte == END
-                waiting -= 1
+            self._output += self._serial.read(waiting)
         return True

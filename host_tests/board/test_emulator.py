@@ -1,0 +1,109 @@
+"""The emulator's faults, seen from the SPI bus by a few lines of MicroPython and no library."""
+
+import socket
+
+import pytest
+
+from tcpboard.errors import ToolError
+
+CHIP = """
+    from machine import SPI, Pin
+    spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
+    cs, interrupt, edges = Pin(17, Pin.OUT, value=1), Pin(21, Pin.IN), []
+    interrupt.irq(edges.append, Pin.IRQ_FALLING)
+
+    def transfer(block, address, write, data):
+        frame = bytearray((address >> 8, address & 255, block << 3 | write << 2)) + data
+        cs(0); spi.write_readinto(frame, frame); cs(1)
+        return int.from_bytes(frame[3:], "big")
+
+    def read(block, address, size=1): return transfer(block, address, 0, bytes(size))
+    def write(block, address, *data): transfer(block, address, 1, bytes(data))
+
+    def send():
+        write(1, 0x24, *(read(1, 0x24, 2) + 60).to_bytes(2, "big"))
+        write(1, 0x01, 0x20)
+        __import__("time").sleep_ms(1)
+        send_ok = read(1, 0x02) & 0x10
+        write(1, 0x02, 0xFF)
+        return bool(send_ok)
+
+    write(0, 0x18, 1)  # SIMR
+    write(1, 0x00, 0xA4, 0x01)  # MACRAW for broadcasts and one MAC alone; OPEN
+"""
+VERSION, STATUS, RECEIVED = "read(0, 0x39)", "read(1, 0x03)", "read(1, 0x26, 2)"
+
+
+@pytest.fixture
+def chip(make_board):
+    board = make_board({"note.txt": b"hello"}, library=False)
+    board.exec(CHIP)
+    return board
+
+
+def broadcast(board):
+    wire = board.network.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    wire.sendto(b"\xff" * 6 + b"\x02" * 6 + b"\x88\xb5" + bytes(86), ("tap0", 0))
+    board.sleep(5)
+
+
+def test_files_survive_a_soft_reset(chip):
+    chip.exec("with open('note.txt', 'a') as note: note.write(' again')")
+    chip.repl.enter_raw_repl()
+    assert chip.eval("open('note.txt').read()") == "hello again"
+
+
+def test_bus_faults_and_brownout(chip):
+    for word, version in [("bus-zeros 1e9", 0), ("bus-ones 1e9", 255), ("bus-ones 0", 4), ("bus-limit 12e6", 2)]:
+        chip.control(word)
+        assert chip.eval(VERSION) == version
+    chip.exec("spi.init(baudrate=12_000_000)")
+    assert chip.eval(STATUS) == 0x42
+    chip.control("brownout")
+    assert chip.eval(STATUS) == 0
+
+
+def test_cable_faults_and_a_wrong_length(chip):
+    for fault, cure in [("unplug", "plug"), ("loss 1", "loss 0")]:
+        chip.control(fault)
+        broadcast(chip)
+        chip.control(cure)
+    assert chip.eval(RECEIVED) == 0
+    chip.control("wrong-length 9999")
+    broadcast(chip)
+    broadcast(chip)
+    assert chip.eval(f"({RECEIVED}, read(3, 0, 2), read(3, 102, 2))") == (204, 9999, 102)
+
+
+def test_send_faults(chip):
+    chip.control("lose-send-ok 1")
+    assert chip.eval("(send(), send())") == (False, True)
+    chip.control("hang-send")
+    assert chip.eval("(send(), send())") == (False, False)
+    chip.exec("write(1, 0x01, 0x10); write(1, 0x01, 0x01)")
+    assert chip.eval("send()")
+    assert chip.counts()["frames_out"] == 3
+    assert chip.counts()["misuse"] == {"SEND before the last one finished": 1}
+    chip.allow_misuse = True
+
+
+@pytest.mark.parametrize(("word", "level", "edges"), [("counts", 0, 1), ("lose-edge 1", 0, 0), ("cut-int", 1, 0)])
+def test_interrupt_faults(chip, word, level, edges):
+    chip.control(word)
+    broadcast(chip)
+    assert chip.eval("(interrupt(), len(edges))") == (level, edges)
+
+
+def test_an_unaligned_access_crashes_the_board(make_board, capfd):
+    board = make_board(library=False)
+    board.allow_crash = True
+    board.start("""
+        @micropython.viper
+        def fault(address: int) -> int:
+            return ptr32(address)[0]
+        __import__("time").sleep_ms(100)
+        fault(0x20000001)
+    """)
+    with pytest.raises(ToolError, match="has stopped"):
+        board.sleep(5000)
+    assert "not 32 bit aligned" in capfd.readouterr().err
