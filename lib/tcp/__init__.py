@@ -1,0 +1,76 @@
+"""A TCP/IP stack for a WIZnet W5500, or for a TAP device on the Unix port. See docs/api.md."""
+
+import os
+import sys
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    __path__: "Any"
+
+if __path__[0] not in "/." or __path__.startswith("./"):  # modules load later, perhaps after os.chdir()
+    try:
+        __path__ = os.getcwd().rstrip("/") + "/" + __path__ if os.stat(__path__) else ""
+    except OSError:
+        pass  # frozen into the firmware
+
+try:
+    from .core import probe  # noqa: F401
+except SyntaxError:
+    from .core import interpreted
+
+    __path__ = interpreted.mount(__path__, __name__)
+    sys.modules[__name__ + ".core"].__path__ = __path__ + "/core"  # type: ignore[assignment, unused-ignore]
+
+
+def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
+    """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
+    from . import interface
+    from .link import w5500
+
+    interface.retire_current()
+    w5500.attach(spi, cs, reset, interrupt, portable)
+    return interface.Interface(w5500)
+
+
+def TAP(fd: int) -> "Any":
+    """Return the interface for a descriptor that carries one Ethernet frame for each read or write."""
+    from . import interface
+    from .link.tap import TapLink
+
+    interface.retire_current()
+    return interface.Interface(TapLink(fd))
+
+
+def install() -> None:
+    """Make `import socket` give this stack's sockets."""
+    from . import socket
+
+    sys.modules["socket"] = sys.modules["usocket"] = socket
+
+
+def counters() -> "dict[str, int]":
+    from .core.counters import counts, frames
+
+    return dict(counts, frames_received=frames[0], frames_sent=frames[1])
+
+
+def connections() -> "list[dict[str, object]]":
+    """Return the status of each TCP listener and connection."""
+    from .transport import status
+
+    return status.connections()
+
+
+def __getattr__(name: str) -> "Any":
+    if name == "start":
+        from .board import start
+
+        return start
+    try:  # MicroPython comes here for `from tcp import socket` too
+        return __import__(__name__ + "." + name, None, None, ("_",))
+    except ImportError as error:
+        raise AttributeError(str(error))

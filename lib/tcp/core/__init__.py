@@ -1,0 +1,1 @@
+"""What every layer stands on: time, counters, the lock and background work."""

@@ -1,0 +1,83 @@
+"""Background work on the Unix port, which has no timers: a thread polls the stack."""
+
+import _thread
+import sys
+import time
+
+from micropython import const
+
+from . import engine
+from .counters import count
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_PERIOD_MS = const(5)
+_STACK_BYTES = const(524288)  # the thread compiles the modules that load at first use
+_EXIT_WAIT_MS = const(5000)
+
+_link: "Any" = None
+_generation = 0
+_exit_hooked = False
+_earlier_exit: "Any" = None
+
+
+def _serve(link: "Any", generation: int) -> None:
+    while generation == _generation:
+        try:
+            if engine.busy():
+                time.sleep_ms(1)
+            elif engine.poll():
+                time.sleep_us(20)  # the lock is not fair: leave the program a gap
+            else:
+                link.wait(_PERIOD_MS)
+            if engine.after_background:
+                engine.after_background()
+        except (OSError, MemoryError):
+            count("background_skipped")
+            time.sleep_ms(_PERIOD_MS)
+
+
+def _pause(_milliseconds: int) -> None:
+    if _link:
+        _link.wait(1)  # no longer: the thread may take the frame first
+    else:
+        time.sleep_ms(1)
+
+
+def _nudge() -> int:
+    """For select.poll, which asks again every millisecond."""
+    return 0 if engine.busy() else engine.poll()
+
+
+def _at_exit() -> None:
+    if _earlier_exit:
+        _earlier_exit()
+    began = engine.wait(_EXIT_WAIT_MS, -1)
+    while _link and began >= 0 and engine.unfinished():
+        began = engine.wait(_EXIT_WAIT_MS, began)
+    stop()
+    with engine.lock:  # wait for the thread's last poll
+        pass
+
+
+def start(link: "Any", _timer_id: "int | None") -> None:
+    global _link, _exit_hooked, _earlier_exit
+    _link = link
+    engine.pause = _pause
+    engine.nudge = _nudge
+    if not _exit_hooked and hasattr(sys, "atexit"):
+        _exit_hooked = True
+        _earlier_exit = sys.atexit(_at_exit)  # type: ignore[func-returns-value, unused-ignore]
+    earlier = _thread.stack_size(_STACK_BYTES)
+    try:
+        _thread.start_new_thread(_serve, (link, _generation))
+    finally:
+        _thread.stack_size(earlier)
+
+
+def stop() -> None:
+    global _link, _generation
+    _link = None
+    _generation += 1

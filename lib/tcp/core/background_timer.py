@@ -1,0 +1,136 @@
+"""Background work on a board: a timer and the INT pin poll the stack between the program's bytecodes."""
+
+import io
+import os
+import select
+import time
+
+import machine
+from micropython import const
+
+from . import engine
+from .counters import count, frames
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_PERIOD_MS = const(10)
+_BUDGET_US = const(3500)  # of each period: the program keeps more than half of the core under a flood
+_WAKE_US = const(150)  # what it costs to get here from an interrupt
+_NUDGE_US = const(200)
+_STREAM_POLL = const(3)
+_EINVAL = const(22)
+
+_link: "Any" = None
+_timer: "Any" = None
+_credit = 0
+_armed = False  # the INT pin will fall for the next frame
+_nudged_at: "Any" = 0
+_seen = 0
+
+
+def _spend(source: "Any") -> None:
+    global _credit, _armed
+    if source is _timer:
+        _credit = min(_credit + _BUDGET_US, _BUDGET_US)
+    else:
+        _armed = False
+    # With the lock taken, the program is polling by itself. INT stays low, and costs nothing.
+    while _credit > 0 and _link and not engine.busy():
+        began = time.ticks_us()
+        handled = _poll()
+        _credit -= time.ticks_diff(time.ticks_us(), began) + _WAKE_US
+        if not handled:
+            break
+    if engine.after_background:
+        engine.after_background()
+
+
+def _run(source: "Any") -> None:
+    try:
+        _spend(source)
+    except KeyboardInterrupt:
+        # The scheduler would swallow it. A 3 from any terminal makes it pending again, and
+        # returning from here takes no jump, so it is the program that gets it.
+        terminal = os.dupterm(io.BytesIO(b"\x03"))  # type: ignore[arg-type, call-overload, unused-ignore]
+        os.dupterm_notify(None)  # type: ignore[attr-defined, arg-type, unused-ignore]
+        os.dupterm(terminal)
+        return
+    except (OSError, MemoryError):
+        count("background_skipped")
+
+
+def _poll() -> int:
+    global _armed
+    with engine.lock:
+        if not _armed and _link:
+            _armed = True
+            _link.rearm()
+        handled = engine.work()
+    if handled:
+        _armed = False  # a frame has set the latch again, whether or not its edge was seen
+    return handled
+
+
+class _Arrivals(io.IOBase):
+    """Lets select.poll sleep until background work has received a frame."""
+
+    def ioctl(self, request: int, events: int) -> int:
+        return events * (frames[0] != _seen) if request == _STREAM_POLL else -_EINVAL
+
+
+_sleeper = select.poll()
+_sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-ignore]
+
+
+def _pause(milliseconds: int) -> None:
+    global _seen
+    if not engine.active() and frames[0] == _seen and (_armed or not _poll()):
+        _sleeper.ipoll(milliseconds)
+    _seen = frames[0]
+
+
+def _nudge() -> int:
+    """For select.poll, which sleeps until an interrupt: keep it polling while an answer is due."""
+    global _nudged_at
+    if engine.busy():
+        return 0
+    if not engine.active():
+        return 0 if _armed else _poll()
+    with engine.lock:  # on the RP2040, giving the lock back also ends the next sleep
+        if 0 <= time.ticks_diff(time.ticks_us(), _nudged_at) < _NUDGE_US:
+            return 0
+        handled = engine.work()
+        _nudged_at = time.ticks_us()
+        return handled
+
+
+def _new_timer(timer_id: "int | None") -> "Any":
+    # The RP2040 has only virtual timers (-1). An ESP32 has only hardware ones: take its last.
+    for candidate in (-1, 3, 2, 1, 0) if timer_id is None else (timer_id,):
+        try:
+            return machine.Timer(candidate)
+        except ValueError:
+            continue
+    raise ValueError("no such timer")
+
+
+def start(link: "Any", timer_id: "int | None") -> None:
+    global _link, _timer
+    _timer = _new_timer(timer_id)
+    _link = link
+    engine.pause = _pause
+    engine.nudge = _nudge
+    _timer.init(period=_PERIOD_MS, mode=machine.Timer.PERIODIC, callback=_run)
+    if link.interrupt:
+        link.interrupt.irq(_run, machine.Pin.IRQ_FALLING)
+
+
+def stop() -> None:
+    global _link, _timer
+    if _link and _link.interrupt:
+        _link.interrupt.irq(None)
+    if _timer:
+        _timer.deinit()
+    _link = _timer = None

@@ -1,0 +1,180 @@
+"""The lock around the whole stack, and the work that is done under it.
+
+Layers register their work here, so that nothing imports upward. Ctrl-C and MemoryError can
+strike at any jump in bytecode. Instead of undoing half-done work, the next holder of the lock
+runs `repairs`, which rebuild whatever can be derived.
+"""
+
+import time
+from array import array
+
+import micropython
+from micropython import const
+
+from . import clock
+from .counters import count, frames
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .pointers import object, ptr32
+
+try:
+    from _thread import allocate_lock, get_ident
+except ImportError:
+    from .threadless import allocate_lock, get_ident  # type: ignore[assignment, unused-ignore]
+
+_EAGAIN = const(11)
+_EBUSY = const(16)
+_ETIMEDOUT = const(110)
+_TIME_MASK = const(0x1FFFFFFF)
+_TICK_MS = const(250)
+_CONTEND_MS = const(5000)
+_PAUSE_MS = const(50)
+_ACTIVE_MS = const(25)  # how long an answer is awaited by polling, after a frame was sent
+
+_OWNER = const(0)  # the thread that holds the lock
+_DAMAGED = const(1)
+_DUE = const(2)  # when the tasks next run
+_SENT = const(3)  # the count of sent frames when active() last looked
+_ACTIVE_AT = const(4)
+_state = array("I", (0, 0, 0, 0, 0))
+_mutex = allocate_lock()
+
+pollers: "list[Callable[[], int]]" = []  # run at each poll; each returns how many frames it handled
+tasks: "list[Callable[[], None]]" = []  # run four times a second, and when wake_in() asks
+repairs: "list[Callable[[], None]]" = []  # run after an exception cut work short
+resets: "list[Callable[[], None]]" = []  # run when the interface goes down
+release_bus: "Callable[[], Any]" = int  # must not jump: it runs while an exception passes
+pause: "Callable[[int], Any]" = int  # sleeps for at most so many ms, or until something happens
+nudge: "Callable[[], int]" = int  # for a socket that select.poll finds not ready; returns the frames it handled
+after_background: "Callable[[], None] | None" = None  # runs outside the lock, so it may use sockets
+unfinished: "Callable[[], bool]" = bool  # closes what the program left open; true until that is delivered
+last_error: "Exception | None" = None  # behind the counter internal_error
+
+
+def _contend(began: int) -> None:
+    waited = time.ticks_diff(time.ticks_ms(), began)  # type: ignore[arg-type, type-var, unused-ignore]
+    if _state[_OWNER] == get_ident() & _TIME_MASK | 1 or waited > _CONTEND_MS:
+        raise OSError(_EBUSY, "network busy: called from a callback, or the bus is held")
+    if waited > 2:
+        time.sleep_ms(1)
+    else:
+        time.sleep_us(50)
+
+
+def _note(error: Exception) -> None:
+    global last_error
+    _state[_DAMAGED] = 1
+    release_bus()
+    if isinstance(error, MemoryError):
+        count("out_of_memory")
+    else:
+        last_error = error
+        count("internal_error")
+
+
+def _run_each(jobs: "list[Callable[[], None]]") -> None:
+    for job in jobs:
+        try:
+            job()
+        except Exception as error:
+            _note(error)
+
+
+def _repair() -> None:
+    count("repairs")
+    _run_each(repairs)
+    _state[_DAMAGED] = 0
+
+
+class _Lock:
+    """`with engine.lock:` surrounds every use of the stack. It is viper, which nothing interrupts."""
+
+    @micropython.viper
+    def __enter__(self: object) -> object:
+        if not _mutex.acquire(False):
+            began = time.ticks_ms()
+            while not _mutex.acquire(False):
+                _contend(began)
+        state = ptr32(_state)
+        state[_OWNER] = int(get_ident()) & _TIME_MASK | 1
+        entered = False
+        try:
+            clock.update()
+            if state[_DAMAGED]:
+                _repair()
+            entered = True
+        finally:
+            if not entered:
+                self.__exit__(BaseException, None, None)
+
+    @micropython.viper
+    def __exit__(self: object, kind: object, error: object, trace: object) -> object:
+        state = ptr32(_state)
+        if kind:
+            release_bus()
+            if kind is not OSError:  # that one is raised on purpose, with nothing half done
+                state[_DAMAGED] = 1
+        state[_OWNER] = 0
+        _mutex.release()
+
+
+lock = _Lock()
+busy = _mutex.locked
+
+
+@micropython.viper
+def wake_in(milliseconds: int) -> object:
+    """Run the tasks no later than this."""
+    state = ptr32(_state)
+    now = int(clock.now)
+    left = (state[_DUE] - now) & _TIME_MASK
+    if milliseconds < left and left <= _TICK_MS:
+        state[_DUE] = (now + (milliseconds if milliseconds > 0 else 0)) & _TIME_MASK
+
+
+def work() -> int:
+    """Under the lock: handle one batch of frames and whatever is due. Return the number of frames."""
+    handled = 0
+    try:
+        for poller in pollers:
+            handled += poller()
+    except Exception as error:
+        _note(error)
+    if (_state[_DUE] - 1 - clock.now) & _TIME_MASK >= _TICK_MS:
+        _state[_DUE] = clock.after(_TICK_MS)
+        _run_each(tasks)
+    return handled
+
+
+def poll() -> int:
+    with lock:
+        return work()
+
+
+def active() -> bool:
+    """Say whether a frame was sent so recently that its answer is worth polling for."""
+    if _state[_SENT] != frames[1]:
+        _state[_SENT] = frames[1]
+        _state[_ACTIVE_AT] = clock.now
+    return (clock.now - _state[_ACTIVE_AT]) & _TIME_MASK < _ACTIVE_MS
+
+
+def wait(timeout_ms: int, began: int) -> int:
+    """One round of a blocking call, which holds no lock and tries again after each round.
+
+    `began` is -1 at first and then the last result. A negative result is the errno to give up with.
+    A timeout of 0 allows one poll, and one of -1 has no end.
+    """
+    if began < 0:
+        poll()
+        return clock.now
+    left = _PAUSE_MS if timeout_ms < 0 else timeout_ms + 1 - clock.since(began)  # `began` was rounded down
+    if left <= 0 or not timeout_ms:
+        return -_ETIMEDOUT if timeout_ms else -_EAGAIN
+    pause(min(left, _PAUSE_MS))
+    poll()
+    return began

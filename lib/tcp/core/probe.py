@@ -1,0 +1,8 @@
+"""Compiles only where MicroPython has a native emitter."""
+
+import micropython
+
+
+@micropython.viper
+def probe() -> object:
+    pass

@@ -1,0 +1,1 @@
+"""Ethernet and the devices that carry it."""

@@ -1,0 +1,158 @@
+"""The W5500's SPI transfers on the RP2040 and RP2350, with the members of bus_portable.
+
+Registers go straight through the SPI FIFO. Frames go by DMA, in place, and one can be on its way
+through a spare buffer while the core works on another. No transfer outlives the engine's lock.
+Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5 and 4.4.
+"""
+
+import sys
+from array import array
+
+import micropython
+import rp2
+import uctypes
+from micropython import const
+
+from ..wire.frames import incoming, outgoing
+from ..wire.memory import copy
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..core.pointers import object, ptr8, ptr32, uint
+
+_FIFO = const(0)  # SSPDR; SSPSR is the next word
+_SELECT = const(1)  # GPIO_OUT_CLR
+_DESELECT = const(2)  # GPIO_OUT_SET
+_PIN = const(3)
+_SENDER = const(4)  # the DMA channels' registers, and their CTRL values
+_RECEIVER = const(5)
+_SENDER_CONTROL = const(6)
+_RECEIVER_CONTROL = const(7)
+_BUSY = const(8)  # CTRL's bit
+_RUNNING = const(9)
+_PREFETCHED = const(10)
+_RECEIVE_NOT_EMPTY = const(4)
+_PATIENCE = const(4_000_000)  # polls of a register: longer than a frame takes at 100 kHz
+
+_bus = array("I", (0,) * 11)
+_spare = bytearray(len(incoming))
+_channels: "Any" = None
+
+
+def attach(spi: "Any", select: "Any") -> None:
+    """Raise ValueError or OSError if this is no hardware SPI and plain pin, or no DMA channel is free."""
+    global _channels
+    pin = int(str(select).split("(GPIO")[-1].split(",")[0])
+    if not str(spi).startswith("SPI(") or pin > 31:
+        raise ValueError
+    _channels = _channels or (rp2.DMA(), rp2.DMA())
+    sender, receiver = _channels
+    rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
+    request = (24 if rp2350 else 16) + 2 * int(str(spi)[4])
+    _bus[:9] = array(
+        "I",
+        (
+            uctypes.addressof(spi),
+            0xD0000020 if rp2350 else 0xD0000018,
+            0xD0000018 if rp2350 else 0xD0000014,
+            1 << pin,
+            uctypes.addressof(sender.registers),
+            uctypes.addressof(receiver.registers),
+            sender.pack_ctrl(size=0, inc_write=False, treq_sel=request),
+            receiver.pack_ctrl(size=0, inc_read=False, treq_sel=request + 1, high_pri=True),
+            1 << (26 if rp2350 else 24),
+        ),
+    )
+
+
+@micropython.viper
+def _finish() -> object:
+    bus = ptr32(_bus)
+    patience = _PATIENCE
+    while ptr32(bus[_RECEIVER])[3] & bus[_BUSY] and patience:
+        patience -= 1
+    ptr32(bus[_DESELECT])[0] = bus[_PIN]
+    bus[_RUNNING] = 0
+
+
+@micropython.viper
+def register(header: int, value: int, size: int) -> int:
+    bus = ptr32(_bus)
+    if bus[_RUNNING]:
+        _finish()
+    fifo = ptr32(bus[_FIFO])
+    ptr32(bus[_SELECT])[0] = bus[_PIN]
+    fifo[0] = header >> 16
+    fifo[0] = (header >> 8) & 0xFF
+    fifo[0] = header & 0xFF
+    header = size << 3
+    while header:  # six bytes at most, and each FIFO holds eight
+        header -= 8
+        fifo[0] = (value >> header) & 0xFF
+    header = size + 3
+    patience = _PATIENCE
+    while header and patience:
+        patience -= 1
+        if fifo[1] & _RECEIVE_NOT_EMPTY:
+            value = value << 8 | fifo[0]
+            header -= 1
+    ptr32(bus[_DESELECT])[0] = bus[_PIN]
+    return value & ((1 << (size << 3)) - 1)
+
+
+@micropython.viper
+def _start(buffer: ptr8, header: int, count: int) -> object:
+    buffer[3] = header >> 16
+    buffer[4] = header >> 8
+    buffer[5] = header
+    bus = ptr32(_bus)
+    bus[_RUNNING] = 1
+    ptr32(bus[_SELECT])[0] = bus[_PIN]
+    channel = ptr32(bus[_RECEIVER])  # READ_ADDR, WRITE_ADDR, TRANS_COUNT, CTRL_TRIG
+    channel[0] = bus[_FIFO]
+    channel[1] = uint(buffer) + 3
+    channel[2] = count + 3
+    channel[3] = bus[_RECEIVER_CONTROL]
+    channel = ptr32(bus[_SENDER])
+    channel[0] = uint(buffer) + 3
+    channel[1] = bus[_FIFO]
+    channel[2] = count + 3
+    channel[3] = bus[_SENDER_CONTROL]
+
+
+@micropython.viper
+def prefetch(header: int, count: int) -> object:
+    """Begin the transfer that the next read_frame() will ask for."""
+    _start(_spare, header, count)
+    ptr32(_bus)[_PREFETCHED] = 1
+
+
+@micropython.viper
+def read_frame(header: int, count: int) -> object:
+    bus = ptr32(_bus)
+    _finish()
+    if bus[_PREFETCHED]:
+        bus[_PREFETCHED] = 0
+        copy(incoming, _spare, 0, 0, (count + 13) & -8)
+    else:
+        _start(incoming, header, count)
+        _finish()
+
+
+@micropython.viper
+def write_frame(header: int, count: int, defer: object) -> object:
+    _finish()
+    if defer and ptr32(_bus)[_PREFETCHED] == 0:
+        copy(_spare, outgoing, 0, 0, (count + 13) & -8)
+        _start(_spare, header, count)
+    else:
+        _start(outgoing, header, count)
+        _finish()
+
+
+@micropython.viper
+def release() -> object:
+    _finish()
+    ptr32(_bus)[_PREFETCHED] = 0

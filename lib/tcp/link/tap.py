@@ -1,0 +1,93 @@
+"""The Unix port's link: an inherited descriptor that carries one frame for each read or write."""
+
+import io
+import select
+
+from micropython import const
+
+from ..core.counters import count
+from ..wire.frames import incoming, outgoing
+from . import ethernet
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_BATCH = const(4)
+_LONGEST = const(1514)
+
+
+def _single_read() -> "Any":
+    """Return MicroPython's read1(stream, size).
+
+    A file's read() and readinto() repeat the system call until the buffer is full, which would
+    join frames. The function that reads once works on any stream, but only TLS sockets carry it.
+    """
+    try:
+        import tls  # type: ignore[import-not-found, unused-ignore]
+
+        context: "Any" = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+        context.verify_mode = tls.CERT_NONE
+        return type(context.wrap_socket(io.BytesIO(), do_handshake_on_connect=False)).__dict__["recv"]
+    except (ImportError, KeyError):
+        raise OSError("tcp.TAP needs a Unix port of MicroPython 1.25 or later, built with mbedtls")
+
+
+class TapLink:
+    interrupt = None
+
+    def __init__(self, descriptor: int) -> None:
+        self._file = open(descriptor, "r+b")  # type: ignore[arg-type, call-overload, unused-ignore]
+        self._ready = select.poll()
+        self._ready.register(self._file, select.POLLIN)
+        self._room = select.poll()
+        self._room.register(self._file, select.POLLOUT)
+        self._read = _single_read()
+        self._up = True
+
+    def start(self) -> None:
+        self._up = True
+
+    def receive(self) -> int:
+        handled = 0
+        while handled < _BATCH and self._up and any(self._ready.ipoll(0)):
+            try:
+                frame = self._read(self._file, _LONGEST + 1)
+            except OSError:
+                self._up = False  # the device is gone
+                break
+            if not frame:
+                self._up = frame is None or not self._hung_up()
+                break
+            handled += 1
+            if len(frame) > _LONGEST:
+                count("ethernet_too_long")
+            else:
+                incoming[6 : 6 + len(frame)] = frame
+                ethernet.receive(len(frame))
+        return handled
+
+    def _hung_up(self) -> bool:
+        return any(events & select.POLLHUP for _, events in self._ready.poll(0))
+
+    def send(self, length: int, _defer: bool) -> None:
+        try:
+            if any(self._room.ipoll(0)) and self._file.write(outgoing, 6, length):
+                return
+        except OSError:
+            pass
+        count("link_send_failed")
+
+    def wait(self, milliseconds: int) -> None:
+        waiter = select.poll()  # two threads wait here, so they share no poll object
+        if self._up:
+            waiter.register(self._file, select.POLLIN)
+        waiter.poll(milliseconds)
+
+    def maintain(self) -> bool:
+        return self._up
+
+    def _nothing(self, _wanted: bool = False) -> None:
+        pass
+
+    stop = flush = multicast = release = _nothing

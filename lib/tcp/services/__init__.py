@@ -1,0 +1,1 @@
+"""DHCP, DNS and mDNS, each loaded at first use."""

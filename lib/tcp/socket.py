@@ -1,0 +1,34 @@
+"""What `import socket` gives after tcp.install(). The numbers are those of MicroPython's lwIP sockets."""
+
+from micropython import const
+
+from .ip import host
+from .sockets import addresses
+from .sockets.stream import socket as socket
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+AF_INET = const(2)
+SOCK_STREAM = const(1)
+SOCK_DGRAM = const(2)
+SOL_SOCKET = const(1)
+SO_REUSEADDR = const(4)
+
+
+def getaddrinfo(
+    name: "str | None", port: "int | str | None", af: int = 0, type: int = 0, proto: int = 0, flags: int = 0
+) -> "list[tuple[int, int, int, str, tuple[str, int]]]":
+    if af not in (0, AF_INET):
+        raise OSError(-2, "only AF_INET")
+    number = addresses.port_number(port or 0)
+    return [(AF_INET, type or SOCK_STREAM, proto, "", (host.show(addresses.resolve(name or "")), number))]
+
+
+def __getattr__(name: str) -> "Any":
+    if name[0] == "_":
+        raise AttributeError(name)
+    from .sockets import rare_names
+
+    return getattr(rare_names, name)

@@ -1,0 +1,1 @@
+"""The socket classes behind tcp.socket."""

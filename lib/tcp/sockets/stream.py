@@ -1,0 +1,194 @@
+"""The socket class, as MicroPython's boards have it. By itself it is a TCP socket."""
+
+import errno
+import io
+
+from micropython import const
+
+from ..core import engine
+from ..transport import closing, dispatch, opening, timers  # noqa: F401  (two register themselves)
+from . import addresses
+from .buffers import size_in_bytes
+from .transfer import available, checked, gather, outcome, pump, take
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_WRITE = const(1)  # modes of pump()
+_WHOLE = const(2)
+_DONT_WAIT = const(4)
+_MSG_PEEK = const(1)
+_MSG_DONTWAIT = const(2)
+_MSG_OOB = const(0x10)
+_LISTEN = const(2)
+_ESTABLISHED = const(5)
+_STREAM_FLUSH = const(1)
+_STREAM_POLL = const(3)
+_STREAM_CLOSE = const(4)
+_LONGEST_TIMEOUT_MS = const(0x0FFFFFFF)
+
+
+class socket(io.IOBase):
+    _timeout_ms = -1
+    _connection: "Any"
+
+    def __new__(cls, af: int = 2, type: int = 1, proto: int = 0) -> "socket":
+        if af != 2 or type not in (1, 2) or proto not in (0, 17 if type == 2 else 6):
+            raise OSError(errno.EINVAL, "only AF_INET, with SOCK_STREAM or SOCK_DGRAM")
+        if type == 2:
+            from .datagram import DatagramSocket
+
+            return object.__new__(DatagramSocket)
+        return object.__new__(cls)
+
+    def __init__(self, af: int = 2, type: int = 1, proto: int = 0) -> None:
+        self._adopt(opening.new_connection())
+
+    def _adopt(self, connection: "Any") -> None:
+        self._connection = connection
+        connection.tcb.owner = id(self) - id(connection)
+
+    def _open(self) -> "Any":
+        if self._connection.tcb.closed:
+            raise OSError(errno.EBADF)
+        return self._connection
+
+    def __enter__(self) -> "socket":
+        return self
+
+    def __exit__(self, *_: "Any") -> None:
+        self.close()
+
+    def __getattr__(self, name: str) -> "Any":
+        """Methods that many programs never use stay out of RAM until one does."""
+        if name == "_poll":
+            from .readiness import poll as method
+        else:
+            from . import rare_calls
+
+            if name not in rare_calls.METHODS:
+                raise AttributeError(f"'socket' object has no attribute '{name}'")
+            method = rare_calls.METHODS[name]
+        setattr(socket, name, method)
+        return getattr(self, name)
+
+    def settimeout(self, seconds: "float | None") -> None:
+        if seconds is not None and seconds < 0:
+            raise ValueError("negative timeout")
+        self._timeout_ms = -1 if seconds is None else int(min(seconds * 1000 + 0.999, _LONGEST_TIMEOUT_MS))
+
+    def setblocking(self, blocking: bool) -> None:
+        self._timeout_ms = -1 if blocking else 0
+
+    def setsockopt(self, level: int, option: int, value: "Any") -> None:
+        if level == 1 and option == 4:  # SO_REUSEADDR, which every server sets
+            with engine.lock:
+                self._open().tcb.reuse_address = value not in (0, b"\0\0\0\0")
+        else:
+            from . import options
+
+            options.set_option(self, level, option, value)
+
+    def makefile(self, *_: "Any", **__: "Any") -> "socket":
+        return self
+
+    def bind(self, address: "Any") -> None:
+        from ..transport import listener
+
+        local, port = addresses.split(address)
+        with engine.lock:
+            listener.bind(self._open(), local, port)
+
+    def listen(self, backlog: int = 2) -> None:
+        from ..transport import listener
+
+        with engine.lock:
+            listener.listen(self._open(), int(backlog))
+
+    def accept(self) -> "tuple[socket, tuple[str, int]]":
+        began = -1
+        while not (accepted := self._accept_ready()):
+            began = checked(engine.wait(self._timeout_ms, began))
+        return accepted
+
+    def _accept_ready(self) -> "Any":
+        with engine.lock:
+            listener = self._open()
+            if listener.tcb.state != _LISTEN:
+                raise OSError(listener.error or errno.EINVAL)
+            for child in listener.pending:
+                if child.tcb.state >= _ESTABLISHED:
+                    accepted = object.__new__(socket), addresses.peer_of(child.words)
+                    accepted[0]._adopt(child)
+                    listener.pending.remove(child)
+                    return accepted
+
+    def connect(self, address: "Any") -> None:
+        from .connecting import connect
+
+        connect(self, address)
+
+    def close(self) -> None:
+        with engine.lock:
+            connection = self._connection
+            if connection.tcb.closed:
+                return
+            if not connection.settings:
+                return closing.close(connection)
+        from . import options
+
+        options.close(self)
+
+    def _write(self, mode: int, data: "Any", at: int, limit: int) -> int:
+        if type(data) is str:
+            data = data.encode()
+        size = size_in_bytes(data, False) - at
+        return pump(self, mode, data, at, size if limit < 0 else min(size, limit))
+
+    def write(self, data: "Any", first: int = -1, second: int = -1) -> "int | None":
+        """write(data), write(data, limit) or write(data, offset, limit)."""
+        if second < 0:
+            return outcome(self._write(_WRITE | _WHOLE, data, 0, first))
+        return outcome(self._write(_WRITE | _WHOLE, data, max(first, 0), second))
+
+    def send(self, data: "Any", flags: int = 0) -> int:
+        if flags & _MSG_OOB:
+            return int(self._send_urgent(data, flags))
+        return checked(self._write(_WRITE | _WHOLE | (flags & _MSG_DONTWAIT) << 1, data, 0, -1))
+
+    def sendall(self, data: "Any") -> None:
+        if type(data) is str:
+            data = data.encode()
+        size = size_in_bytes(data, False)
+        done = 0
+        if not self._timeout_ms and size > self._open().tcb.snd_buf - self._connection.tcb.snd_queued:
+            raise OSError(errno.EAGAIN)  # before any of it is sent
+        while done < size:
+            done += checked(pump(self, _WRITE | _WHOLE, data, done, size - done))
+
+    def readinto(self, buffer: "Any", limit: int = -1) -> "int | None":
+        size = size_in_bytes(buffer, True)
+        return outcome(pump(self, _WHOLE, buffer, 0, size if limit < 0 else min(size, limit)))
+
+    def recv(self, limit: int, flags: int = 0) -> bytes:
+        if limit <= 0:
+            return bytes(limit)  # which raises if it is negative
+        size = checked(available(self, limit, False, 0 if flags & _MSG_DONTWAIT else self._timeout_ms))
+        return bytes(self._peek(size) if flags & _MSG_PEEK else take(self, size))
+
+    def read(self, limit: "int | None" = -1) -> "bytes | None":
+        return gather(self, -1 if limit is None else limit, False)
+
+    def readline(self, limit: int = -1) -> "bytes | None":
+        return gather(self, limit, True)
+
+    def ioctl(self, request: int, events: int) -> int:
+        if request == _STREAM_POLL:
+            return int(self._poll(events))
+        if request == _STREAM_CLOSE:  # from ssl, perhaps in a finaliser: it must not raise
+            try:
+                self.close()
+            except (OSError, MemoryError):
+                return -errno.EIO
+        return 0 if request in (_STREAM_CLOSE, _STREAM_FLUSH) else -errno.EINVAL

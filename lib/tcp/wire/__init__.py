@@ -1,0 +1,1 @@
+"""Frame buffers, and the viper routines that work on wire formats."""
