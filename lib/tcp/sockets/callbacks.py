@@ -1,0 +1,50 @@
+"""setsockopt(SOL_SOCKET, 20, callback), as lwIP's sockets have it: callback(sock) runs in the background.
+
+It runs when the socket becomes readable, and again after more frames if it still is.
+"""
+
+import sys
+
+from micropython import const
+
+from ..core import engine
+from ..core.counters import frames
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_STREAM_POLL = const(3)
+_POLL_IN = const(0x01)
+_POLL_INVALID = const(0x20)
+
+_callbacks: "dict[Any, Any]" = {}
+_seen = -1
+
+
+def watch(sock: "Any", callback: "Any") -> None:
+    global _seen
+    if callback is None:
+        _callbacks.pop(sock, None)
+    elif callable(callback):
+        _callbacks[sock] = callback
+    else:
+        raise TypeError("the callback must be callable or None")
+    _seen = -1
+    engine.after_background = _run if _callbacks else None
+
+
+def _run() -> None:
+    global _seen
+    if _seen == frames[0] or engine.busy():
+        return
+    _seen = frames[0]
+    for sock in list(_callbacks):
+        ready = sock.ioctl(_STREAM_POLL, _POLL_IN)
+        if ready & _POLL_INVALID:
+            watch(sock, None)
+        elif ready & _POLL_IN and sock in _callbacks:
+            try:
+                _callbacks[sock](sock)
+            except Exception as error:  # the program's own, with nobody to raise it to
+                sys.print_exception(error)

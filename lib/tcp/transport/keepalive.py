@@ -1,0 +1,63 @@
+"""Keep-alives (RFC 9293 section 3.8.4). Only what the peer sends counts as a sign of life."""
+
+import errno
+
+from micropython import const
+
+from ..core import clock, engine
+from ..core.counters import count
+from . import closing, table
+from .output import transmit
+from .segment import ACK
+from .tcb import ESTABLISHED, Connection
+
+DEFAULTS = {"keep_idle": 7200, "keep_interval": 75, "keep_count": 9}  # two hours is MUST-28
+_LONGEST_SLEEP = const(10)  # seconds; a connection that is accepted meanwhile is seen this late
+
+_due = 0
+
+
+def setting(connection: Connection, name: str) -> int:
+    return int(connection.settings.get(name) or DEFAULTS[name])
+
+
+def reschedule() -> None:
+    global _due
+    _due = 0
+
+
+def _check(connection: Connection) -> int:
+    """Probe or give up if it is time. Return the seconds until the next look."""
+    tcb = connection.tcb
+    overdue = clock.seconds - tcb.heard_at - setting(connection, "keep_idle") - 1  # heard_at was rounded down
+    if tcb.state < ESTABLISHED or tcb.snd_nxt or tcb.snd_queued:  # retransmission watches over it (MUST-26)
+        return setting(connection, "keep_idle")
+    if overdue < 0:
+        return int(-overdue)
+    heard_at, probes, probed_at = getattr(connection, "keep_state", (-1, 0, 0))
+    interval = setting(connection, "keep_interval")
+    if heard_at != tcb.heard_at:
+        probes = 0
+    elif clock.seconds < probed_at + interval:
+        return int(probed_at + interval - clock.seconds)
+    if probes >= setting(connection, "keep_count"):
+        count("tcp_keepalive_timeouts")
+        closing.abort(connection, errno.ETIMEDOUT)
+    else:
+        connection.keep_state = tcb.heard_at, probes + 1, clock.seconds  # type: ignore[attr-defined]
+        count("tcp_keepalives")
+        transmit(connection, -1, 0, ACK)
+    return min(interval, setting(connection, "keep_idle"))
+
+
+def _tick() -> None:
+    global _due
+    if clock.seconds >= _due:
+        wait = _LONGEST_SLEEP
+        for connection in table.bound + table.connections():
+            if connection.tcb.keep_alive:
+                wait = min(wait, _check(connection))
+        _due = clock.seconds + wait
+
+
+engine.tasks.append(_tick)
