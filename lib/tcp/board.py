@@ -3,20 +3,20 @@
 import os
 import time
 
-import tcp
+from micropython import const
 
-TYPE_CHECKING = False
+from . import TAP, W5500, install, interface
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-_nic: "Any" = None
 
 
 def make_nic() -> "Any":
     """Return the board's interface, not yet active."""
     tap = hasattr(os, "getenv") and os.getenv("TAP_FD")
     if tap:  # the Unix port, under `tcpboard run`
-        return tcp.TAP(int(tap))
+        return TAP(int(tap))
     try:
         import tcp_board as board  # type: ignore[import-not-found]
     except ImportError:
@@ -26,31 +26,28 @@ def make_nic() -> "Any":
     spi = SPI(board.SPI, board.BAUDRATE, sck=Pin(board.SCK), mosi=Pin(board.MOSI), miso=Pin(board.MISO))
     reset = None if board.RESET is None else Pin(board.RESET)
     interrupt = None if board.INTERRUPT is None else Pin(board.INTERRUPT)
-    nic = tcp.W5500(spi, Pin(board.CS), reset, interrupt)
+    nic = W5500(spi, Pin(board.CS), reset, interrupt)
     if getattr(board, "IFCONFIG", None):
         nic.ifconfig(board.IFCONFIG)
     return nic
 
 
 def start(address: "tuple[str, str, str, str] | str | None" = None, wait: float = 10, **config: "Any") -> "Any":
-    """Activate the interface, call install(), and return the interface; a later call returns the same one.
+    """Activate the interface, call install(), and return the interface. One that is already active is kept.
 
     `address` is an ifconfig() tuple or "192.0.2.2/24"; without one it is the board file's, or from DHCP. The call
     waits up to `wait` seconds for a link and an address. If they do not come, the stack keeps trying in the
     background. `config` goes to nic.config().
     """
-    global _nic
-    nic = _nic if _nic and _nic.active() else make_nic()
+    nic = interface.current if interface.current and interface.current.active() else make_nic()
     if config:
         nic.config(**config)
     if isinstance(address, str):
         nic.ipconfig(addr4=address)
     elif address:
         nic.ifconfig(address)
-    if not nic.active():
-        nic.active(True)
-    _nic = nic
-    tcp.install()
+    nic.active(True)
+    install()
     began = time.ticks_ms()
     while not nic.isconnected() and time.ticks_diff(time.ticks_ms(), began) < wait * 1000:
         time.sleep_ms(20)

@@ -15,8 +15,8 @@ def announce_first_listen() -> None:
     listen = socket.socket.listen
     ready = open(int(ready_fd), "wb")
 
-    def listen_and_announce(*arguments: object) -> None:
-        listen(*arguments)  # type: ignore[arg-type]
+    def listen_and_announce(self: socket.socket, backlog: int = 2) -> None:
+        listen(self, backlog)
         ready.close()
 
     socket.socket.listen = listen_and_announce  # type: ignore[method-assign]
