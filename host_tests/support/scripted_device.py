@@ -1,0 +1,178 @@
+"""The MicroPython side of support/scripted.py: a link made of lists, a virtual clock, and a command loop."""
+
+import io
+import json
+import sys
+
+requests, replies = open(int(sys.argv[1])), open(int(sys.argv[2]), "w")
+
+import tcp  # noqa: E402
+
+if sys.argv[3] == "interpreted" and "tcp.core.interpreted" not in sys.modules:
+    from tcp.core import interpreted
+
+    tcp.__path__ = interpreted.mount(tcp.__path__, "tcp")
+    sys.modules["tcp.core"].__path__ = tcp.__path__ + "/core"
+
+from tcp.core import clock  # noqa: E402
+
+TIME_MASK = 0x1FFFFFFF
+LONGEST_BLOCK_MS = 3_600_000
+
+
+class World:
+    now = int(sys.argv[4])
+    began = now  # of the present command
+    cable = True
+    answer_arp = True
+    responding = False
+    batch = 4
+    inbox = []  # (time, frame)
+    sent = []
+
+
+clock.use(lambda: World.now)
+
+from tcp.core import engine  # noqa: E402
+from tcp.link import ethernet  # noqa: E402
+from tcp.wire.frames import incoming, outgoing  # noqa: E402
+
+
+def frame_is_due():
+    return World.inbox and World.inbox[0][0] <= World.now
+
+
+def queue(frames, delay=0):
+    at = len([when for when, _ in World.inbox if when <= World.now + delay])
+    World.inbox[at:at] = [(World.now + delay, frame) for frame in frames]
+
+
+def record(frame):
+    """Take a frame that the stack has sent."""
+    if not World.cable:
+        return
+    if not (World.answer_arp and frame[12:14] == b"\x08\x06"):
+        World.sent.append((World.now, frame))
+    elif frame[21] == 1 and frame[28:32] not in (bytes(4), frame[38:42]):  # neither a probe nor an announcement
+        mac = b"\2\0" + frame[38:42]
+        queue([frame[6:12] + mac + frame[12:21] + b"\2" + mac + frame[38:42] + frame[22:32] + bytes(18)])
+
+
+class Link:
+    interrupt = None
+    multicast_wanted = False
+
+    def receive(self):
+        handled = 0
+        while handled < World.batch and frame_is_due():
+            frame = World.inbox.pop(0)[1]
+            handled += 1
+            if World.cable:
+                incoming[6 : 6 + len(frame)] = frame
+                ethernet.receive(len(frame))
+        return handled
+
+    def send(self, length, _defer):
+        record(bytes(outgoing[6 : 6 + length]))
+
+    def maintain(self):
+        return World.cable
+
+    def multicast(self, wanted):
+        self.multicast_wanted = wanted
+
+    def nothing(self):
+        pass
+
+    start = stop = flush = release = nothing
+
+
+def reply(kind, value):
+    sent, World.sent = World.sent, []
+    replies.write(repr((kind, value, sent, World.now)) + "\n")
+
+
+def consult_responder():
+    if World.responding and World.sent:
+        reply("frames", None)
+        queue([bytes.fromhex(frame) for frame in json.loads(requests.readline())])
+
+
+def settle():
+    """Poll until nothing more happens at this instant."""
+    for _ in range(100_000):
+        handled = engine.poll()
+        consult_responder()
+        if not (handled or frame_is_due()):
+            return
+    raise AssertionError("the stack never comes to rest")
+
+
+def until_next_event():
+    task = (engine._state[2] - World.now) & TIME_MASK  # when the stack's tasks are due
+    return max(min(task if task <= 250 else 0, World.inbox[0][0] - World.now if World.inbox else 250), 1)
+
+
+def advance(milliseconds, step):
+    end = World.now + milliseconds
+    while World.now < end:
+        World.now = min(World.now + (step or until_next_event()), end)
+        settle()
+
+
+def pause(milliseconds):
+    consult_responder()
+    if World.now - World.began > LONGEST_BLOCK_MS:
+        raise AssertionError("the call has blocked for an hour")
+    if not frame_is_due():
+        World.now += min(milliseconds, until_next_event())
+
+
+def inject(frames, delay):
+    queue([bytes.fromhex(frame) for frame in frames], delay)
+
+
+def plain(value):
+    """Return something whose repr is a Python literal."""
+    if isinstance(value, (bytearray, memoryview)):
+        return bytes(value)
+    if type(value) in (list, tuple, set):
+        return type(value)(map(plain, value))
+    if isinstance(value, dict):
+        return {plain(key): plain(item) for key, item in value.items()}
+    return value if value is None or isinstance(value, (bool, int, float, str, bytes)) else repr(value)
+
+
+def traceback_of(error):
+    text = io.StringIO()
+    sys.print_exception(error, text)
+    return text.getvalue()
+
+
+def serve():
+    engine.pause = pause
+    scope = {"tcp": tcp, "engine": engine, "clock": clock, "link": Link(), "World": World, "record": record}
+    actions = {
+        "eval": lambda code: eval(code, scope),
+        "exec": lambda code: exec(code, scope),
+        "set": lambda name, value: setattr(World, name, value),
+        "last_error": lambda: engine.last_error and traceback_of(engine.last_error),
+        "advance": advance,
+        "inject": inject,
+    }
+    while line := requests.readline():
+        action, polling, *arguments = json.loads(line)
+        World.began = World.now
+        try:
+            try:
+                value = plain(actions[action](*arguments))
+            finally:
+                if polling:
+                    settle()
+        except BaseException as error:
+            reply("error", (type(error).__name__, plain(error.args), traceback_of(error)))
+        else:
+            reply("value", value)
+
+
+serve()
