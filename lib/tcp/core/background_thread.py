@@ -51,15 +51,21 @@ def _nudge() -> int:
     return 0 if engine.busy() else engine.poll()
 
 
-def _at_exit() -> None:
-    if _earlier_exit:
-        _earlier_exit()
+def _deliver_the_rest() -> None:
     began = engine.wait(_EXIT_WAIT_MS, -1)
     while _link and began >= 0 and engine.unfinished():
         began = engine.wait(_EXIT_WAIT_MS, began)
     stop()
     with engine.lock:  # wait for the thread's last poll
         pass
+
+
+def _at_exit() -> None:
+    for job in (_earlier_exit or int, _deliver_the_rest):
+        try:
+            job()
+        except BaseException as error:  # Ctrl-C too: an exception that leaves here crashes the interpreter
+            sys.print_exception(error)  # type: ignore[attr-defined, arg-type, unused-ignore]
 
 
 def start(link: "Any", _timer_id: "int | None") -> None:

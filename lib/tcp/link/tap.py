@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 _BATCH = const(4)
 _LONGEST = const(1514)
+_POLL_INVALID = const(0x20)
+
+_files: "dict[int, Any]" = {}  # kept for good: a file that is collected closes its descriptor
 
 
 def _single_read() -> "Any":
@@ -33,11 +36,22 @@ def _single_read() -> "Any":
         raise OSError("tcp.TAP needs a Unix port of MicroPython 1.25 or later, built with mbedtls")
 
 
+def _open(descriptor: int) -> "Any":
+    if isinstance(descriptor, int) and descriptor >= 0:
+        if descriptor not in _files:
+            _files[descriptor] = open(descriptor, "r+b")  # type: ignore[arg-type, call-overload, unused-ignore]
+        probe = select.poll()
+        probe.register(_files[descriptor], select.POLLIN)
+        if not any(events & _POLL_INVALID for _, events in probe.poll(0)):
+            return _files[descriptor]
+    raise ValueError(f"tcp.TAP needs an open descriptor, not {descriptor!r}: `tcpboard run` passes one in $TAP_FD")
+
+
 class TapLink:
     interrupt = None
 
     def __init__(self, descriptor: int) -> None:
-        self._file = open(descriptor, "r+b")  # type: ignore[arg-type, call-overload, unused-ignore]
+        self._file = _open(descriptor)
         self._ready = select.poll()
         self._ready.register(self._file, select.POLLIN)
         self._room = select.poll()

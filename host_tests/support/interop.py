@@ -1,0 +1,86 @@
+"""What the tests against the Linux kernel share: a payload that both ends know, and programs that check their ends."""
+
+import random
+import socket
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+from support.network import BOARD_ADDRESS, HOST_ADDRESS, STATIC
+
+PORT = 5000
+
+_HELPERS = f"""
+import errno, select, sys, time
+
+HOST = ("{HOST_ADDRESS}", {PORT})
+
+def listen():
+    listener = socket.socket()
+    listener.bind(("0.0.0.0", {PORT}))
+    listener.listen(4)
+    print("listening")
+    return listener
+
+def connect(address=HOST):
+    peer = socket.socket()
+    peer.connect(address)
+    return peer
+
+def error_of(call, *arguments):
+    try:
+        call(*arguments)
+    except OSError as error:
+        return error.errno
+"""
+_EPILOGUE = """
+from tcp.core import engine
+if engine.last_error:
+    raise engine.last_error
+"""
+
+
+def payload(size):
+    return random.Random(size).randbytes(size)
+
+
+def start(network, source, size=0, prelude=STATIC, **options):
+    """Run `source` on the Unix port, with payload(size) as PAYLOAD. It fails if the stack had an internal error."""
+    file = network.folder / "payload"
+    file.write_bytes(payload(size))
+    prelude += f"\n{_HELPERS}\nwith open({str(file)!r}, 'rb') as file: PAYLOAD = file.read()"
+    return network.micropython(textwrap.dedent(source) + _EPILOGUE, prelude=prelude, **options)
+
+
+def listen(network):
+    listener = network.socket()
+    listener.bind((HOST_ADDRESS, PORT))
+    listener.listen()
+    return listener
+
+
+def accept(listener):
+    peer, _ = listener.accept()
+    peer.settimeout(listener.gettimeout())
+    return peer
+
+
+def connect(network, board):
+    """Connect to a program that has called listen()."""
+    board.expect("listening")
+    peer = network.socket()
+    peer.connect((BOARD_ADDRESS, PORT))
+    return peer
+
+
+def read_all(peer):
+    with peer.makefile("rb") as stream:
+        return stream.read()
+
+
+def exchange(peer, data):
+    """Send `data` and a FIN, while reading to the end of the stream."""
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(read_all, peer)
+        peer.sendall(data)
+        peer.shutdown(socket.SHUT_WR)
+        return answer.result()
