@@ -1,0 +1,23 @@
+"""Every counter in the library has a reason, and every reason a counter."""
+
+import ast
+
+from tcpboard import paths
+
+REASONS = paths.LIBRARY / "debug" / "reasons.py"
+COUNTING_CALLS = {"count", "throttled", "_fault"}
+
+
+def strings(node):
+    return {each.value for each in ast.walk(node) if isinstance(each, ast.Constant) and isinstance(each.value, str)}
+
+
+def test_reasons_match_the_counters():
+    counted = {"frames_received", "frames_sent"}
+    for path in paths.LIBRARY.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", None) in COUNTING_CALLS:
+                counted |= strings(node.args[0])
+    table = max(strings(ast.parse(REASONS.read_text())), key=len)
+    explained = {line.split()[0] for line in table.strip().splitlines()}
+    assert counted == explained, f"bring {REASONS} up to date"

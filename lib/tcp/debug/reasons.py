@@ -1,0 +1,99 @@
+"""The counters, each with what it means."""
+
+import sys
+
+from .. import counters as current_counts
+from ..core import engine
+
+# One string, since a dict of these would take twice the memory. A reason that starts with "dropped" lost a frame.
+REASONS = """
+arp_conflict another host uses this board's address
+arp_malformed dropped: an ARP packet made no sense
+arp_queue_full dropped: too many packets were waiting for ARP
+arp_reply_limited dropped: ARP requests came faster than they are answered
+arp_unanswered dropped: a neighbour did not answer ARP; is it on, and on this network?
+background_skipped background work was put off, since the stack was busy or memory was short
+bus_without_dma no DMA channels were free, so the slower, portable bus is used
+chip_bad_length dropped: the W5500 gave an impossible frame length; check the SPI wires
+chip_lost the W5500 lost its settings or did not answer; check its supply and wires
+chip_reopened the W5500 was set up again after a fault
+chip_reset the W5500 was reset after repeated faults
+chip_timeout the W5500 did not finish a command in time
+ethernet_malformed dropped: too short, or from a group address
+ethernet_not_ours dropped: for another MAC address
+ethernet_too_long dropped: longer than 1514 bytes
+ethernet_unknown_type dropped: neither IPv4 nor ARP; usual on a busy network
+frames_received frames read from the link
+frames_sent frames given to the link
+icmp_bad_checksum dropped: a damaged ICMP message
+icmp_echo_limited dropped: pings came faster than they are answered
+icmp_error_limited an ICMP error was not sent, since too many were due
+icmp_errors_received a router or peer reported that a packet did not arrive
+icmp_ignored dropped: a kind of ICMP message that is not used, such as a redirect
+icmp_malformed dropped: an ICMP error quoted too little to act on
+internal_error a bug in the stack; please report it with the traceback below
+ip_bad_checksum dropped: a damaged IP header; check the SPI wires
+ip_bad_source dropped: from an address that no other host can have
+ip_malformed dropped: an IP header with impossible lengths or options
+ip_no_route dropped: for another network, and there is no gateway
+ip_not_ours dropped: for another IP address
+ip_source_routed dropped: it carried a source route
+ip_unknown_protocol dropped: an IP protocol that the stack does not have
+ip_unwanted_broadcast dropped: a broadcast or multicast that nothing listens for; usual
+link_down dropped: sent while the cable was out or the chip was being set up
+link_downs the link went down
+link_send_failed dropped: the TAP device did not take a frame
+link_ups the link came up
+loopback_full dropped: too many packets to this board itself were waiting
+out_of_memory the heap was full, so the stack left some work for later
+repairs the stack tidied up after an exception, such as Ctrl-C, cut its work short
+tcp_backlog_full dropped: a connection came while the listener's queue was full; accept sooner
+tcp_bad_ack dropped: it acknowledged what was never sent
+tcp_bad_checksum dropped: a damaged segment; check the SPI wires
+tcp_bad_option dropped: a TCP option with an impossible length
+tcp_black_holes large segments vanished without an error, so smaller ones are tried
+tcp_challenge_limited an acknowledgement of a suspect segment was not sent, since too many were due
+tcp_congestion_notices the network signalled congestion (ECN), so sending slowed
+tcp_cookies_sent a SYN was answered with a cookie, since many connections were half open
+tcp_dropped_sockets sockets that the program dropped without close() were closed
+tcp_duplicate dropped: an old copy of a segment
+tcp_evicted a half-open or closing connection was ended to make room
+tcp_fast_retransmissions the peer's acknowledgements showed a loss, and recovery began
+tcp_icmp_unmatched dropped: an ICMP error about no segment that is in flight
+tcp_keepalive_timeouts a connection was given up, since its keep-alive probes got no answer
+tcp_keepalives keep-alive probes sent
+tcp_malformed dropped: a TCP header with an impossible length or flags
+tcp_no_buffer dropped: the pool had no room for the data; read sooner, or raise nic.config(buffers=)
+tcp_no_connection dropped: for a closed port, or a connection that has ended
+tcp_not_acceptable dropped: a segment that was broadcast, or larger than the MSS
+tcp_out_of_order data came early, after a loss, and was kept
+tcp_out_of_window dropped: outside the receive window, as repeats and probes are
+tcp_path_mtu_lowered a router asked for smaller packets
+tcp_reassembly_full dropped: no room to keep data that came early
+tcp_reset_in_time_wait dropped: a reset for a connection in TIME-WAIT
+tcp_reset_limited a reset was not sent, since too many were due
+tcp_resets_received a peer aborted a connection
+tcp_resets_sent a connection was refused or aborted
+tcp_retransmission_timeouts no acknowledgement came in time
+tcp_retransmissions segments sent again
+tcp_table_full no room for a connection; close some, or raise nic.config(max_connections=)
+tcp_tail_probes a last segment was sent again early, in case it was lost
+tcp_timeouts a connection was given up, since the peer stayed silent
+tcp_window_probes the peer's window was closed, and it was asked again
+udp_bad_checksum dropped: a damaged datagram
+udp_no_port dropped: for a closed UDP port
+"""
+
+
+def reason(name: str) -> str:
+    at = REASONS.find("\n%s " % name)
+    return "" if at < 0 else REASONS[at + len(name) + 2 : REASONS.find("\n", at + 1)]
+
+
+def counters() -> None:
+    """Print each counter that is not zero, with what it means."""
+    for name, count in sorted(current_counts().items()):
+        if count:
+            print("%8d %-27s %s" % (count, name, reason(name)))
+    if engine.last_error:
+        sys.print_exception(engine.last_error)

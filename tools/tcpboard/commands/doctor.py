@@ -1,0 +1,164 @@
+"""Find out why a board is not on the network.
+
+It checks, in order, the firmware, the W5500, the SPI bus, the link, DHCP, the gateway and DNS, and says what to do
+about the first that fails. The board's program is interrupted, and restarted afterwards.
+"""
+
+import argparse
+import re
+
+from ..board_port import BoardError, BoardPort, add_port_argument
+from ..board_program import load
+from ..errors import ToolError
+from ..firmware_check import Firmware
+
+VERSION = 0x04
+CLOCKS_MHZ = (1, 4, 8, 12, 16, 20, 24, 27, 32)  # the W5500 is guaranteed up to 33.3
+LINK, MEGABITS_100, FULL_DUPLEX = 1, 2, 4  # bits of PHYCFGR
+NOWHERE = "0.0.0.0"
+DHCP_IS_ON = "nic.ipconfig('dhcp4')"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_port_argument(parser)
+    parser.add_argument("--name", default="example.com", help="the name to look up (default: example.com)")
+    parser.add_argument("--wait", type=int, default=15, metavar="SECONDS", help="for a link or a lease (default: 15)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with BoardPort(arguments.port) as port:
+        try:
+            return Doctor(port, arguments.name, arguments.wait).examine()
+        finally:
+            port.restart()
+
+
+class Doctor:
+    """Each step returns what it found, or raises a ToolError with the cure."""
+
+    def __init__(self, port: BoardPort, name: str, wait: int) -> None:
+        self.port = port
+        self.name = name
+        self.wait = wait
+
+    def examine(self) -> int:
+        steps = {
+            "Firmware": self.firmware,
+            "Chip": self.chip,
+            "SPI bus": self.bus,
+            "Link": self.link,
+            "DHCP": self.dhcp,
+            "Gateway": self.gateway,
+            "DNS": self.dns,
+        }
+        for title, step in steps.items():
+            try:
+                print(f"ok      {title:10}{step()}", flush=True)
+            except ToolError as error:
+                print(f"FAILED  {title:10}{error.message}\n\n{error.cure}".rstrip())
+                return 1
+        return 0
+
+    def firmware(self) -> str:
+        firmware = Firmware.ask(self.port)
+        firmware.check_version()
+        try:
+            self.port.exec("import tcp_board")
+            load(self.port, "running_stack")
+        except BoardError as error:
+            raise ToolError(f"The library does not load. {error.last_line}", "Run: tcpboard flash --board NAME")
+        return str(firmware)
+
+    def chip(self) -> str:
+        self.port.exec("nic = running_interface()\nif nic: nic.active(False)")  # boot.py may have started one
+        pins = self.port.eval("[(n, getattr(tcp_board, n)) for n in ('SCK', 'MOSI', 'MISO', 'CS', 'RESET')]")
+        wires = ", ".join(f"{name} {pin}" for name, pin in pins if pin is not None)
+        try:
+            load(self.port, "doctor_chip")
+            version = self.port.eval("reset_chip()")
+        except BoardError as error:
+            raise ToolError(f"This board cannot use {wires}. {error.last_line}", "Flash it with the right --board.")
+        if version == VERSION:
+            return f"a W5500 answers on {wires}"
+        causes = {
+            0x00: "MISO stays low: the chip has no power or is held in reset, or a wire is off.",
+            0xFF: "MISO stays high: the chip is not selected, or a wire is off.",
+        }
+        raise ToolError(
+            f"Its version register reads 0x{version:02x}, not 0x{VERSION:02x}.",
+            causes.get(version, "This is another chip, such as a W5100S or W6100, or the wires are noisy.")
+            + f"\nCheck 3V3 and GND, and that the wires are {wires}. If they differ, flash with another --board.",
+        )
+
+    def _set_clock(self, hz: int) -> int:
+        found = re.search(r"baudrate=(\d+)", self.port.eval(f"set_clock({hz})"))
+        return int(found[1]) if found else hz
+
+    def bus(self) -> str:
+        asked = self.port.eval("tcp_board.BAUDRATE")
+        configured, fastest = self._set_clock(asked), 0
+        for hz in sorted({asked, *(megahertz * 10**6 for megahertz in CLOCKS_MHZ)}):
+            if (actual := self._set_clock(hz)) > fastest:
+                if not self.port.eval("memory_holds()"):
+                    break
+                fastest = actual
+        self.port.eval("reset_chip()")  # a garbled write may have gone anywhere
+        if fastest >= configured:
+            return f"the memory test passes up to {fastest / 1e6:.3g} MHz; the stack uses {configured / 1e6:.3g} MHz"
+        cure = "Use wires under 10 cm, with a ground wire beside them, and a supply that gives the chip 150 mA."
+        if not fastest:
+            raise ToolError("The memory test fails at every clock.", cure)
+        raise ToolError(
+            f"The memory test passes only up to {fastest / 1e6:.3g} MHz; the stack uses {configured / 1e6:.3g} MHz.",
+            f"{cure}\nOr set BAUDRATE = {fastest:_} in a copy of the board file, and flash with --board FILE.",
+        )
+
+    def link(self) -> str:
+        state = self.port.eval(f"await_link({self.wait})", timeout=None)
+        if not state & LINK:
+            raise ToolError(
+                f"There is none after {self.wait} s.",
+                "Plug the cable into a switch or router that is on. If the socket's lights stay dark, try another\n"
+                "cable, and a port that can do 10 or 100 Mbit/s.",
+            )
+        return f"{100 if state & MEGABITS_100 else 10} Mbit/s, {'full' if state & FULL_DUPLEX else 'half'} duplex"
+
+    def dhcp(self) -> str:
+        self.port.exec("nic = start_again(nic)")
+        if not self.port.eval(f"await_address(nic, {self.wait})", timeout=None):
+            heard = self.port.eval("tcp.counters().get('frames_received', 0)")
+            raise ToolError(
+                f"No server gave an address in {self.wait} s; {heard} frames were received.",
+                "Check that the network has a DHCP server with a free address; a PC's own port has none.\n"
+                "Or give the board an address: tcpboard flash --address 192.168.1.50/24 --gateway 192.168.1.1",
+            )
+        address, mask, self._gateway, self._dns = self.port.eval("nic.ifconfig()")
+        return f"{'leased' if self.port.eval(DHCP_IS_ON) else 'not used; the address is'} {address}, mask {mask}"
+
+    def gateway(self) -> str:
+        if self._gateway == NOWHERE:
+            raise ToolError(
+                "There is none, so the board reaches only its own network.",
+                "If it needs more, flash with --address and --gateway, or have the DHCP server name a router.",
+            )
+        if self.port.eval(f"tcp.debug.ping({self._gateway!r}, 3)"):
+            return f"{self._gateway} answers pings"
+        if f"{self._gateway} " in self.port.exec("tcp.debug.arp()"):
+            return f"{self._gateway} answers ARP, but not pings"
+        raise ToolError(
+            f"{self._gateway} answers neither pings nor ARP.",
+            "Check that this is the router's address, and that the board is plugged into the router's network.",
+        )
+
+    def dns(self) -> str:
+        if self._dns == NOWHERE:
+            raise ToolError("There is no server.", "Give one as the last address of nic.ifconfig(), or by DHCP.")
+        try:
+            address = self.port.eval(f"__import__('tcp.socket').socket.getaddrinfo({self.name!r}, 80)[0][-1][0]")
+        except BoardError as error:
+            raise ToolError(
+                f"{self._dns} gave no address for {self.name}. {error.last_line}",
+                f"Try `nslookup {self.name} {self._dns}` on a PC. If that fails too, the server or the name is wrong.\n"
+                "On a network without the Internet, ask for a local name with --name.",
+            )
+        return f"{self._dns} says that {self.name} is {address}"
