@@ -16,6 +16,7 @@ _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
 _MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
 _MOST_ROWS = const(12)
 _LONGEST_LINE = const(128)
+_LONGEST_REQUEST = const(32768)  # an endless one would starve the program
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <link rel="icon" href="data:,"><title>%s</title><style>:root{color-scheme:light dark}
@@ -80,12 +81,31 @@ def response(nic: "Any", request_line: bytes) -> bytes:
     return head.encode() + (b"" if method == "HEAD" else body)
 
 
+class _Client:
+    def __init__(self, peer: "Any") -> None:
+        self.peer = peer
+        self.start = b""  # of the request; the rest is not kept
+        self._last = b""
+        self._size = 0
+
+    def read_request(self) -> bool:
+        """Read what has come, and return whether it ends a request. Raises EAGAIN while more is awaited."""
+        while self._size < _LONGEST_REQUEST and (data := self.peer.recv(512)):
+            self._size += len(data)
+            self.start += data[: _LONGEST_LINE - len(self.start)]
+            data = (self._last + data).replace(b"\r", b"")
+            self._last = data[-1:]
+            if b"\n\n" in data:
+                return True
+        return False
+
+
 class Server:
     """Everything here runs in callbacks, between two bytecodes of the program: it never waits for a request."""
 
     def __init__(self, nic: "Any", port: int) -> None:
         self._nic = nic
-        self._clients: list[list[Any]] = []  # socket, the request's first bytes, its last bytes
+        self._clients: list[_Client] = []
         self._listener = socket.socket()
         self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._listener.bind(("0.0.0.0", port))
@@ -96,46 +116,36 @@ class Server:
     def close(self) -> None:
         self._listener.close()
         while self._clients:
-            self._clients.pop()[0].close()
+            self._drop(self._clients[0])
+
+    def _drop(self, client: _Client) -> None:
+        self._clients.remove(client)
+        client.peer.close()
 
     def _accept(self, _: object) -> None:
-        while True:
+        for _ in range(_MOST_CLIENTS):
             try:
-                peer = self._listener.accept()[0]
+                client = _Client(self._listener.accept()[0])
             except OSError:
                 return
             if len(self._clients) == _MOST_CLIENTS:
-                self._clients.pop(0)[0].close()
-            self._clients.append([peer, b"", b""])
-            peer.setblocking(False)
-            peer.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, self._receive)
-            self._receive(peer)
+                self._drop(self._clients[0])
+            self._clients.append(client)
+            client.peer.setblocking(False)
+            client.peer.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, lambda _, client=client: self._serve(client))
+            self._serve(client)
 
-    def _receive(self, peer: "Any") -> None:
-        for client in self._clients:
-            if client[0] is peer:
-                if self._serve(client):
-                    self._clients.remove(client)
-                    peer.close()
-                return
-
-    def _serve(self, client: "list[Any]") -> bool:
-        """Read what has come, and answer a whole request. Return whether the client is finished with."""
-        peer = client[0]
+    def _serve(self, client: _Client) -> None:
         try:
-            while data := peer.recv(512):
-                client[1] += data[: _LONGEST_LINE - len(client[1])]
-                data = (client[2] + data).replace(b"\r", b"")
-                client[2] = data[-1:]
-                if b"\n\n" in data:
-                    peer.settimeout(1)  # the page fits the send buffer, so this is a wait only if the pool is empty
-                    peer.sendall(response(self._nic, client[1].split(b"\n")[0]))
-                    break
+            if client.read_request():
+                client.peer.settimeout(1)  # the page fits the send buffer, so this waits only if the pool is empty
+                client.peer.sendall(response(self._nic, client.start.split(b"\n")[0]))
         except OSError as error:
-            return error.errno != errno.EAGAIN
+            if error.errno == errno.EAGAIN:
+                return
         except MemoryError:
-            pass
-        return True
+            pass  # the program needs the heap more than the page does
+        self._drop(client)
 
 
 def serve(nic: "Any", port: int = 80) -> Server:

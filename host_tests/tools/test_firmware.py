@@ -76,6 +76,12 @@ def test_idle_clients_do_not_lock_others_out(network, status_page):
     assert idle[0].recv(1) == b""
 
 
+def test_an_endless_request_is_cut_off(network, status_page):
+    with pytest.raises(ConnectionError):
+        ask(network, b"GET / HTTP/1.0\r\n", *[b"x" * 100_000] * 100)
+    assert ask(network, b"GET / HTTP/1.0\r\n\r\n").startswith("HTTP/1.0 200 ")
+
+
 def test_closing_the_status_page_frees_its_port(network):
     source = """
         import tcp_status
