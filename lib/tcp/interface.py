@@ -44,11 +44,14 @@ class Interface:
     _activated_at = 0
     _dhcp: "Any" = None  # the module, while it runs
     _background: "Any" = None
+    _running = False  # the background work
     _timer: "int | bool | None" = None
 
     def __init__(self, link: "Any") -> None:
         global current
         self._link = link
+        self._poller = link.receive
+        self._bus = str(getattr(link, "spi", ""))  # machine.SPI tells its settings only in its repr
         seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
         with engine.lock:
             ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[:5]  # unicast, locally administered
@@ -61,42 +64,50 @@ class Interface:
             return self._active
         if not wanted:
             self._stop()
-        elif not self._active:
+        else:
             self._start()
         return None
+
+    # Ctrl-C can cut these two short, so each finishes whatever either has left half done.
 
     def _start(self) -> None:
         if self is not current:
             raise OSError("a newer interface has replaced this one")
         with engine.lock:
-            ethernet.link = self._link
-            engine.release_bus = self._link.release
-            self._link.start()
-            self._poller = self._link.receive
-            engine.pollers.insert(0, self._poller)
-            self._activated_at = clock.now
-            self._active = True
-            self._tick()
-        if self._timer is not False:
+            if not self._active:
+                ethernet.link = self._link
+                engine.release_bus = self._link.release
+                self._link.start()
+                self._activated_at = clock.now
+                if self._poller not in engine.pollers:
+                    engine.pollers.insert(0, self._poller)
+                self._active = True
+                self._tick()
+        if self._timer is not False and not self._running:
             if hasattr(machine, "Timer"):
                 from .core import background_timer as background
             else:
                 from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
             self._background = background
+            background.stop()
             background.start(self._link, self._timer)
+            self._running = True
 
     def _stop(self) -> None:
-        if self._background:
-            self._background.stop()
-        if self._active:
-            with engine.lock:
+        if self is not current:
+            return
+        with engine.lock:
+            if self._poller in engine.pollers:
                 for reset in reversed(engine.resets):  # from the top layer down
                     reset()
                 self._stop_dhcp()
-                self._link.stop()
                 self._active = self._cable = False
+                self._link.stop()
                 engine.pollers.remove(self._poller)
-                ethernet.link = None
+            ethernet.link = None
+        self._running = False
+        if self._background:
+            self._background.stop()
 
     def _stop_dhcp(self) -> None:
         if self._dhcp:
@@ -163,4 +174,4 @@ class Interface:
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""
         from .link.bus_hold import BusHold
 
-        return BusHold(self._link)
+        return BusHold(self._link, self._bus)

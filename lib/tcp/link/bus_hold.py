@@ -10,19 +10,22 @@ if TYPE_CHECKING:
 
 
 class BusHold:
-    def __init__(self, link: "Any") -> None:
-        self._spi = getattr(link, "spi", None)
+    def __init__(self, link: "Any", description: str) -> None:
+        """`description` is the bus's repr from when the interface was made."""
+        self._restore = getattr(link.spi, "init", dict) if description else dict
         self._settings = {}
-        for name in ("baudrate", "polarity", "phase", "bits"):  # machine.SPI tells them only in its repr
-            value = str(self._spi).partition(name + "=")[2].split(",")[0].rstrip(")")
+        for name in ("baudrate", "polarity", "phase", "bits", "firstbit"):
+            value = description.partition(name + "=")[2].split(",")[0].rstrip(")")
             if value.isdigit():
                 self._settings[name] = int(value)
+
+    # Neither of these jumps, so Ctrl-C cannot come between the settings and the lock.
 
     def __enter__(self) -> None:
         engine.lock.__enter__()
 
-    def __exit__(self, *_: "Any") -> None:
+    def __exit__(self, _kind: "Any", _error: "Any", _trace: "Any") -> None:
         try:
-            self._spi.init(**self._settings) if self._settings else None
+            self._restore(**self._settings)
         finally:
             engine.lock.__exit__(None, None, None)

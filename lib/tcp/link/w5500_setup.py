@@ -64,19 +64,27 @@ def close_socket(register: "Register") -> bool:
     return _command(register, _CLOSE, 0)
 
 
+def _set(register: "Register", header: int, value: int, size: int) -> bool:
+    """Read each setting back: one write lost to a glitch would leave the chip open but deaf."""
+    register(header, value, size)
+    return register(header - 4, 0, size) == value
+
+
 def open_socket(register: "Register", mac: bytearray, multicast: bool) -> bool:
-    if register(_VERSIONR, 0, 1) != 4 or not close_socket(register):
-        return False
-    register(_MR, _PING_BLOCK, 1)  # the chip must answer nothing by itself
-    for at in (0, 3):
-        register(_SHAR + (at << 8), mac[at] << 16 | mac[at + 1] << 8 | mac[at + 2], 3)
+    good = register(_VERSIONR, 0, 1) == 4 and close_socket(register)
     for socket in range(7, -1, -1):  # socket 0 gets all 16 KiB each way
-        register(_SN_BUFFER_SIZES + (socket << 5), 0 if socket else 0x1010, 2)
-    register(_SN_MR, _MACRAW_FILTERED | (0 if multicast else _MULTICAST_BLOCK), 1)
+        good = good and _set(register, _SN_BUFFER_SIZES + (socket << 5), 0 if socket else 0x1010, 2)
     register(_SN_IR, 0xFF, 1)
-    register(_SN_IMR, 0x04, 1)  # INT is for received frames only
-    register(_SIMR, 1, 1)
-    return _command(register, _OPEN, _SOCK_MACRAW)
+    return (
+        good
+        and _set(register, _MR, _PING_BLOCK, 1)  # the chip must answer nothing by itself
+        and _set(register, _SHAR, mac[0] << 16 | mac[1] << 8 | mac[2], 3)
+        and _set(register, _SHAR + 0x300, mac[3] << 16 | mac[4] << 8 | mac[5], 3)
+        and _set(register, _SN_MR, _MACRAW_FILTERED | (0 if multicast else _MULTICAST_BLOCK), 1)
+        and _set(register, _SN_IMR, 0x04, 1)  # INT is for received frames only
+        and _set(register, _SIMR, 1, 1)
+        and _command(register, _OPEN, _SOCK_MACRAW)
+    )
 
 
 def cable_up(register: "Register") -> int:

@@ -1,0 +1,6 @@
+from support import cases
+
+
+@cases.each_case("driver.chip_cases")
+def test_driver(tmp_path, case):
+    cases.run(tmp_path, "driver.chip_cases", case)

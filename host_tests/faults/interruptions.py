@@ -1,0 +1,153 @@
+"""A program's whole life, over a lossy cable, while a striker interrupts it. It runs on the Unix port."""
+
+import errno
+import random
+
+import peer.socket
+import tcp
+import tcp.socket
+from tcp.core import engine
+from tcp.transport import pool
+
+from faults import striker as strikers
+from support.cabled import BOARD, PEER, STREAM, Cabled, Flow, Transfer
+
+
+class StruckWrites(Flow):
+    def _written(self):
+        connection = self.source._connection
+        return int.from_bytes(connection.words[72:76], "big") + connection.tcb.snd_queued
+
+    def write(self):
+        if self.sent < self.size:  # an interrupted call does not say how much it took
+            before = self._written()
+            striker.attempt(self.source.write, STREAM[self.sent : min(self.sent + 5000, self.size)])
+            self.sent += (self._written() - before) & 0xFFFFFFFF
+
+
+class StruckReads(Flow):
+    def read(self):
+        self.buffer[:] = bytes(len(self.buffer))
+        striker.attempt(self.sink.readinto, self.buffer)
+        self.accept((self.buffer + b"\0").find(b"\0"))
+
+
+def ignoring(numbers, function, *arguments):
+    try:
+        return striker.attempt(function, *arguments)
+    except OSError as error:
+        assert error.errno in numbers, error
+
+
+def new_socket(*steps):
+    """Return a non-blocking socket that has been through (method, argument) steps without interruption."""
+    while True:
+        sock = striker.insist(tcp.socket.socket)
+        sock.setblocking(False)
+        for method, argument in steps:
+            ignoring((errno.EINPROGRESS,), getattr(sock, method), argument)
+            if striker.interrupted:
+                striker.insist(sock.close)
+                break
+        else:
+            return sock
+
+
+def accepted():
+    port = random.randint(1, 1000)
+    listener = new_socket(("bind", ("0.0.0.0", port)), ("listen", 1))
+    while True:
+        other = net.dial(port)
+        result = None
+        end = net.now + 100_000
+        while not result and net.now < end:
+            net.step(20)
+            result = ignoring((errno.EAGAIN,), listener.accept)
+            if striker.interrupted:  # the connection may have been on its way to the program
+                break
+        if result and result[1][1] == other.getsockname()[1]:
+            striker.insist(listener.close)
+            result[0].setblocking(False)
+            return result[0], other
+        assert net.now < end, "nothing to accept"
+        other.abort()
+        if result:
+            striker.insist(result[0].close)
+
+
+def connected():
+    with peer.socket.socket() as listener:
+        port = random.randint(1, 1000)
+        listener.bind(("0.0.0.0", port))
+        listener.listen(8)
+        listener.setblocking(False)
+        board = new_socket(("connect", (PEER, port)))
+        while True:
+            net.until(lambda: any(child.tcb.state >= 5 for child in listener._connection.pending), 100_000)
+            other, (_, source_port) = listener.accept()
+            if source_port == board.getsockname()[1]:
+                other.setblocking(False)
+                return board, other
+            other.abort()
+
+
+def converse(board, other):
+    transfer = Transfer(net, board, other)
+    transfer.flows = StruckWrites(board, other, 30_000), StruckReads(other, board, 30_000)
+    net.cable.lose = lambda _frame: random.random() < 0.07
+    net.until(transfer.move, 600_000, 20)
+    net.cable.lose = lambda _frame: False
+    if random.getrandbits(1):
+        other.shutdown(1)
+        net.until(lambda: striker.attempt(board.read, 1) == b"", 100_000, 20)
+    striker.insist(board.close)
+    net.until(lambda: other.read(1) == b"", 100_000, 20)
+    other.close()
+
+
+def restart():
+    nic = net.nic
+    for change in (
+        (nic.active, False),
+        (nic.active, True),
+        (nic.ifconfig, ("192.0.2.9", "255.255.255.0", PEER, PEER)),
+        (nic.ifconfig, (BOARD, "255.255.255.0", PEER, PEER)),
+    ):
+        pollers = len(engine.pollers)
+        striker.insist(*change)
+        assert len(engine.pollers) <= pollers + 1
+    net.until(nic.isconnected, 10_000)
+
+
+def check_nothing_is_left():
+    net.until(lambda: all(row["state"] == "TIME-WAIT" for row in tcp.connections()), 400_000, 100)
+    net.run(1000)
+    assert pool.state[1] == 0, "the pool has leaked"
+    net.check()
+
+
+def live(kind, seed, rounds):
+    """Print at how many places it struck."""
+    global net, striker
+    random.seed(seed)
+    net = Cabled()
+    striker = getattr(strikers, kind)()
+    net.poll = lambda: striker.attempt(engine.poll)
+    try:
+        for number in range(rounds):
+            striker.new_round((3, 10, 40)[number % 3])
+            for _ in range(3):
+                converse(*accepted())
+                converse(*connected())
+                check_nothing_is_left()
+                ends = connected()
+                restart()
+                ends[1].abort()
+                striker.insist(ends[0].close)
+    except BaseException:
+        print("the last strikes:", striker.history())
+        raise
+    net.poll = engine.poll
+    net.run(1000)
+    net.check_usable()
+    print(sum(striker.struck))
