@@ -5,6 +5,7 @@ import errno
 
 from micropython import const
 
+from . import services
 from .core import clock, engine
 from .ip import arp, host
 from .link import ethernet
@@ -25,6 +26,8 @@ def _address(text: "Any") -> bytes:
 
 def _address_and_mask(value: "Any") -> "tuple[bytes, bytes]":
     if not isinstance(value, str):
+        if not isinstance(value, (tuple, list)) or len(value) != 2:
+            raise ValueError("addr4 must be like '192.0.2.5/24', or (address, mask)")
         return _address(value[0]), _address(value[1])
     text, _, prefix = value.partition("/")
     if "." in prefix:
@@ -41,9 +44,11 @@ def _use_dhcp(nic: "Any", wanted: bool) -> None:
     with engine.lock:
         if wanted and not nic._wants_dhcp:
             host.configure(host.ANY, host.ANY, host.ANY)
+            host.dns = ()
             engine.wake_in(0)
-        if not wanted:
+        if not wanted and nic._wants_dhcp:
             nic._stop_dhcp()
+            host.configure(host.ANY, host.ANY, host.ANY)
         nic._wants_dhcp = wanted
 
 
@@ -77,24 +82,41 @@ def ipconfig(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> 
         _pick(name, known)
     new_gateway = _address(values.get("gw4", gateway))
     new_dns = _address(values.get("dns", dns))
+    if "addr4" in values and values.get("dhcp4"):
+        raise ValueError("give addr4 or dhcp4=True, not both")
+    if "dhcp4" in values and "addr4" not in values:
+        _use_dhcp(nic, bool(values["dhcp4"]))
     if "addr4" in values:
         new_address, new_mask = _address_and_mask(values["addr4"])
+        host_bits = int.from_bytes(new_mask, "big") ^ 0xFFFFFFFF
+        if (
+            host_bits > 1
+            and new_address != host.ANY
+            and int.from_bytes(new_address, "big") & host_bits in (0, host_bits)
+        ):
+            raise ValueError(f"that is the network's or its broadcast address: {values['addr4']!r}")
         nic._set_address(new_address, new_mask, new_gateway)
     elif "gw4" in values:
         with engine.lock:
             host.configure(host.address, host.mask, new_gateway)
     if "dns" in values:
         host.dns = (new_dns,) if new_dns != host.ANY else ()
-    if "dhcp4" in values:
-        _use_dhcp(nic, bool(values["dhcp4"]))
     return None
+
+
+def _mac(value: "Any") -> bytes:
+    if not isinstance(value, str):
+        return b"" if isinstance(value, int) else bytes(value)
+    groups = value.strip().replace("-", ":").replace(".", ":").replace(" ", ":").split(":")
+    width = 12 // len(groups)
+    digits = "".join("0" * (width == 2 and len(group) == 1) + group for group in groups)
+    return binascii.unhexlify(digits) if all(len(group) <= width for group in groups) else b""
 
 
 def _set_mac(nic: "Any", value: "Any") -> None:
     try:
-        if isinstance(value, str):
-            value = binascii.unhexlify(value.strip().replace(":", "").replace("-", ""))
-    except ValueError:
+        value = _mac(value)
+    except (ValueError, TypeError):
         value = b""
     if len(value) != 6 or value[0] & 1 or not any(value):
         raise ValueError("mac must be 6 bytes or like '02:00:00:12:34:56', with an even first byte")
@@ -102,14 +124,31 @@ def _set_mac(nic: "Any", value: "Any") -> None:
         ethernet.mac[:] = bytes(value)
         if nic.active():
             ethernet.link.start()
+            nic._stop_dhcp()  # the lease was the old address's; the next tick starts again
             arp.announce()
 
 
-def _set_hostname(nic: "Any", value: "Any") -> None:
+def checked_hostname(value: "Any") -> str:
+    if isinstance(value, str):
+        value = value.strip()
+        if value.lower().endswith(".local"):
+            value = value[:-6]
     valid = isinstance(value, str) and 0 < len(value) <= 63 and value[0] != "-" != value[-1]
-    if not (valid and all(letter.isalpha() or letter.isdigit() or letter == "-" for letter in value)):
-        raise ValueError("hostname must be 1-63 letters, digits and inner hyphens")
-    nic.hostname = value
+    if not (valid and all(letter.isalpha() or letter.isdigit() or letter in "-_" for letter in value)):
+        raise ValueError("hostname must be 1-63 letters, digits, underscores and inner hyphens")
+    return str(value)
+
+
+def _update_mdns(nic: "Any") -> None:
+    """A program that names the board, or asks for its name, means it to be found by that name."""
+    if services.mdns_wanted or hasattr(services, "mdns"):
+        from .services import mdns
+
+        with engine.lock:
+            if services.mdns_wanted:
+                mdns.start(nic)
+            else:
+                mdns.stop()
 
 
 def _whole_number(name: str, value: "Any", least: int, most: int) -> int:
@@ -124,19 +163,25 @@ def config(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> "A
     known = {
         "mac": bytes(ethernet.mac),
         "hostname": nic.hostname,
+        "mdns": services.mdns_wanted,
         "buffers": pool.state[0] * 1024,
         "max_connections": table.limit,
         "quiet_time": opening.quiet_until > clock.seconds,
         "timer": nic._timer,
     }
     if _one_name(names, values):
+        if names[0] == "hostname":
+            _update_mdns(nic)
         return _pick(names[0], known)
-    for name, value in values.items():
+    for name in values:
         _pick(name, known)
+    for name, value in values.items():
         if name == "mac":
             _set_mac(nic, value)
         elif name == "hostname":
-            _set_hostname(nic, value)
+            nic.hostname = checked_hostname(value)
+        elif name == "mdns":
+            services.mdns_wanted = bool(value)
         elif name == "buffers":
             with engine.lock:
                 pool.resize(_whole_number(name, value, 4096, 1 << 20) >> 10)
@@ -148,4 +193,6 @@ def config(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> "A
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
         else:
             nic._timer = value
+    if "hostname" in values or "mdns" in values:
+        _update_mdns(nic)
     return None

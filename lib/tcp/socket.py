@@ -27,8 +27,12 @@ def getaddrinfo(
 
 
 def __getattr__(name: str) -> "Any":
-    if name[0] == "_":
+    if name[0] == "_" and name != "__all__":
         raise AttributeError(name)
     from .sockets import rare_names
 
+    if name == "__all__":
+        known = list(globals()) + list(rare_names.__dict__)
+        prefixes = "AF_", "SO", "IP", "MSG_", "SHUT_", "TCP_", "inet_"
+        return ["socket", "getaddrinfo", "error"] + [each for each in known if each.startswith(prefixes)]
     return getattr(rare_names, name)

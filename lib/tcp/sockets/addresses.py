@@ -8,27 +8,21 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
-
 
 def resolve(name: "str | bytes") -> bytes:
     if not isinstance(name, str):
         name = str(name, "ascii")
-    if name in ("", "localhost"):
-        return b"\x7f\0\0\1" if name else host.ANY
-    if address := host.parse(name):
+    if address := host.parse(name) if name else host.ANY:
         return address
-    if not name.strip("0123456789.") or ":" in name or "/" in name:
-        raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {name}")
-    from ..services import resolver
+    from . import host_names
 
-    return resolver.resolve(name)
+    return host_names.resolve(name)
 
 
 def port_number(port: "Any") -> int:
-    number = int(port)
+    number = -1 if isinstance(port, str) and not port.strip().isdigit() else int(port)
     if not 0 <= number <= 0xFFFF:
-        raise ValueError("port must be 0-65535")
+        raise ValueError(f"the port must be 0-65535: {port!r}")
     return number
 
 

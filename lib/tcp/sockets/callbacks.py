@@ -12,6 +12,7 @@ from ..core.counters import frames
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 _STREAM_POLL = const(3)
@@ -19,7 +20,15 @@ _POLL_IN = const(0x01)
 _POLL_INVALID = const(0x20)
 
 _callbacks: "dict[Any, Any]" = {}
+_others: "list[Callable[[], None]]" = []
 _seen = -1
+
+
+def also_run(job: "Callable[[], None]") -> None:
+    """Run `job` after all background work too, outside the lock."""
+    if job not in _others:
+        _others.append(job)
+    engine.after_background = _run
 
 
 def watch(sock: "Any", callback: "Any") -> None:
@@ -31,12 +40,16 @@ def watch(sock: "Any", callback: "Any") -> None:
     else:
         raise TypeError("the callback must be callable or None")
     _seen = -1
-    engine.after_background = _run if _callbacks else None
+    engine.after_background = _run if _callbacks or _others else None
 
 
 def _run() -> None:
     global _seen
-    if _seen == frames[0] or engine.busy():
+    if engine.busy():
+        return
+    for job in _others:
+        job()
+    if _seen == frames[0]:
         return
     _seen = frames[0]
     for sock in list(_callbacks):

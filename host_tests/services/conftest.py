@@ -1,0 +1,1 @@
+from support.scripted import make_stack, stack  # noqa: F401

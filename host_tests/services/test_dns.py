@@ -1,0 +1,204 @@
+"""getaddrinfo against scripted servers."""
+
+import pytest
+from scapy.layers.dns import DNS, DNSQR, DNSRR, dns_compress
+from scapy.layers.inet import ICMP, IP, TCP, UDP
+
+from support.scripted import BOARD, PEER
+
+NAME, ADDRESS, SECOND = "www.example.test", "192.0.2.80", "192.0.2.53"
+
+
+def address_record(name=NAME, address=ADDRESS, ttl=60):
+    return DNSRR(rrname=name, type="A", rdata=address, ttl=ttl)
+
+
+def alias(name, target, ttl=60):
+    return DNSRR(rrname=name, type="CNAME", rdata=target, ttl=ttl)
+
+
+def carrying(query, message, source=None, port=None):
+    return IP(src=source or query[IP].dst, dst=BOARD) / UDP(sport=port or query.dport, dport=query.sport) / message
+
+
+def message_for(query, *records, **fields):
+    return DNS(**{"id": query[DNS].id, "qr": 1, "qd": query[DNS].qd, "an": list(records)} | fields)
+
+
+def answer(query, *records, **fields):
+    return carrying(query, dns_compress(message_for(query, *records, **fields)))
+
+
+def serve(stack, respond):
+    """Return the list that the queries are added to."""
+    queries = []
+    stack.responder(lambda frame: UDP in frame and (queries.append(frame) or respond(frame)))
+    return queries
+
+
+def look_up(stack, name=NAME):
+    return stack.eval(f"socket.getaddrinfo({name!r}, 80)[0][-1][0]")
+
+
+def failure(stack, name=NAME):
+    with pytest.raises(OSError) as raised:
+        look_up(stack, name)
+    assert raised.value.errno == -2
+    return raised.value.strerror
+
+
+@pytest.fixture
+def two_servers(stack):
+    stack.exec("from tcp.ip import host; host.dns += (host.parse('192.0.2.53'),)")
+    return stack
+
+
+def test_the_result_is_as_on_boards(stack):
+    queries = serve(stack, lambda query: [answer(query, address_record(NAME.upper()))])
+    assert stack.eval("socket.getaddrinfo('WWW.Example.test.', 80)") == [(2, 1, 0, "", (ADDRESS, 80))]
+    (query,) = queries
+    assert (query[IP].dst, query.dport, query.rd, query.qd[0].qname) == (PEER, 53, 1, f"{NAME}.".encode())
+
+
+def test_a_chain_of_aliases_in_any_order(stack):
+    records = address_record("other.test", "192.0.2.66"), address_record("c.example.test"), alias(NAME, "b.test")
+    serve(stack, lambda query: [answer(query, *records, alias("b.test", "c.example.test"))])
+    assert look_up(stack) == ADDRESS
+
+
+def test_an_alias_without_its_address_is_asked_for(stack):
+    zone = {f"{NAME}.".encode(): alias(NAME, "b.test"), b"b.test.": address_record("b.test")}
+    serve(stack, lambda query: [answer(query, zone[query.qd[0].qname])])
+    assert look_up(stack) == ADDRESS
+
+
+@pytest.mark.parametrize(
+    ("records", "code"),
+    [([], 3), ([], 0), ([alias(NAME, "b.test"), alias("b.test", NAME)], 0), ([address_record("other.test")], 0)],
+    ids=["no such name", "no address", "a loop of aliases", "another name"],
+)
+def test_a_missing_name_fails_at_once(two_servers, records, code):
+    serve(two_servers, lambda query: [answer(query, *records, rcode=code)])
+    began = two_servers.now
+    assert failure(two_servers) == f"no such host: {NAME}"
+    assert two_servers.now - began < 100
+
+
+def test_retries_back_off_and_end(stack):
+    queries = serve(stack, lambda query: None)
+    began = stack.now
+    assert failure(stack) == f"no answer for {NAME}"
+    assert [query.time - began for query in queries] + [stack.now - began] == pytest.approx([0, 1e3, 3e3, 7e3], abs=9)
+    assert stack.eval("__import__('sys').modules['tcp.transport.udp'].endpoints") == []
+
+
+@pytest.mark.parametrize(
+    ("first", "delay"),
+    [
+        (lambda query: None, 1000),
+        (lambda query: [answer(query, rcode=2)], 0),
+        (lambda query: [answer(query, rcode=5, qd=[])], 0),
+        (lambda query: [IP(src=PEER, dst=BOARD) / ICMP(type=3, code=3) / bytes(query[IP])[:28]], 0),
+    ],
+    ids=["silent", "failing", "refusing", "closed"],
+)
+def test_the_second_server_takes_over(two_servers, first, delay):
+    def respond(query):
+        return first(query) if query[IP].dst == PEER else [answer(query, address_record(ttl=0))]
+
+    queries = serve(two_servers, respond)
+    assert look_up(two_servers) == look_up(two_servers) == ADDRESS
+    assert [query[IP].dst for query in queries] == [PEER, SECOND, SECOND]
+    assert queries[1].time - queries[0].time == pytest.approx(delay, abs=9)
+
+
+def test_forged_and_malformed_replies_do_not_end_the_wait(stack):
+    def respond(query):
+        wrong = address_record(address="192.0.2.66")
+        whole = bytes(message_for(query, wrong))
+        start = whole[: len(query[DNS])]
+        bad = [
+            carrying(query, whole, source=SECOND),
+            carrying(query, whole, port=54),
+            answer(query, wrong, id=query[DNS].id ^ 1),
+            answer(query, wrong, qr=0),
+            answer(query, wrong, qd=[DNSQR(qname="other.test")]),
+            carrying(query, start + b"\xc0" + bytes([len(start)]) + whole[-14:]),  # a pointer to itself
+            carrying(query, start + b"\xff\xff" + whole[-14:]),
+            *(carrying(query, whole[:size]) for size in range(len(whole))),
+        ]
+        return [*bad, answer(query, address_record())]
+
+    queries = serve(stack, respond)
+    assert (look_up(stack), len(queries)) == (ADDRESS, 1)
+
+
+def test_ids_and_ports_are_random(stack):
+    queries = serve(stack, lambda query: [answer(query, address_record(ttl=0))])
+    for _ in range(16):
+        look_up(stack)
+    for values in ([query[DNS].id for query in queries], [query.sport for query in queries]):
+        assert len({later - earlier for earlier, later in zip(values, values[1:])}) > 12
+
+
+def test_a_truncated_answer_is_not_used_when_tcp_is_refused(stack):
+    def respond(frame):
+        if TCP in frame:
+            return [IP(src=PEER, dst=BOARD) / TCP(sport=53, dport=frame.sport, flags="RA", ack=frame.seq + 1)]
+        return [answer(frame, address_record(), tc=1)]
+
+    stack.responder(respond)
+    assert failure(stack) == f"no answer for {NAME}"
+    assert stack.eval("tcp.connections()") == []
+
+
+@pytest.mark.parametrize(("ttl", "kept"), [(60, 60), (30 * 86400, 86400)])
+def test_the_cache_keeps_the_least_ttl_of_a_chain(stack, ttl, kept):
+    queries = serve(
+        stack, lambda query: [answer(query, alias(NAME, "b.test", ttl), address_record("b.test", ttl=9**9))]
+    )
+    for seconds, expected in ((0, 1), (kept - 2, 1), (2, 2)):
+        stack.advance(seconds=seconds, step=600_000)
+        assert (look_up(stack), len(queries)) == (ADDRESS, expected)
+
+
+def test_an_expired_entry_never_comes_back_as_the_clock_wraps(stack):
+    queries = serve(stack, lambda query: [answer(query, address_record())])
+    for periods in (0, 1, 2, 4, 8, 2):  # of 6.2 days: 105 days in all
+        stack.advance(periods << 29, step=36_000_000)
+        look_up(stack)
+    assert len(queries) == 6
+
+
+def test_the_cache_is_small_and_belongs_to_one_network(stack):
+    queries = serve(stack, lambda query: [answer(query, address_record(query.qd[0].qname, ttl=60 + len(queries)))])
+    for number in (*range(9), *range(1, 9)):
+        look_up(stack, f"host{number}.test")
+    assert len(queries) == 9
+    look_up(stack, "host0.test")
+    stack.exec(f"nic.ipconfig(dns='{SECOND}')")
+    look_up(stack, "host0.test")
+    assert len(queries) == 11
+
+
+def test_without_a_server_or_an_address(stack):
+    stack.exec("nic.ipconfig(dns='0.0.0.0')")
+    assert "no DNS server" in failure(stack)
+    stack.exec("nic.ipconfig(dhcp4=True)")
+    assert "no address yet" in failure(stack)
+
+
+def test_local_names_are_asked_of_the_link(stack):
+    def respond(query):
+        record = address_record("printer.local")
+        if query.qd[0].qname == b"printer.local.":
+            return [
+                carrying(query, message_for(query, address_record("printer.local", PEER)), "198.51.100.1"),
+                carrying(query, message_for(query, record, qd=[]), ADDRESS),
+            ]
+        return None
+
+    queries = serve(stack, respond)
+    assert look_up(stack, "printer.local") == ADDRESS
+    assert failure(stack, "absent.local") == "no answer for absent.local"
+    assert {(query[IP].dst, query.dport, query.rd) for query in queries} == {("224.0.0.251", 5353, 0)}
