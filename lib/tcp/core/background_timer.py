@@ -15,8 +15,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_PERIOD_MS = const(10)
-_BUDGET_US = const(3500)  # of each period: the program keeps more than half of the core under a flood
+_PERIOD_MS = const(16)
+_BUDGET_US = const(5500)  # of each period: the program keeps more than half of the core under a flood
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _NUDGE_US = const(200)
 _STREAM_POLL = const(3)
@@ -28,23 +28,34 @@ _credit = 0
 _armed = False  # the INT pin will fall for the next frame
 _nudged_at: "Any" = 0
 _seen = 0
+_ctrl_c = io.BytesIO(b"\x03")
 
 
 def _spend(source: "Any") -> None:
     global _credit, _armed
     if source is _timer:
-        _credit = min(_credit + _BUDGET_US, _BUDGET_US)
+        _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
     else:
         _armed = False
-    # With the lock taken, the program is polling by itself. INT stays low, and costs nothing.
-    while _credit > 0 and _link and not engine.busy():
-        began = time.ticks_us()
-        handled = _poll()
-        _credit -= time.ticks_diff(time.ticks_us(), began) + _WAKE_US
-        if not handled:
-            break
+    if engine.busy():
+        return
+    # A program that is busy with its sockets polls by itself, in larger batches. INT then stays low.
+    if not engine.in_use():
+        _drain()
+    elif source is _timer:
+        engine.poll()
+    engine.not_in_use()
     if engine.after_background:
         engine.after_background()
+
+
+def _drain() -> None:
+    global _credit
+    began = time.ticks_us()
+    while _credit > 0 and _link and _poll():
+        now = time.ticks_us()
+        _credit -= time.ticks_diff(now, began) + _WAKE_US
+        began = now
 
 
 def _run(source: "Any") -> None:
@@ -53,7 +64,8 @@ def _run(source: "Any") -> None:
     except KeyboardInterrupt:
         # The scheduler would swallow it. A 3 from any terminal makes it pending again, and
         # returning from here takes no jump, so it is the program that gets it.
-        terminal = os.dupterm(io.BytesIO(b"\x03"))  # type: ignore[arg-type, call-overload, unused-ignore]
+        _ctrl_c.seek(0)
+        terminal = os.dupterm(_ctrl_c)  # type: ignore[arg-type, call-overload, unused-ignore]
         os.dupterm_notify(None)  # type: ignore[attr-defined, arg-type, unused-ignore]
         os.dupterm(terminal)
         return
@@ -63,6 +75,7 @@ def _run(source: "Any") -> None:
 
 def _poll() -> int:
     global _armed
+    handled = 1
     with engine.lock:
         if not _armed and _link:
             _armed = True
@@ -87,6 +100,7 @@ _sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-i
 def _pause(milliseconds: int) -> None:
     global _seen
     if not engine.active() and frames[0] == _seen and (_armed or not _poll()):
+        engine.not_in_use()
         _sleeper.ipoll(milliseconds)
     _seen = frames[0]
 
@@ -97,13 +111,16 @@ def _nudge() -> int:
     if engine.busy():
         return 0
     if not engine.active():
-        return 0 if _armed else _poll()
+        handled = 0 if _armed else _poll()
+        engine.not_in_use()
+        return handled
     with engine.lock:  # on the RP2040, giving the lock back also ends the next sleep
         if 0 <= time.ticks_diff(time.ticks_us(), _nudged_at) < _NUDGE_US:
             return 0
-        handled = engine.work()
+        if handled := engine.work():
+            return handled
         _nudged_at = time.ticks_us()
-        return handled
+    return 0
 
 
 def _new_timer(timer_id: "int | None") -> "Any":

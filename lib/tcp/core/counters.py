@@ -9,7 +9,7 @@ from . import clock
 _SMALL_INT = const(0x3FFFFFFF)
 
 counts: "dict[str, int]" = {}
-frames = array("I", (0, 0))  # received and sent, counted by viper
+frames = array("I", (0, 0, 0))  # received, sent, and whether the link has more waiting
 _replies: "dict[str, int]" = {}
 
 

@@ -12,6 +12,7 @@ import micropython
 from micropython import const
 
 from . import clock
+from .clock import times, update
 from .counters import count, frames
 
 TYPE_CHECKING = const(False)
@@ -32,7 +33,7 @@ _ETIMEDOUT = const(110)
 _TIME_MASK = const(0x1FFFFFFF)
 _TICK_MS = const(250)
 _CONTEND_MS = const(5000)
-_PAUSE_MS = const(50)
+_PAUSE_MS = const(100)
 _ACTIVE_MS = const(25)  # how long an answer is awaited by polling, after a frame was sent
 
 _OWNER = const(0)  # the thread that holds the lock
@@ -40,8 +41,11 @@ _DAMAGED = const(1)
 _DUE = const(2)  # when the tasks next run
 _SENT = const(3)  # the count of sent frames when active() last looked
 _ACTIVE_AT = const(4)
-_state = array("I", (0, 0, 0, 0, 0))
+_WORKING = const(5)  # inside work(), whose exceptions are not the program's
+_USED = const(6)  # the lock was taken since not_in_use()
+_state = array("I", (0, 0, 0, 0, 0, 0, 0))
 _mutex = allocate_lock()
+_acquire, _release = _mutex.acquire, _mutex.release
 
 pollers: "list[Callable[[], int]]" = []  # run at each poll; each returns how many frames it handled
 tasks: "list[Callable[[], None]]" = []  # run four times a second, and when wake_in() asks
@@ -67,8 +71,6 @@ def _contend(began: int) -> None:
 
 def _note(error: Exception) -> None:
     global last_error
-    _state[_DAMAGED] = 1
-    release_bus()
     if isinstance(error, MemoryError):
         count("out_of_memory")
     else:
@@ -81,13 +83,16 @@ def _run_each(jobs: "list[Callable[[], None]]") -> None:
         try:
             job()
         except Exception as error:
+            _state[_DAMAGED] = 1
+            release_bus()
             _note(error)
 
 
 def _repair() -> None:
+    _state[_DAMAGED] = 0
     count("repairs")
     _run_each(repairs)
-    _state[_DAMAGED] = 0
+    _state[_DAMAGED] <<= 1  # one that failed, for lack of heap, is tried again after the next tick
 
 
 class _Lock:
@@ -95,31 +100,41 @@ class _Lock:
 
     @micropython.viper
     def __enter__(self: object) -> object:
-        if not _mutex.acquire(False):
+        if not _acquire(False):
             began = time.ticks_ms()
-            while not _mutex.acquire(False):
+            while not _acquire(False):
                 _contend(began)
         state = ptr32(_state)
         state[_OWNER] = int(get_ident()) & _TIME_MASK | 1
-        entered = False
-        try:
-            clock.update()
-            if state[_DAMAGED]:
-                _repair()
-            entered = True
-        finally:
-            if not entered:
-                self.__exit__(BaseException, None, None)
+        state[_USED] = 1
+        update()
+        if state[_DAMAGED] & 1:
+            _repair_or_leave()
 
     @micropython.viper
     def __exit__(self: object, kind: object, error: object, trace: object) -> object:
         state = ptr32(_state)
+        working = state[_WORKING]
         if kind:
             release_bus()
-            if kind is not OSError:  # that one is raised on purpose, with nothing half done
+            if working or kind is not OSError:  # a call raises that on purpose, with nothing half done
                 state[_DAMAGED] = 1
-        state[_OWNER] = 0
-        _mutex.release()
+        state[_OWNER] = state[_WORKING] = 0
+        _release()
+        if working and isinstance(error, Exception):
+            _note(error)
+            return error  # true, so it goes no further
+
+
+@micropython.viper
+def _repair_or_leave() -> object:
+    repaired = False
+    try:
+        _repair()
+        repaired = True
+    finally:
+        if not repaired:  # Ctrl-C: __enter__ fails, so nothing else would give the lock back
+            lock.__exit__(BaseException, None, None)
 
 
 lock = _Lock()
@@ -130,37 +145,72 @@ busy = _mutex.locked
 def wake_in(milliseconds: int) -> object:
     """Run the tasks no later than this."""
     state = ptr32(_state)
-    now = int(clock.now)
+    now = ptr32(times)[0]
     left = (state[_DUE] - now) & _TIME_MASK
     if milliseconds < left and left <= _TICK_MS:
         state[_DUE] = (now + (milliseconds if milliseconds > 0 else 0)) & _TIME_MASK
 
 
+@micropython.viper
 def work() -> int:
-    """Under the lock: handle one batch of frames and whatever is due. Return the number of frames."""
+    """Handle one batch of frames and whatever is due. Return the number of frames.
+
+    An error in here ends the `with lock:` around it quietly, and is counted.
+    """
+    state = ptr32(_state)
+    state[_WORKING] = 1
     handled = 0
-    try:
-        for poller in pollers:
-            handled += poller()
-    except Exception as error:
-        _note(error)
-    if (_state[_DUE] - 1 - clock.now) & _TIME_MASK >= _TICK_MS:
-        _state[_DUE] = clock.after(_TICK_MS)
+    for poller in pollers:
+        handled += int(poller())
+    now = ptr32(times)[0]
+    if (state[_DUE] - 1 - now) & _TIME_MASK >= _TICK_MS:
+        state[_DUE] = (now + _TICK_MS) & _TIME_MASK
+        state[_DAMAGED] = state[_DAMAGED] != 0
         _run_each(tasks)
+    state[_WORKING] = 0
     return handled
 
 
 def poll() -> int:
     with lock:
         return work()
+    return 1
 
 
+@micropython.viper
 def active() -> bool:
     """Say whether a frame was sent so recently that its answer is worth polling for."""
-    if _state[_SENT] != frames[1]:
-        _state[_SENT] = frames[1]
-        _state[_ACTIVE_AT] = clock.now
-    return (clock.now - _state[_ACTIVE_AT]) & _TIME_MASK < _ACTIVE_MS
+    state = ptr32(_state)
+    sent = ptr32(frames)[1]
+    now = ptr32(times)[0]
+    if state[_SENT] != sent:
+        state[_SENT] = sent
+        state[_ACTIVE_AT] = now
+    return (now - state[_ACTIVE_AT]) & _TIME_MASK < _ACTIVE_MS
+
+
+@micropython.viper
+def in_use() -> bool:
+    """Say whether the lock was taken since not_in_use(), and a moment ago: the program is busy with sockets."""
+    state = ptr32(_state)
+    if state[_USED] == 0:
+        return False
+    return (int(time.ticks_ms()) - ptr32(times)[0]) & _TIME_MASK < 5
+
+
+def not_in_use() -> None:
+    _state[_USED] = 0
+
+
+def rest(timeout_ms: int, began: int) -> int:
+    """wait(), for a caller that polls by itself."""
+    if began < 0:
+        return clock.now if timeout_ms else -_EAGAIN
+    left = _PAUSE_MS if timeout_ms < 0 else timeout_ms + 1 - clock.since(began)  # `began` was rounded down
+    if left <= 0 or not timeout_ms:
+        return -_ETIMEDOUT if timeout_ms else -_EAGAIN
+    pause(left if left < _PAUSE_MS else _PAUSE_MS)
+    return began
 
 
 def wait(timeout_ms: int, began: int) -> int:
@@ -169,12 +219,7 @@ def wait(timeout_ms: int, began: int) -> int:
     `began` is -1 at first and then the last result. A negative result is the errno to give up with.
     A timeout of 0 allows one poll, and one of -1 has no end.
     """
-    if began < 0:
+    result = 0 if began < 0 else rest(timeout_ms, began)
+    if result >= 0:
         poll()
-        return clock.now
-    left = _PAUSE_MS if timeout_ms < 0 else timeout_ms + 1 - clock.since(began)  # `began` was rounded down
-    if left <= 0 or not timeout_ms:
-        return -_ETIMEDOUT if timeout_ms else -_EAGAIN
-    pause(min(left, _PAUSE_MS))
-    poll()
-    return began
+    return clock.now if began < 0 else result

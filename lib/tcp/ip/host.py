@@ -4,6 +4,8 @@ import errno
 
 from micropython import const
 
+from ..link.ethernet import forget_last
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -22,6 +24,7 @@ link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     global address, mask, gateway
     changed = new_address != address
+    forget_last()
     words[:] = new_address + new_mask + new_gateway
     address, mask, gateway = new_address, new_mask, new_gateway
     if changed:

@@ -11,6 +11,7 @@ from micropython import const
 
 from ..core.counters import count
 from ..link import ethernet
+from ..link.ethernet import last, send_like_last
 from ..wire.checksum import checksum
 from ..wire.frames import incoming, outgoing
 from . import arp, host
@@ -127,14 +128,19 @@ def send(path: ptr32, protocol: int, length: int, marks: int) -> object:
     frame = ptr32(outgoing)
     length += 20
     frame[5] = 0x45 | (ptr8(path)[9] | marks & 3) << 8 | (length >> 8) << 16 | length << 24
-    serial = ptr16(_identification)
-    serial[0] += 1
-    frame[6] = serial[0] >> 8 | (serial[0] & 0xFF) << 8 | (marks & DONT_FRAGMENT) << 16
+    frame[6] = DONT_FRAGMENT << 16  # such a packet needs no identification (RFC 6864)
+    if marks & DONT_FRAGMENT == 0:
+        serial = ptr16(_identification)
+        serial[0] += 1
+        frame[6] = serial[0] >> 8 | (serial[0] & 0xFF) << 8
     frame[7] = ptr8(path)[8] | protocol << 8
     frame[8] = path[0]
     frame[9] = path[1]
     if add_options:
         length = int(add_options(length))
+    elif frame[9] == ptr32(last)[0] and frame[9]:  # the way is known
+        ptr16(frame)[15] = int(checksum(frame, 0, 20, 20)) ^ 0xFFFF
+        return send_like_last(length, marks & DEFER)
     route(length, marks)
 
 

@@ -18,6 +18,7 @@ _spi: "Any" = None
 _select: "Any" = None
 _short = bytearray(6)
 _short_views = tuple(memoryview(_short)[: 3 + size] for size in range(4))
+_pieces: "dict[int, list[memoryview]]" = {}  # of the driver's two scripts, by their length
 # Slicing allocates, so frame lengths are rounded up to 32 bytes and each view is made once.
 # The chip ignores what is read or written past the end of a frame.
 _in_views: "list[Any]" = [None] * 48
@@ -47,6 +48,24 @@ def register(header: int, value: int, size: int) -> int:
     return (data[3] << 16 | data[4] << 8 | data[5]) >> ((3 - size) << 3)
 
 
+def writes(script: bytearray) -> None:
+    """Make several short transfers. `script` has each one's size and bytes, and then a 0."""
+    for piece in _pieces.get(len(script)) or _split(script):
+        _select(0)
+        _spi.write(piece)
+        _select(1)
+
+
+def _split(script: bytearray) -> "list[memoryview]":
+    pieces = []
+    at = 0
+    while script[at]:
+        pieces.append(memoryview(script)[at + 1 : at + 1 + script[at]])
+        at += 1 + script[at]
+    _pieces[len(script)] = pieces
+    return pieces
+
+
 def _new_view(buffer: bytearray, index: int) -> memoryview:
     return memoryview(buffer)[3 : min(38 + index * 32, len(buffer))]
 
@@ -63,14 +82,16 @@ def _view(buffer: object, views: object, header: int, count: int) -> object:
     return views[index]
 
 
-def read_frame(header: int, count: int) -> None:
+def read_frame(header: int, count: int) -> int:
+    """Fill `incoming`, and return the last two bytes as a number."""
     view = _view(incoming, _in_views, header, count)
     _select(0)
     _spi.write_readinto(view, view)
     _select(1)
+    return incoming[count + 4] << 8 | incoming[count + 5]
 
 
-def write_frame(header: int, count: int, _defer: bool) -> None:
+def write_frame(header: int, count: int, _staged: None) -> None:
     view = _view(outgoing, _out_views, header, count)
     _select(0)
     _spi.write(view)
@@ -81,4 +102,4 @@ def release() -> None:
     _select(1)
 
 
-prefetch = None  # machine.SPI cannot transfer in the background
+prefetch = stage = None  # machine.SPI cannot transfer in the background

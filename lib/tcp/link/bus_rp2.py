@@ -1,7 +1,8 @@
 """The W5500's SPI transfers on the RP2040 and RP2350, with the members of bus_portable.
 
 Registers go straight through the SPI FIFO. Frames go by DMA, in place, and one can be on its way
-through a spare buffer while the core works on another. No transfer outlives the engine's lock.
+through a spare buffer while the core works on another, or runs the program. Chip select then
+stays low until the next call here, which the next background tick makes at the latest.
 Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5 and 4.4.
 """
 
@@ -38,6 +39,7 @@ _PATIENCE = const(4_000_000)  # polls of a register: longer than a frame takes a
 
 _bus = array("I", (0,) * 11)
 _spare = bytearray(len(incoming))
+_other_spare = bytearray(len(incoming))
 _channels: "Any" = None
 
 
@@ -68,20 +70,10 @@ def attach(spi: "Any", select: "Any") -> None:
 
 
 @micropython.viper
-def _finish() -> object:
-    bus = ptr32(_bus)
-    patience = _PATIENCE
-    while ptr32(bus[_RECEIVER])[3] & bus[_BUSY] and patience:
-        patience -= 1
-    ptr32(bus[_DESELECT])[0] = bus[_PIN]
-    bus[_RUNNING] = 0
-
-
-@micropython.viper
 def register(header: int, value: int, size: int) -> int:
     bus = ptr32(_bus)
     if bus[_RUNNING]:
-        _finish()
+        _transfer(bus, bus, 0, 0)
     fifo = ptr32(bus[_FIFO])
     ptr32(bus[_SELECT])[0] = bus[_PIN]
     fifo[0] = header >> 16
@@ -103,56 +95,94 @@ def register(header: int, value: int, size: int) -> int:
 
 
 @micropython.viper
-def _start(buffer: ptr8, header: int, count: int) -> object:
-    buffer[3] = header >> 16
-    buffer[4] = header >> 8
-    buffer[5] = header
-    bus = ptr32(_bus)
-    bus[_RUNNING] = 1
-    ptr32(bus[_SELECT])[0] = bus[_PIN]
-    channel = ptr32(bus[_RECEIVER])  # READ_ADDR, WRITE_ADDR, TRANS_COUNT, CTRL_TRIG
-    channel[0] = bus[_FIFO]
-    channel[1] = uint(buffer) + 3
-    channel[2] = count + 3
-    channel[3] = bus[_RECEIVER_CONTROL]
-    channel = ptr32(bus[_SENDER])
-    channel[0] = uint(buffer) + 3
-    channel[1] = bus[_FIFO]
-    channel[2] = count + 3
-    channel[3] = bus[_SENDER_CONTROL]
+def _transfer(bus: ptr32, buffer: ptr8, header: int, count: int) -> object:
+    """Finish the running transfer, and exchange `count` bytes at buffer[6]. A negative count does not wait."""
+    while True:
+        channel = ptr32(bus[_RECEIVER])  # READ_ADDR, WRITE_ADDR, TRANS_COUNT, CTRL_TRIG
+        patience = _PATIENCE
+        while channel[3] & bus[_BUSY] and patience:
+            patience -= 1
+        ptr32(bus[_DESELECT])[0] = bus[_PIN]
+        bus[_RUNNING] = count & 0x1000  # set in any negative count
+        if count == 0:
+            return
+        buffer[3] = header >> 16
+        buffer[4] = header >> 8
+        buffer[5] = header
+        size = 3 + (count if count > 0 else 0 - count)
+        ptr32(bus[_SELECT])[0] = bus[_PIN]
+        channel[0] = bus[_FIFO]
+        channel[1] = uint(buffer) + 3
+        channel[2] = size
+        channel[3] = bus[_RECEIVER_CONTROL]
+        channel = ptr32(bus[_SENDER])
+        channel[0] = uint(buffer) + 3
+        channel[1] = bus[_FIFO]
+        channel[2] = size
+        channel[3] = bus[_SENDER_CONTROL]
+        if count < 0:
+            return
+        count = 0
 
 
 @micropython.viper
 def prefetch(header: int, count: int) -> object:
     """Begin the transfer that the next read_frame() will ask for."""
-    _start(_spare, header, count)
-    ptr32(_bus)[_PREFETCHED] = 1
+    bus = _bus
+    _transfer(bus, _spare, header, 0 - count)
+    ptr32(bus)[_PREFETCHED] = 1
 
 
 @micropython.viper
-def read_frame(header: int, count: int) -> object:
+def read_frame(header: int, count: int) -> int:
     bus = ptr32(_bus)
-    _finish()
+    frame = ptr8(incoming)
     if bus[_PREFETCHED]:
         bus[_PREFETCHED] = 0
-        copy(incoming, _spare, 0, 0, (count + 13) & -8)
+        _transfer(bus, frame, 0, 0)
+        copy(frame, _spare, 0, 0, (count + 37) & -32)
     else:
-        _start(incoming, header, count)
-        _finish()
+        _transfer(bus, frame, header, count)
+    return frame[count + 4] << 8 | frame[count + 5]
 
 
 @micropython.viper
-def write_frame(header: int, count: int, defer: object) -> object:
-    _finish()
+def stage(count: int, defer: object) -> object:
+    """Copy `outgoing` to the spare buffer that is free, so that write_frame() need not wait for the bus."""
+    global _spare, _other_spare
     if defer and ptr32(_bus)[_PREFETCHED] == 0:
-        copy(_spare, outgoing, 0, 0, (count + 13) & -8)
-        _start(_spare, header, count)
-    else:
-        _start(outgoing, header, count)
-        _finish()
+        _spare, _other_spare = _other_spare, _spare
+        copy(_spare, outgoing, 0, 0, (count + 37) & -32)
+        return _spare
+
+
+@micropython.viper
+def write_frame(header: int, count: int, staged: object) -> object:
+    _transfer(_bus, staged or outgoing, header, 0 - count if staged else count)
+
+
+@micropython.viper
+def writes(script: ptr8) -> object:
+    """Make several short transfers. `script` has each one's size and bytes, and then a 0. register() came first."""
+    bus = ptr32(_bus)
+    fifo = ptr32(bus[_FIFO])
+    patience = _PATIENCE
+    while script[0]:
+        ptr32(bus[_SELECT])[0] = bus[_PIN]
+        size = script[0]
+        end = uint(script) + size
+        while uint(script) < end:
+            script = ptr8(uint(script) + 1)
+            fifo[0] = script[0]
+        while size and patience:
+            patience -= 1
+            if fifo[1] & _RECEIVE_NOT_EMPTY:
+                size -= 1 + (fifo[0] >> 8)  # the byte has to be read, and is under 256
+        ptr32(bus[_DESELECT])[0] = bus[_PIN]
+        script = ptr8(uint(script) + 1)
 
 
 @micropython.viper
 def release() -> object:
-    _finish()
+    _transfer(_bus, _bus, 0, 0)
     ptr32(_bus)[_PREFETCHED] = 0

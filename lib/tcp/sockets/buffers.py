@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 _POINTER_BYTES = struct.calcsize("P")
+_PLAIN = (bytes, bytearray), (bytearray,)  # to read, and to write
 
 
 @micropython.viper
@@ -24,10 +25,11 @@ def _holds_bytes(view: object) -> bool:
 
 
 def size_in_bytes(buffer: "Any", writable: bool) -> int:
-    kind = type(buffer)
-    if writable and kind is not bytearray:
+    if buffer.__class__ in _PLAIN[writable]:
+        return len(buffer)
+    if writable:
         struct.pack_into("", buffer, 0)  # raises TypeError if it is read-only
-    if kind is bytearray or kind is bytes or kind is memoryview and _holds_bytes(buffer):
+    if buffer.__class__ is memoryview and _holds_bytes(buffer):
         return len(buffer)
     view = memoryview(buffer)
     return len(view) * len(bytes(view[:1]))

@@ -6,10 +6,10 @@ import io
 from micropython import const
 
 from ..core import engine
-from ..transport import closing, dispatch, opening, timers  # noqa: F401  (two register themselves)
+from ..transport import closing, dispatch, opening, table, timers  # noqa: F401  (two register themselves)
 from . import addresses
 from .buffers import size_in_bytes
-from .transfer import available, checked, gather, outcome, pump, take
+from .transfer import checked, gather, outcome, pump, receive
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _WRITE = const(1)  # modes of pump()
 _WHOLE = const(2)
-_DONT_WAIT = const(4)
 _MSG_PEEK = const(1)
 _MSG_DONTWAIT = const(2)
 _MSG_OOB = const(0x10)
@@ -40,6 +39,7 @@ class socket(io.IOBase):
             from .datagram import DatagramSocket
 
             return object.__new__(DatagramSocket)
+        table.socket_types.add(id(cls))
         return object.__new__(cls)
 
     def __init__(self, af: int = 2, type: int = 1, proto: int = 0) -> None:
@@ -64,6 +64,8 @@ class socket(io.IOBase):
         """Methods that many programs never use stay out of RAM until one does."""
         if name == "_poll":
             from .readiness import poll as method
+        elif name == "readline":
+            from .lines import readline as method  # type: ignore[no-redef, assignment, unused-ignore]
         else:
             from . import rare_calls
 
@@ -140,48 +142,38 @@ class socket(io.IOBase):
 
         options.close(self)
 
-    def _write(self, mode: int, data: "Any", at: int, limit: int) -> int:
-        if type(data) is str:
-            data = data.encode()
-        size = size_in_bytes(data, False) - at
-        return pump(self, mode, data, at, size if limit < 0 else min(size, limit))
-
     def write(self, data: "Any", first: int = -1, second: int = -1) -> "int | None":
         """write(data), write(data, limit) or write(data, offset, limit)."""
         if second < 0:
-            return outcome(self._write(_WRITE | _WHOLE, data, 0, first))
-        return outcome(self._write(_WRITE | _WHOLE, data, max(first, 0), second))
+            return outcome(pump(self, _WRITE | _WHOLE, data, 0, first))
+        return outcome(pump(self, _WRITE | _WHOLE, data, max(first, 0), second))
 
     def send(self, data: "Any", flags: int = 0) -> int:
         if flags & _MSG_OOB:
             return int(self._send_urgent(data, flags))
-        return checked(self._write(_WRITE | _WHOLE | (flags & _MSG_DONTWAIT) << 1, data, 0, -1))
+        return checked(pump(self, _WRITE | _WHOLE | (flags & _MSG_DONTWAIT) << 1, data, 0, -1))
 
     def sendall(self, data: "Any") -> None:
-        if type(data) is str:
-            data = data.encode()
         size = size_in_bytes(data, False)
-        done = 0
         if not self._timeout_ms and size > self._open().tcb.snd_buf - self._connection.tcb.snd_queued:
             raise OSError(errno.EAGAIN)  # before any of it is sent
+        done = 0
         while done < size:
-            done += checked(pump(self, _WRITE | _WHOLE, data, done, size - done))
+            done += checked(pump(self, _WRITE | _WHOLE, data, done, -1))
 
     def readinto(self, buffer: "Any", limit: int = -1) -> "int | None":
-        size = size_in_bytes(buffer, True)
-        return outcome(pump(self, _WHOLE, buffer, 0, size if limit < 0 else min(size, limit)))
+        return outcome(pump(self, _WHOLE, buffer, 0, limit))
 
     def recv(self, limit: int, flags: int = 0) -> bytes:
         if limit <= 0:
             return bytes(limit)  # which raises if it is negative
-        size = checked(available(self, limit, False, 0 if flags & _MSG_DONTWAIT else self._timeout_ms))
-        return bytes(self._peek(size) if flags & _MSG_PEEK else take(self, size))
+        data = receive(self, (flags & _MSG_PEEK) << 3 | (flags & _MSG_DONTWAIT) << 1, limit)
+        if data.__class__ is int:
+            raise OSError(-data)
+        return data  # type: ignore[no-any-return, unused-ignore]
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
-        return gather(self, -1 if limit is None else limit, False)
-
-    def readline(self, limit: int = -1) -> "bytes | None":
-        return gather(self, limit, True)
+        return b"" if limit == 0 else gather(self, limit or -1)
 
     def ioctl(self, request: int, events: int) -> int:
         if request == _STREAM_POLL:
@@ -192,3 +184,6 @@ class socket(io.IOBase):
             except (OSError, MemoryError):
                 return -errno.EIO
         return 0 if request in (_STREAM_CLOSE, _STREAM_FLUSH) else -errno.EINVAL
+
+
+table.socket_types.add(id(socket))

@@ -5,98 +5,111 @@ import errno
 import micropython
 from micropython import const
 
-from ..core import engine
-from ..transport import pool
-from ..transport.queues import END, await_data, move
+from ..core.engine import lock, rest, work
+from ..transport.pool import fetch
+from ..transport.queues import await_data, put, take
+from .buffers import size_in_bytes
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..core.pointers import object
-    from ..transport.tcb import Connection
+    from ..core.pointers import object, ptr16
 
 WRITE = const(1)
 WHOLE = const(2)  # go on after the first bytes
 DONT_WAIT = const(4)
+PEEK = const(8)
 _END = const(-1)
-_LINE_PIECE = const(1024)
+
+# tcb.LAYOUT
+_RCV_HEAD = const(18)
+_RCV_QUEUED = const(19)
 
 
 @micropython.viper
-def pump(sock: object, mode: int, buffer: object, at: int, size: int) -> int:
-    """Return how many bytes were moved; if none, 0 at the end of the stream or a negative errno.
+def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
+    """Move the buffer from byte `at` on, or `limit` bytes of it if that is not negative.
 
-    An error that follows some bytes is left for the next call, so that those bytes are not lost.
+    Return how many were moved; if none, 0 at the end of the stream or a negative errno. An error
+    that follows some bytes is left for the next call, so that those bytes are not lost.
     """
+    size = int(size_in_bytes(buffer, mode & WRITE == 0)) - at
+    if limit >= 0 and limit < size:
+        size = limit
+    move = put if mode & WRITE else take
+    connection = sock._connection
     done = 0
     began = -1
     while done < size:
-        result = int(move(sock._connection, mode & WRITE, buffer, at + done, size - done))
-        if result > 0:
-            done += result
+        before = done
+        result = 0
+        with lock:
+            polled = False
+            while True:
+                result = int(move(connection, buffer, at + done, size - done))
+                if result > 0:
+                    done += result
+                    if mode & WHOLE == 0:
+                        size = done
+                if polled or result < 0 or done == size:
+                    break
+                polled = True
+                work()
+        if done > before:
             began = -1
-            if mode & WHOLE == 0 or done == size:
-                break
-        if result >= 0:
-            result = began = int(engine.wait(0 if mode & DONT_WAIT else sock._timeout_ms, began))
+        elif result == 0:
+            result = began = int(rest(0 if mode & DONT_WAIT else int(sock._timeout_ms), began))
         if result < 0:
             return done if done or result == _END else result
     return done
 
 
-def _offered(connection: "Connection", limit: int, line: bool, patient: bool) -> int:
-    """Return how many bytes the next read should take, 0 to wait, END or a negative errno."""
-    with engine.lock:
-        tcb = connection.tcb
-        size = min(tcb.rcv_queued, limit)
-        if size and not line:
-            return int(size)
-        # A line stays in the queue until it is whole, so that a timeout loses none of it.
-        if size and (length := pool.line_length(connection.received, tcb.rcv_head, size)):
-            return int(length)
-        if size >= min(limit, _LINE_PIECE, tcb.rcv_buf >> 1):
-            return int(size)
-        ended = await_data(connection)
-        return int(size if size and (ended or not patient) else ended)
-
-
-def available(sock: "Any", limit: int, line: bool, timeout_ms: int) -> int:
-    """Wait for something to read. Return its size, 0 at the end of the stream, or a negative errno."""
+@micropython.viper
+def receive(sock: object, mode: int, limit: int) -> object:
+    """Wait for data, and return up to `limit` bytes: none at the end of the stream. Or return a negative errno."""
+    connection = sock._connection
+    tcb = ptr16(connection.words)
     began = -1
-    while not (result := _offered(sock._connection, limit, line, timeout_ms != 0)):
-        if (began := engine.wait(timeout_ms, began)) < 0:
-            return began
-    return 0 if result == END else result
+    while True:
+        result = 0
+        with lock:
+            if tcb[_RCV_QUEUED] == 0:
+                result = int(await_data(connection))
+                if result == 0:
+                    work()
+            if tcb[_RCV_QUEUED]:
+                if limit > tcb[_RCV_QUEUED]:
+                    limit = tcb[_RCV_QUEUED]
+                data = bytearray(limit)
+                fetch(connection.received, tcb[_RCV_HEAD], data, 0, limit)
+                data = bytes(data)  # before it is taken, in case memory runs out
+                if mode & PEEK == 0:
+                    take(connection, None, 0, limit)
+                return data
+        if result == 0:
+            result = began = int(rest(0 if mode & DONT_WAIT else int(sock._timeout_ms), began))
+        if result == _END:
+            return b""
+        if result < 0:
+            return min(result, 0)  # the call makes it an object
 
 
-def take(sock: "Any", size: int) -> bytearray:
-    data = bytearray(size)
-    done = pump(sock, DONT_WAIT, data, 0, size)
-    return data if done == size else data[: max(done, 0)]  # another thread was quicker
+def gather(sock: "Any", limit: int) -> "bytes | None":
+    """read(): `limit` bytes, or all if it is negative. What came before an error is returned first."""
+    data = receive(sock, 0, limit if limit > 0 else 0xFFFF)
+    if isinstance(data, int):
+        return outcome(data)  # type: ignore[return-value]
+    if not data or len(data) == limit or not sock._timeout_ms and not sock._connection.tcb.rcv_queued:
+        return data  # type: ignore[no-any-return, unused-ignore]
+    return _gather_rest(sock, [data], limit - len(data))
 
 
-def gather(sock: "Any", limit: int, line: bool) -> "bytes | None":
-    """read() and readline(): up to `limit` bytes, or without limit if it is negative."""
-    data = b""
-    while limit:
-        size = available(sock, limit if limit > 0 else 0xFFFF, line, sock._timeout_ms)
-        if size <= 0:
-            if size and not data:
-                return outcome(size)  # type: ignore[return-value, unused-ignore]
-            break
-        data = data + take(sock, size) if not data or line else _extended(data, take(sock, size))
-        limit -= size
-        if line and data[-1:] == b"\n":
-            break
-    return data if isinstance(data, bytes) else bytes(data)
-
-
-def _extended(data: "Any", more: bytearray) -> "Any":
-    if isinstance(data, bytes):
-        data = bytearray(data)
-    data.extend(more)
-    return data
+def _gather_rest(sock: "Any", pieces: "list[bytes]", limit: int) -> bytes:
+    while limit and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF)) and not isinstance(data, int):
+        pieces.append(data)
+        limit -= len(data)
+    return b"".join(pieces)
 
 
 def checked(result: int) -> int:
@@ -107,4 +120,4 @@ def checked(result: int) -> int:
 
 def outcome(result: int) -> "int | None":
     """As checked(), but a stream method says None where a socket method raises EAGAIN."""
-    return None if result == -errno.EAGAIN else checked(result)
+    return result if result >= 0 else None if result == -errno.EAGAIN else checked(result)

@@ -1,22 +1,43 @@
 """Starting a connection's timers. Only connections with a timer running are ever looked at."""
 
+import micropython
 from micropython import const
 
-from ..core import clock, engine
+from ..core.clock import times
+from ..core.engine import wake_in
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
+    from ..core.pointers import object, ptr16, ptr32
     from .tcb import Connection
 
+DELAYED_ACK = const(0)
 RETRANSMIT = const(1)
 PROBE = const(2)  # tail loss probe (RFC 8985 section 7)
 PERSIST = const(3)  # zero window, or the override of silly-window avoidance
 LINGER = const(4)  # FIN-WAIT-2 after close()
 
+# tcb.LAYOUT: halves, bits of _FLAGS, bits of _MODES, words
+_STATE = const(5)
+_FLAGS = const(8)
+_MODES = const(9)
+_SND_QUEUED = const(10)
+_SND_NXT = const(11)
+_SND_WND = const(12)
+_MSS = const(16)
+_SRTT = const(23)
+_RTTVAR = const(24)
+_TIMER = const(28)
+_BACKOFF = const(29)
+_WATCHED = const(0x02)
+_ACK_DELAYED = const(0x20)
+_RECOVERING = const(0x100)
+_SACK = const(0x02)
+_TIMER_AT = const(22)
+_ACK_AT = const(23)
+_PROGRESS_AT = const(25)
+
 _ESTABLISHED = const(5)
-_ACK_DELAY_MS = const(40)
 _RTO_MARGIN_MS = const(250)  # outlasts a peer's delayed ACK
 _RTO_LIMIT_MS = const(60_000)
 _PROBE_FLOOR_MS = const(10)
@@ -24,41 +45,48 @@ _PROBE_FLOOR_MS = const(10)
 watched: "list[Connection]" = []
 
 
-def rto(tcb: "Any") -> int:
+@micropython.viper
+def rto(tcb: ptr16) -> int:
     """RFC 6298 section 2, with a floor under the variance term in place of one second under the sum."""
-    return min(((tcb.srtt >> 3) + max(tcb.rttvar, _RTO_MARGIN_MS)) << min(tcb.backoff, 8), _RTO_LIMIT_MS)
+    timeout = (tcb[_SRTT] >> 3) + (tcb[_RTTVAR] if tcb[_RTTVAR] > _RTO_MARGIN_MS else _RTO_MARGIN_MS)
+    timeout <<= tcb[_BACKOFF] if tcb[_BACKOFF] < 8 else 8
+    return timeout if timeout < _RTO_LIMIT_MS else _RTO_LIMIT_MS
 
 
-def _watch(connection: "Connection", milliseconds: int) -> int:
-    if not connection.tcb.watched:
+@micropython.viper
+def start(connection: object, timer: int, milliseconds: int) -> object:
+    """Start one of the four timers, of which one runs at a time, or DELAYED_ACK beside it."""
+    tcb = ptr16(connection.words)
+    if tcb[_FLAGS] & _WATCHED == 0:
         watched.append(connection)
-        connection.tcb.watched = 1
-    engine.wake_in(milliseconds)
-    return clock.after(milliseconds)
+        tcb[_FLAGS] |= _WATCHED
+    moment = (ptr32(times)[0] + milliseconds) & 0x1FFFFFFF
+    if timer:
+        ptr32(tcb)[_TIMER_AT] = moment
+        tcb[_TIMER] = timer
+    else:
+        ptr32(tcb)[_ACK_AT] = moment
+        tcb[_FLAGS] |= _ACK_DELAYED
+    if milliseconds < 250:  # the tasks run that often anyway
+        wake_in(milliseconds)
 
 
-def start(connection: "Connection", timer: int, milliseconds: int) -> None:
-    connection.tcb.timer_at = _watch(connection, milliseconds)
-    connection.tcb.timer = timer
-
-
-def delay_ack(connection: "Connection") -> None:
-    connection.tcb.ack_at = _watch(connection, _ACK_DELAY_MS)
-    connection.tcb.ack_delayed = 1
-
-
-def arm(connection: "Connection") -> None:
+@micropython.viper
+def arm(connection: object) -> object:
     """Start the timer that waiting data calls for. None is running: the peer has just made progress."""
-    tcb = connection.tcb
-    tcb.progress_at = clock.now
-    if tcb.state < _ESTABLISHED:
-        start(connection, RETRANSMIT, rto(tcb))
-    elif not tcb.snd_wnd:
-        start(connection, PERSIST, rto(tcb))
-    elif not tcb.snd_nxt:
-        if tcb.snd_queued:
-            start(connection, PERSIST, _RTO_MARGIN_MS)
-    elif tcb.sack and tcb.srtt and not tcb.backoff and (tcb.snd_nxt > tcb.mss or tcb.recovering):
-        start(connection, PROBE, (tcb.srtt >> 2) + _PROBE_FLOOR_MS)
-    else:  # a lone segment's probe would have to wait out a delayed ACK, as the RTO does
-        start(connection, RETRANSMIT, rto(tcb))
+    tcb = ptr16(connection.words)
+    ptr32(tcb)[_PROGRESS_AT] = ptr32(times)[0]
+    timer = RETRANSMIT
+    milliseconds = int(rto(tcb))
+    if tcb[_STATE] >= _ESTABLISHED:
+        if tcb[_SND_WND] == 0:
+            timer = PERSIST
+        elif tcb[_SND_NXT] == 0:
+            timer = PERSIST if tcb[_SND_QUEUED] else 0
+            milliseconds = _RTO_MARGIN_MS
+        elif tcb[_SND_NXT] > tcb[_MSS] or tcb[_FLAGS] & _RECOVERING:  # a lone segment waits out a delayed ACK
+            if tcb[_MODES] & _SACK and tcb[_SRTT] and tcb[_BACKOFF] == 0:
+                timer = PROBE
+                milliseconds = (tcb[_SRTT] >> 2) + _PROBE_FLOOR_MS
+    if timer:
+        start(connection, timer, milliseconds)

@@ -3,11 +3,15 @@
 import micropython
 from micropython import const
 
-from ..core import clock, engine
+from ..core import engine
+from ..core.clock import origin, times
+from ..core.counters import frames
 from ..ip import ipv4
 from ..wire.frames import outgoing
 from ..wire.sequence import assign
-from . import deadlines, pool
+from .deadlines import arm, start
+from .pool import fetch, room
+from .pool import state as pool_state
 from .segment import seal
 
 TYPE_CHECKING = const(False)
@@ -62,6 +66,8 @@ _ECT = const(0x200)  # ipv4.send's marks, above the flags
 _DONT_FRAGMENT = const(0x4000)
 _DEFER = const(0x8000)
 _INITIAL_WINDOW = const(4380)
+_ACK_DELAY_MS = const(40)
+_ACK_EVERY = const(5)  # segments, while more are waiting to be read
 _WINDOW_FLOOR = const(2920)
 
 _owed: "Any" = None
@@ -71,8 +77,8 @@ _owed: "Any" = None
 def possible_window(connection: object) -> int:
     """Return the window to offer now. It never shrinks, and grows only by a useful amount (section 3.8.6.2.2)."""
     tcb = ptr16(connection.words)
-    window = int(pool.room(connection.received, 0)) << 10
-    limit = ptr16(pool.state)[0] * 320  # by default ten segments, which is what the W5500 holds of a burst
+    window = int(room(connection.received, 0)) << 10
+    limit = ptr16(pool_state)[0] * 320  # by default ten segments, which is what the W5500 holds of a burst
     if window > limit:
         window = limit
     if window < _WINDOW_FLOOR - tcb[_RCV_QUEUED] and tcb[_FLAGS] & (_STARVED | _READING) != _STARVED:
@@ -97,7 +103,7 @@ def transmit(connection: object, offset: int, length: int, flags: int) -> object
     if tcb[_MODES] & _STAMPS:
         header = 32
         frame[15] = 0x0A080101
-        assign(frame, clock.origin, 64, 0, clock.now)
+        assign(frame, origin, 64, 0, ptr32(times)[0])
         frame[17] = ptr32(tcb)[20]
     if flags & _SYN:
         header = int(_add_syn_options(connection.tcb, header))
@@ -106,8 +112,9 @@ def transmit(connection: object, offset: int, length: int, flags: int) -> object
         header += flags >> 16
         flags &= 0xFFFF
     if length:
-        pool.fetch(connection.sending, tcb[_SND_HEAD] + offset, outgoing, 40 + header, length)
-    tcb[_RCV_WND] = int(possible_window(connection))
+        fetch(connection.sending, tcb[_SND_HEAD] + offset, outgoing, 40 + header, length)
+    if tcb[_RCV_UNACKED] or length < tcb[_MSS] or tcb[_RCV_WND] < _WINDOW_FLOOR:  # not for each of a burst
+        tcb[_RCV_WND] = int(possible_window(connection))
     tcb[_RCV_UNACKED] = 0
     tcb[_FLAGS] &= 0xFFFF ^ (_ACK_NOW | _ACK_DELAYED)
     seal(words, flags | (_DONT_FRAGMENT if tcb[_MSS] > 536 else 0), tcb[_RCV_WND], header, length)
@@ -132,18 +139,19 @@ def _decorate(connection: "Connection", offset: int, length: int, flags: int) ->
         tcb.send_cwr = 0
         flags |= 0x80
     if connection.snd_up > offset:
-        outgoing[58], outgoing[59] = divmod(connection.snd_up - offset, 256)
+        outgoing[58], outgoing[59] = divmod(min(connection.snd_up - offset, 0xFFFF), 256)
         flags |= 0x20
     if tcb.reordered and tcb.sack:
         flags |= connection.reassembly.write_sack(tcb.mss - length) << 16
     return flags
 
 
-def send_ack(connection: "Connection") -> None:
-    tcb = connection.tcb
+@micropython.viper
+def send_ack(connection: object) -> object:
+    tcb = ptr16(connection.words)
     # A segment past the peer's window would be refused, and its ACK with it. Only a FIN may lie past it.
-    limit = tcb.snd_wnd + (tcb.snd_nxt > tcb.snd_queued)
-    transmit(connection, min(tcb.snd_nxt, limit), 0, _ACK)
+    limit = tcb[_SND_WND] + int(tcb[_SND_NXT] > tcb[_SND_QUEUED])
+    transmit(connection, tcb[_SND_NXT] if tcb[_SND_NXT] < limit else limit, 0, _ACK)
 
 
 @micropython.viper
@@ -152,7 +160,7 @@ def send_new(connection: object, length: int, flags: int) -> object:
     tcb = ptr16(connection.words)
     offset = tcb[_SND_NXT]
     tcb[_SND_NXT] = offset + length + (flags & _FIN)  # first: if sending is cut short, it counts as lost
-    now = int(clock.now)
+    now = ptr32(times)[0]
     ptr32(tcb)[_SENT_AT] = now
     if tcb[_RTT_END] == 0:
         tcb[_RTT_END] = tcb[_SND_NXT]
@@ -175,7 +183,7 @@ def output(connection: object) -> object:
     sent = 0
     if tcb[_STATE] > _SYN_RECEIVED and tcb[_STATE] <= _LAST_ACK:
         if tcb[_SND_NXT] == 0 and tcb[_CWND] > _INITIAL_WINDOW:  # restart after idleness (RFC 5681 section 4.1)
-            if (int(clock.now) - ptr32(tcb)[_SENT_AT]) & 0x1FFFFFFF > 250 + (tcb[_SRTT] >> 2):
+            if (ptr32(times)[0] - ptr32(tcb)[_SENT_AT]) & 0x1FFFFFFF > 250 + (tcb[_SRTT] >> 2):
                 tcb[_CWND] = _INITIAL_WINDOW
         window = tcb[_CWND]
         if tcb[_FLAGS] & _RECOVERING:
@@ -195,18 +203,19 @@ def output(connection: object) -> object:
             if length < tcb[_MSS] and flags & _FIN == 0:
                 if length <= 0 or (length < unsent and length * 2 < tcb[_MAX_SND_WND]):
                     break  # silly-window avoidance
-                # Nagle, as appendix A.3 modifies it. A program that waits to write will fill the segment.
-                if tcb[_MODES] & _NO_DELAY == 0 and tcb[_SND_NXT] and (tcb[_SMALL_END] or tcb[_FLAGS] & _WRITING):
-                    break
+                # Nagle, as appendix A.3 modifies it. In a long stream, more is likely to fill the segment.
+                if tcb[_MODES] & _NO_DELAY == 0 and tcb[_SND_NXT]:
+                    if tcb[_SMALL_END] | tcb[_FLAGS] & _WRITING or tcb[_SND_NXT] > tcb[_MSS] << 2:
+                        break
             send_new(connection, length, flags if length > 128 else flags ^ _DEFER)
-            sent += length
+            sent = flags if length > 128 else 0
     if tcb[_FLAGS] & _ACK_NOW:
         send_ack(connection)
     elif tcb[_RCV_UNACKED] and tcb[_FLAGS] & _ACK_DELAYED == 0:
-        deadlines.delay_ack(connection)
+        start(connection, 0, _ACK_DELAY_MS)
     if tcb[_TIMER] == 0 and tcb[_SND_NXT] | tcb[_SND_QUEUED] | tcb[_FLAGS] & _WRITING:
-        deadlines.arm(connection)
-    if sent:
+        arm(connection)
+    if sent and (tcb[_SND_NXT] < tcb[_MSS] << 2 or sent & _FIN):  # in a long stream, the next call does this
         ipv4.flush()
 
 
@@ -220,9 +229,15 @@ def owe(connection: "Connection | None") -> None:
             output(earlier)
 
 
+@micropython.viper
 def _pay() -> int:
-    if _owed:
-        owe(None)
+    global _owed
+    connection = _owed
+    if connection:
+        unacked = ptr16(connection.words)[_RCV_UNACKED]
+        if ptr32(frames)[2] == 0 or unacked == 0 or unacked >= _ACK_EVERY:
+            _owed = None
+            output(connection)
     return 0
 
 

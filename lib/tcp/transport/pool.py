@@ -5,7 +5,8 @@ Chunks are taken from the heap when traffic needs them, and go back when the net
 
 A ring may take chunks while it holds less than twice what is free in the shared three quarters
 of the pool, so one stalled connection never takes it all. The last quarter is for rings that
-hold little and will drain at once, and half of that for senders, who need no program to drain.
+hold little and will drain at once. Neither senders nor receivers may fill the last eighth: two
+stacks whose pools held nothing but data to send could not take each other's.
 """
 
 from array import array
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from ..core.pointers import object, ptr8, ptr16
+    from ..core.pointers import object, ptr16
 
 _SLOTS = const(32)
-_HELD = const(32)  # a ring's last item counts its chunks
+_HELD = const(32)  # the items after a ring's slots count its chunks, and say whose they are
+_SIDE = const(33)
 _FEW = const(3)
 _IDLE_SECONDS = const(3)
 
@@ -32,7 +34,8 @@ _LIMIT = const(0)
 _USED = const(1)
 _SPARE = const(2)
 _TOUCHED = const(3)
-state = array("H", (0, 0, 0, 0))
+_SIDES = const(3)  # plus 1 counts the receivers' chunks, plus 2 the senders'
+state = array("H", (0, 0, 0, 0, 0, 0))
 
 _chunks: "list[Any]" = []  # a stack of spare chunks; it never changes size, which would allocate
 _rings: "Any" = None  # spare rings, chained through their first slot
@@ -46,18 +49,20 @@ def resize(chunks: int) -> None:
     state[_LIMIT] = chunks
 
 
-def new_ring() -> "Any":
-    """Return an empty ring, or None if the heap is full."""
+def new_ring(side: int = 1) -> "Any":
+    """Return an empty ring for a receiver (1) or a sender (2), or None if the heap is full."""
     global _rings
     if ring := _rings:
         _rings = ring[0]
         ring[0] = None
+        ring[_SIDE] = side
         return ring
     try:
-        ring = [None] * (_SLOTS + 1)
+        ring = [None] * (_SLOTS + 2)
     except MemoryError:
         return None
     ring[_HELD] = 0
+    ring[_SIDE] = side
     return ring
 
 
@@ -76,7 +81,8 @@ def room(ring: object, privilege: int) -> int:
     limit = pool[_LIMIT]
     allowed = (((limit - (limit >> 2) - pool[_USED]) * 2 - held) * 85) >> 8  # a third
     if privilege and allowed < _FEW - held:
-        allowed = limit - pool[_USED] - (0 if privilege > 1 else (limit + 7) >> 3)
+        allowed = pool[_SIDES + privilege] + ((limit + 7) >> 3)
+        allowed = limit - (allowed if allowed > pool[_USED] else pool[_USED])
         if allowed > _FEW - held:
             allowed = _FEW - held
     return allowed if allowed > 0 else 0
@@ -92,7 +98,11 @@ def store(ring: object, position: int, source: object, at: int, count: int, priv
         slot = (position >> 10) & 31
         chunk = ring[slot]
         if not chunk:
-            if not room(ring, privilege):
+            side = int(ring[_SIDE])
+            held = int(ring[_HELD])
+            shared = pool[_LIMIT] - (pool[_LIMIT] >> 2) - pool[_USED]
+            # A receiver's share was settled when its window was offered. room() is asked only in doubt.
+            if shared <= ((held >> 1) + 2) * (side - 1) and not room(ring, privilege):
                 break
             if pool[_SPARE]:
                 pool[_SPARE] -= 1
@@ -102,8 +112,9 @@ def store(ring: object, position: int, source: object, at: int, count: int, priv
                 if not chunk:
                     break
             ring[slot] = chunk
-            ring[_HELD] = int(ring[_HELD]) + 1
+            ring[_HELD] = held + 1
             pool[_USED] += 1
+            pool[_SIDES + side] += 1
         step = 1024 - (position & 1023)
         if step > count - done:
             step = count - done
@@ -127,39 +138,28 @@ def fetch(ring: object, position: int, target: object, at: int, count: int) -> o
 
 
 @micropython.viper
-def line_length(ring: object, position: int, count: int) -> int:
-    """Return the length up to and with the first newline among `count` bytes, or 0."""
-    length = 0
-    while length < count:
-        chunk = ptr8(ring[((position + length) >> 10) & 31])
-        while length < count:
-            length += 1
-            if chunk[(position + length - 1) & 1023] == 10:
-                return length
-            if (position + length) & 1023 == 0:
-                break
-    return 0
-
-
-@micropython.viper
 def release(ring: object, position: int, count: int) -> object:
     """Give back the chunks that end within these bytes. A count of -1 gives back the ring itself."""
     global _rings
-    pool = ptr16(state)
-    held = int(ring[_HELD])
     slots = _SLOTS if count < 0 else ((position & 1023) + count) >> 10
-    while slots and held:
-        slot = (position >> 10) & 31
-        if ring[slot]:
-            if pool[_SPARE] < pool[_LIMIT]:
-                _chunks[pool[_SPARE]] = ring[slot]
-                pool[_SPARE] += 1
-            ring[slot] = None
-            pool[_USED] -= 1
-            held -= 1
-        position += 1024
-        slots -= 1
-    ring[_HELD] = held
+    if slots:
+        pool = ptr16(state)
+        spares = _chunks
+        held = before = int(ring[_HELD])
+        while slots and held:
+            slot = (position >> 10) & 31
+            chunk = ring[slot]
+            if chunk:
+                if pool[_SPARE] < pool[_LIMIT]:
+                    spares[pool[_SPARE]] = chunk
+                    pool[_SPARE] += 1
+                ring[slot] = None
+                held -= 1
+            position += 1024
+            slots -= 1
+        ring[_HELD] = held
+        pool[_USED] -= before - held
+        pool[_SIDES + int(ring[_SIDE])] -= before - held
     if count < 0:
         ring[0] = _rings
         _rings = ring
@@ -167,11 +167,11 @@ def release(ring: object, position: int, count: int) -> object:
 
 def recount(rings: "Iterable[Any]") -> None:
     """After an exception, take the truth from the rings that are in use."""
-    used = 0
+    state[_SIDES + 1] = state[_SIDES + 2] = 0
     for ring in rings:
         ring[_HELD] = _SLOTS - ring[:_SLOTS].count(None)
-        used += ring[_HELD]
-    state[_USED] = used
+        state[_SIDES + ring[_SIDE]] += ring[_HELD]
+    state[_USED] = state[_SIDES + 1] + state[_SIDES + 2]
     _forget_spares()
 
 

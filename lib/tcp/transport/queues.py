@@ -3,13 +3,13 @@
 import micropython
 from micropython import const
 
-from ..core import clock
+from ..core.clock import times
 from ..core.counters import count
-from ..core.engine import lock
 from ..wire.frames import incoming
 from ..wire.sequence import assign
-from . import pool
-from .output import output, owe, possible_window
+from .output import output, possible_window
+from .pool import fetch, new_ring, release, store
+from .pool import state as pool_state
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -88,13 +88,13 @@ def acknowledge(connection: object, acked: int) -> object:
         tcb[_RTT_END] -= acked
     elif tcb[_RTT_END]:
         tcb[_RTT_END] = 0
-        sample_rtt(tcb, (int(clock.now) - ptr32(tcb)[_RTT_AT]) & 0x1FFFFFFF)
+        sample_rtt(tcb, (ptr32(times)[0] - ptr32(tcb)[_RTT_AT]) & 0x1FFFFFFF)
     if acked < tcb[_SND_QUEUED]:
-        pool.release(connection.sending, tcb[_SND_HEAD], acked)
+        release(connection.sending, tcb[_SND_HEAD], acked)
         tcb[_SND_HEAD] += acked
         tcb[_SND_QUEUED] -= acked
     elif tcb[_SND_QUEUED]:
-        pool.release(connection.sending, tcb[_SND_HEAD], -1)
+        release(connection.sending, tcb[_SND_HEAD], -1)
         connection.sending = None
         tcb[_SND_HEAD] = 0
         tcb[_SND_QUEUED] = 0
@@ -125,12 +125,12 @@ def deliver(connection: object, at: int, length: int) -> int:
     tcb = ptr16(connection.words)
     ring = connection.received
     if not ring:
-        ring = connection.received = pool.new_ring()
+        ring = connection.received = new_ring()
         tcb[_RCV_HEAD] = 0
     stored = 0
     if ring:
         privilege = 1 if tcb[_FLAGS] & _READING else 0
-        stored = int(pool.store(ring, tcb[_RCV_HEAD] + tcb[_RCV_QUEUED], incoming, at, length, privilege))
+        stored = int(store(ring, tcb[_RCV_HEAD] + tcb[_RCV_QUEUED], incoming, at, length, privilege))
         advance(tcb, stored)
     tcb[_FLAGS] &= 0xFFFF ^ _STARVED
     if stored < length:  # close the window, so that the peer probes instead of timing out
@@ -149,7 +149,7 @@ def await_data(connection: object) -> int:
     if tcb[_FLAGS] & (_FIN_RECEIVED | _DISCARDING):
         return END
     if tcb[_STATE] < _SYN_SENT:
-        return 0 - int(connection.error or _ENOTCONN)
+        return 0 - (int(connection.error) or _ENOTCONN)
     if tcb[_FLAGS] & _READING == 0:
         tcb[_FLAGS] |= _READING
         if tcb[_FLAGS] & _STARVED:
@@ -166,29 +166,32 @@ def _announce_window(connection: object) -> object:
 
 
 @micropython.viper
-def _take(connection: object, target: object, at: int, length: int) -> int:
+def take(connection: object, target: object, at: int, length: int) -> int:
+    """RECEIVE (section 3.10.3), without blocking. Return a count, END or a negative errno."""
     tcb = ptr16(connection.words)
     if tcb[_RCV_QUEUED] == 0:
         return int(await_data(connection))
     if length > tcb[_RCV_QUEUED]:
         length = tcb[_RCV_QUEUED]
     ring = connection.received
-    pool.fetch(ring, tcb[_RCV_HEAD], target, at, length)
+    if target:  # None only discards
+        fetch(ring, tcb[_RCV_HEAD], target, at, length)
     tcb[_RCV_QUEUED] -= length
     tcb[_FLAGS] &= 0xFFFF ^ _READING
     if tcb[_RCV_QUEUED] or tcb[_FLAGS] & _REORDERED:
-        pool.release(ring, tcb[_RCV_HEAD], length)
+        release(ring, tcb[_RCV_HEAD], length)
     else:
-        pool.release(ring, tcb[_RCV_HEAD], -1)
+        release(ring, tcb[_RCV_HEAD], -1)
         connection.received = None
     tcb[_RCV_HEAD] += length
-    if tcb[_RCV_WND] * 2 < ptr16(pool.state)[0] * 320:
+    if tcb[_RCV_WND] * 2 < ptr16(pool_state)[0] * 320:
         _announce_window(connection)
     return length
 
 
 @micropython.viper
-def _put(connection: object, source: object, at: int, length: int) -> int:
+def put(connection: object, source: object, at: int, length: int) -> int:
+    """SEND (section 3.10.2), without blocking. Return a count or a negative errno."""
     tcb = ptr16(connection.words)
     if tcb[_STATE] < _ESTABLISHED or tcb[_MODES] & _FIN_WANTED:
         return int(why_unwritable(connection))
@@ -197,21 +200,18 @@ def _put(connection: object, source: object, at: int, length: int) -> int:
         stored = length
     ring = connection.sending
     if not ring:
-        ring = connection.sending = pool.new_ring()
+        ring = connection.sending = new_ring(2)
     if ring and stored > 0:
         privilege = 2 if tcb[_SND_WND] > tcb[_SND_QUEUED] else 0
-        stored = int(pool.store(ring, tcb[_SND_HEAD] + tcb[_SND_QUEUED], source, at, stored, privilege))
+        stored = int(store(ring, tcb[_SND_HEAD] + tcb[_SND_QUEUED], source, at, stored, privilege))
         tcb[_SND_QUEUED] += stored
     else:
         stored = 0
     if ring and tcb[_SND_QUEUED] == 0:
-        pool.release(ring, 0, -1)
+        release(ring, 0, -1)
         connection.sending = None
     tcb[_FLAGS] = tcb[_FLAGS] & (0xFFFF ^ _WRITING) | _WROTE | (_WRITING if stored < length else 0)
-    if tcb[_SND_NXT] < 2 * tcb[_MSS]:
-        output(connection)
-    else:  # an ACK is on its way, and a longer burst then uses the bus better
-        owe(connection)
+    output(connection)
     return stored
 
 
@@ -223,10 +223,3 @@ def why_unwritable(connection: "Connection") -> int:
     if connection.tcb.fin_wanted:
         return -_EPIPE
     return 0 if connection.tcb.state >= _SYN_SENT else -_ENOTCONN
-
-
-@micropython.viper
-def move(connection: object, writing: object, buffer: object, at: object, length: object) -> object:
-    """SEND or RECEIVE (section 3.10.2 and 3.10.3) without blocking. Return a count, END or a negative errno."""
-    with lock:
-        return (_put if writing else _take)(connection, buffer, at, length)

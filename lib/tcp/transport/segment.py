@@ -34,33 +34,33 @@ _TCP = const(6)
 fields = array("H", (0,) * 10)
 seg: "Any" = uctypes.struct(
     uctypes.addressof(fields),
-    {  # type: ignore[arg-type, unused-ignore]
-        "flags": 0 | uctypes.UINT16,
-        "length": 2 | uctypes.UINT16,  # of data
-        "window": 4 | uctypes.UINT16,
-        "data_at": 6 | uctypes.UINT16,
-        "stamp_at": 8 | uctypes.UINT16,  # where TSval is, or 0
-        "sack_at": 10 | uctypes.UINT16,  # where the SACK blocks begin and end, or 0
-        "sack_end": 12 | uctypes.UINT16,
-        "mss": 14 | uctypes.UINT16,  # these three are read only from a SYN
-        "scale": 16 | uctypes.UINT16,  # the shift plus one, or 0
-        "sack_permitted": 18 | uctypes.UINT16,
-    },
+    dict(  # type: ignore[arg-type, unused-ignore]
+        flags=0 | uctypes.UINT16,
+        length=2 | uctypes.UINT16,  # of data
+        window=4 | uctypes.UINT16,
+        data_at=6 | uctypes.UINT16,
+        stamp_at=8 | uctypes.UINT16,  # where TSval is, or 0
+        sack_at=10 | uctypes.UINT16,  # where the SACK blocks begin and end, or 0
+        sack_end=12 | uctypes.UINT16,
+        mss=14 | uctypes.UINT16,  # these three are read only from a SYN
+        scale=16 | uctypes.UINT16,  # the shift plus one, or 0
+        sack_permitted=18 | uctypes.UINT16,
+    ),
 )
 
 
 @micropython.viper
-def parse(length: int) -> int:
-    """Fill in `seg` and the ports of `arrived`. Return 0 to drop it, 1, or 2 if it has unusual options."""
+def parse(length: int) -> bool:
+    """Fill in `seg` and the ports of `arrived`. Return false to drop the segment."""
     frame = ptr8(incoming)
     record = ptr16(fields)
     header = (frame[52] >> 4) << 2
     if length < 20 or header < 20 or header > length:
         count("tcp_malformed")
-        return 0
+        return False
     if int(checksum(frame, pseudo_sum(arrived, _TCP, length), 40, length)) != 0xFFFF:
         count("tcp_bad_checksum")
-        return 0
+        return False
     ptr32(arrived)[3] = ptr32(frame)[10]
     record[0] = frame[53]
     record[1] = length - header
@@ -70,11 +70,11 @@ def parse(length: int) -> int:
     record[5] = 0
     if frame[53] & SYN == 0:
         if header == 20:
-            return 1
+            return True
         if header == 32 and ptr32(frame)[15] == 0x0A080101:  # NOP, NOP, timestamps (RFC 7323 appendix A)
             record[4] = 64
-            return 1
-    return 2 if _parse_options(40 + header) else 0
+            return True
+    return bool(_parse_options(40 + header))
 
 
 def _parse_options(end: int) -> bool:

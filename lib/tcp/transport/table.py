@@ -5,8 +5,6 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from ..core.pointers import object, ptr16, ptr32
     from .tcb import Connection
 
@@ -15,8 +13,8 @@ _STATE = const(5)
 _LISTEN = const(2)
 
 _buckets: "list[tuple[Connection, ...]]" = [()] * _BUCKETS
-_last: "Any" = None
 bound: "list[Connection]" = []  # have a port but no peer: listeners among them
+socket_types: "set[int]" = set()  # id() of each class of socket, for dropped.py
 size = 0
 limit = 300
 
@@ -28,17 +26,10 @@ def _bucket(path: ptr16) -> int:
 
 
 @micropython.viper
-def _matches(words: ptr32, path: ptr32) -> bool:
-    return words[3] == path[3] and words[1] == path[1] and words[0] == path[0] and ptr16(words)[_STATE] > _LISTEN
-
-
-def find(path: "object") -> "Any":
-    global _last
-    if _last and _matches(_last.words, path):
-        return _last
+def find(path: ptr32) -> object:
     for connection in _buckets[_bucket(path)]:
-        if _matches(connection.words, path):
-            _last = connection
+        words = ptr32(connection.words)
+        if (words[3] ^ path[3]) | (words[1] ^ path[1]) | (words[0] ^ path[0]) == 0 and ptr16(words)[_STATE] > _LISTEN:
             return connection
     return None
 
@@ -51,14 +42,13 @@ def add(connection: "Connection") -> None:
 
 
 def remove(connection: "Connection") -> None:
-    global size, _last
+    global size
     index = _bucket(connection.words)
     bucket = _buckets[index]
     if connection in bucket:
         at = bucket.index(connection)
         _buckets[index] = bucket[:at] + bucket[at + 1 :]
         size -= 1
-        _last = None
     if connection in bound:
         bound.remove(connection)
 

@@ -1,0 +1,93 @@
+"""Header prediction: the usual frame goes from Ethernet to its connection's queues in one step.
+
+The usual frame is for the connection that had the last one, has no IP options, is the next in
+order, and has new data or a new ACK and nothing else to say. Any other takes the full path.
+"""
+
+import micropython
+from micropython import const
+
+from ..core.clock import times
+from ..link import ethernet
+from ..wire.checksum import checksum
+from ..wire.frames import incoming
+from ..wire.sequence import distance
+from .output import owe
+from .queues import acknowledge, deliver
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..core.pointers import ptr8, ptr16, ptr32
+
+# tcb.LAYOUT: halves, bits of _MODES, words
+_STATE = const(5)
+_FLAGS = const(8)
+_MODES = const(9)
+_SND_NXT = const(11)
+_SND_WND = const(12)
+_MAX_SND_WND = const(13)
+_RCV_WND = const(20)
+_RCV_UNACKED = const(21)
+_BACKOFF = const(29)
+_SND_SCALE = const(30)
+_PEER_WINDOW = const(31)
+_SND_WL1 = const(33)
+_STAMPS = const(0x01)
+_HEARD_AT = const(21)
+
+_ESTABLISHED = const(5)
+
+expected: "Any" = None
+
+
+@micropython.viper
+def predicted(length: int) -> bool:
+    """Return whether the IP packet in `incoming`, in `length` bytes, has been dealt with."""
+    frame = ptr32(incoming)
+    connection = expected
+    if not connection:
+        return False
+    tcb = ptr16(connection.words)
+    total = ptr8(frame)[22] << 8 | ptr8(frame)[23]
+    header = 32 if ptr8(frame)[52] == 0x80 and frame[15] == 0x0A080101 else 20  # NOP, NOP, timestamps
+    size = total - 20 - header
+    window = ptr8(frame)[54] << 8 | ptr8(frame)[55]
+    # Each term is 0 for the usual frame.
+    odd = (frame[9] ^ ptr32(tcb)[0]) | (frame[8] ^ ptr32(tcb)[1]) | (frame[10] ^ ptr32(tcb)[3])  # addresses, ports
+    odd |= (ptr8(frame)[6] & 1) | (ptr8(frame)[20] ^ 0x45) | (ptr8(frame)[29] ^ 6)  # unicast, IPv4, TCP
+    odd |= (ptr16(frame)[13] & 0xFF3F) | (frame[5] >> 8 & frame[5] >> 9 & 1)  # a fragment, or congestion
+    odd |= ((ptr16(frame)[26] | 0x0800) ^ 0x1800 ^ header << 2) | (frame[11] ^ ptr32(tcb)[19])  # ACK, PSH, RCV.NXT
+    odd |= (tcb[_STATE] ^ _ESTABLISHED) | tcb[_FLAGS] >> 8 | tcb[_BACKOFF] | tcb[_SND_WL1]
+    if odd or size | (length - total) | (tcb[_RCV_WND] - size) | (window - 1) | (tcb[_SND_WND] - 1) < 0:
+        return False
+    acked = 0 if frame[12] == ptr32(tcb)[18] else int(distance(frame, tcb, 48, 72))
+    if acked | (tcb[_SND_NXT] - acked) | ((acked | size) - 1) < 0:
+        return False
+    # The addresses end the IP header and are the pseudo-header's too, so one sum runs on from them.
+    total -= 20
+    if int(checksum(frame, 0x600 + (total >> 8) + ((total & 0xFF) << 8), 32, total + 8)) != 0xFFFF:
+        return False
+    if int(checksum(frame, 0, 20, 20)) != 0xFFFF:
+        return False
+    if header == 32 and tcb[_MODES] & _STAMPS and frame[16] != ptr32(tcb)[20]:
+        if int(distance(frame, tcb, 64, 80)) < 0:
+            return False
+        if tcb[_RCV_UNACKED] == 0:
+            ptr32(tcb)[20] = frame[16]
+    ptr32(tcb)[_HEARD_AT] = ptr32(times)[1]
+    tcb[_PEER_WINDOW] = window
+    window <<= tcb[_SND_SCALE]
+    tcb[_SND_WND] = window if window < 0xFFFF else 0xFFFF
+    if tcb[_SND_WND] > tcb[_MAX_SND_WND]:
+        tcb[_MAX_SND_WND] = tcb[_SND_WND]
+    if acked:
+        acknowledge(connection, acked)
+    if size:
+        deliver(connection, 40 + header, size)
+    owe(connection)
+    return True
+
+
+ethernet.shortcut = predicted
