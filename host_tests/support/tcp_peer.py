@@ -15,12 +15,21 @@ The sockets are non-blocking. Without options, the MSS is 1460 and nothing else 
 
 from dataclasses import dataclass
 
+import pytest
 from scapy.layers.inet import IP, TCP
 
 from support.scripted import BOARD, PEER
 
 PORT = 80
 WRAP = 1 << 32
+_STEPS = {
+    "FIN-WAIT-1": ["shutdown"],
+    "FIN-WAIT-2": ["shutdown", "ACK"],
+    "CLOSING": ["shutdown", "crossing FIN"],
+    "TIME-WAIT": ["shutdown", "FIN"],
+    "CLOSE-WAIT": ["FIN"],
+    "LAST-ACK": ["FIN", "shutdown"],
+}
 
 
 @dataclass
@@ -206,3 +215,44 @@ def connected(stack, setup="", rtt=0, **options):
     peer.send("SAE" if peer.ecn else "SA")
     peer.expect("A", ack=peer.seq)
     return peer
+
+
+def in_state(stack, state, **options):
+    """Return the peer of `s` in SYN-RECEIVED (after a simultaneous open) or any later state. Nothing is closed."""
+    if state == "SYN-RECEIVED":
+        peer = connecting(stack, **options)
+        peer.send("S")
+        peer.expect("SA")
+    else:
+        peer = accepted(stack, **options)
+    for step in _STEPS.get(state, ()):
+        if step == "shutdown":
+            stack.exec("s.shutdown(socket.SHUT_WR)")
+        else:
+            peer.send("FA" if "FIN" in step else "A", ack=peer.ack - (step == "crossing FIN"))
+        peer.received()
+    assert peer.state() == state
+    return peer
+
+
+def set_option(level, name, value, on="s"):
+    """Return the code that sets an option, such as set_option("IPPROTO_TCP", "TCP_NODELAY", 1)."""
+    return f"{on}.setsockopt(socket.{level}, socket.{name}, {value!r})\n"
+
+
+def error_of(stack, code):
+    """Return the errno with which the code fails."""
+    with pytest.raises(OSError) as caught:
+        stack.exec(code)
+    return caught.value.errno
+
+
+def reports(stack):
+    """Listen to s.on_report(). Return a function that does one round of background work, and gives the new reasons."""
+    stack.exec("told = []\ns.on_report(lambda sock, reason: told.append(reason))")
+
+    def told():
+        stack.exec("told.clear()\nengine.after_background()")
+        return stack.eval("told")
+
+    return told

@@ -25,11 +25,9 @@ def connect(sock: "Any", address: "Any") -> None:
             raise OSError(errno.EALREADY)
         if tcb.state == LISTEN or tcb.cwnd:
             raise OSError(errno.EINVAL if tcb.state == LISTEN else _EISCONN)
-        if connection.error:  # an earlier attempt failed, and the program tries again
+        if connection.error and not sock._timeout_ms:  # the program polls connect() to learn the outcome
             failed, connection.error = connection.error, 0
-            tcb.backoff = tcb.retransmissions = tcb.snd_nxt = 0
-            if not sock._timeout_ms:  # it is polling connect() to learn the outcome
-                raise OSError(failed)
+            raise OSError(failed)
         active_open.connect(connection, peer, port)
     if not sock._timeout_ms:
         raise OSError(errno.EINPROGRESS)

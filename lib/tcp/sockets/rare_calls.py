@@ -102,7 +102,11 @@ def _send_urgent(sock: "Any", data: "Any", flags: int) -> int:
 
     size = len(data.encode()) if isinstance(data, str) else size_in_bytes(data, False)
     with engine.lock:
-        urgent.mark(sock._open(), size)
+        tcb = sock._open().tcb
+        if flags & _MSG_DONTWAIT or not sock._timeout_ms:  # the pointer must not pass what can be queued
+            size = min(size, tcb.snd_buf - tcb.snd_queued)
+        if size > 0:
+            urgent.mark(sock._connection, size)
     sent = 0
     try:
         sent = sock.send(data, flags & _MSG_DONTWAIT)
@@ -121,6 +125,14 @@ def urgent_pending(sock: "Any") -> int:
         return urgent.pending(sock._open())
 
 
+def on_report(sock: "Any", callback: "Any") -> None:
+    """Have callback(sock, reason) run in the background on an error or urgent data. None ends that (MUST-47)."""
+    from . import reports
+
+    sock._open()
+    reports.watch(sock, callback)
+
+
 METHODS: "dict[str, Any]" = {
     "shutdown": shutdown,
     "abort": abort,
@@ -134,6 +146,7 @@ METHODS: "dict[str, Any]" = {
     "recvfrom": recvfrom,
     "recv_into": recv_into,
     "urgent_pending": urgent_pending,
+    "on_report": on_report,
     "_peek": _peek,
     "_send_urgent": _send_urgent,
 }

@@ -31,6 +31,7 @@ SO_ERROR = const(0x1007)
 IP_TOS = const(1)
 IP_TTL = const(2)
 IP_OPTIONS = const(4)
+IP_MULTICAST_TTL = const(33)
 IP_ADD_MEMBERSHIP = const(0x400)
 IP_DROP_MEMBERSHIP = const(0x401)
 
@@ -41,6 +42,8 @@ TCP_KEEPINTVL = const(5)
 TCP_KEEPCNT = const(6)
 TCP_USER_TIMEOUT = const(18)
 TCP_R1 = const(0x100)
+
+REPORT_URGENT = const(0)  # on_report()'s other reasons are errno values
 
 error = OSError
 

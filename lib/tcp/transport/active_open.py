@@ -10,13 +10,14 @@ from ..core.counters import count
 from ..ip import host
 from ..wire.frames import incoming
 from ..wire.sequence import distance
-from . import closing, opening, table
+from . import closing, deadlines, opening, table
 from .output import send_ack
 from .queues import acknowledge
 from .segment import ACK, RST, SEG_ACK, SYN, refuse, seg
 from .tcb import ESTABLISHED, SND_UNA, SYN_RECEIVED, SYN_SENT, Connection
 
 _FIRST_EPHEMERAL = const(0xC000)
+_RETRY_MS = const(20)
 
 
 def random_port() -> bytes:
@@ -40,8 +41,8 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
     if clock.seconds < opening.quiet_until:
         raise OSError(errno.EAGAIN, "quiet time")
     path = connection.words[:16]
-    source = host.source_for(peer)
-    if path[:4] == host.ANY:
+    source = host.source_for(connection.settings.get("route", b"")[1:5] or peer)
+    if not (path[0] and host.is_own(bytes(path[:4]))):  # unbound, or the address has changed since an earlier try
         path[:4] = source
     path[4:8] = peer
     path[12:14] = port.to_bytes(2, "big")
@@ -53,6 +54,7 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
         raise OSError(errno.EADDRINUSE)
     table.remove(connection)
     connection.words[:16] = path
+    connection.error = connection.soft_error = connection.tcb.backoff = connection.tcb.retransmissions = 0
     opening.offer_options(connection)
     opening.begin(connection, SYN_SENT)
 
@@ -64,6 +66,8 @@ def arrive(connection: Connection) -> bool:
         # The peer remembers an older connection. The reset clears that, and the next SYN succeeds.
         count("tcp_bad_ack")
         refuse()
+        if not (flags & RST or connection.tcb.retransmissions):
+            deadlines.start(connection, deadlines.RETRANSMIT, _RETRY_MS)
     elif flags & RST:
         if flags & ACK:
             closing.fail(connection, errno.ECONNREFUSED)

@@ -56,7 +56,7 @@ def abort(connection: "Connection", error: int) -> None:
         abort(child, error)
     if tcb.state >= SYN_RECEIVED:
         count("tcp_resets_sent")
-        transmit(connection, min(tcb.snd_nxt, tcb.snd_wnd + 1), 0, _RST_ACK)
+        transmit(connection, min(tcb.snd_nxt, tcb.snd_wnd + (tcb.snd_nxt > tcb.snd_queued)), 0, _RST_ACK)
     drop_received(connection)
     fail(connection, connection.error or error)
 
@@ -87,15 +87,15 @@ def settle(connection: "Connection") -> None:
     """Do what the state calls for. It can be done again, which is how work that was cut short gets finished."""
     global time_wait
     tcb = connection.tcb
-    if tcb.state <= TIME_WAIT:
-        if tcb.ack_now and tcb.state == TIME_WAIT:
+    if tcb.state == TIME_WAIT:  # a small record takes the TCB's place
+        if tcb.ack_now:
             send_ack(connection)
-            retire(connection)
-            if not time_wait:
-                from . import time_wait  # type: ignore[no-redef, unused-ignore]
-            time_wait.add(connection)
-        else:
-            retire(connection)
+        fail(connection, 0)
+        if not time_wait:
+            from . import time_wait  # type: ignore[no-redef, unused-ignore]
+        time_wait.add(connection)
+    elif tcb.state == CLOSED:
+        retire(connection)
     elif tcb.data_lost and (tcb.state == FIN_WAIT_2 or not tcb.wrote):
         # A reset shows that data was lost (SHLD-3). It waits until the peer has all of our answer.
         abort(connection, 0)

@@ -13,13 +13,14 @@ from ..core.counters import count
 from ..ip.ipv4 import arrived
 from ..wire.frames import incoming, outgoing
 from ..wire.sequence import assign
-from . import opening, table
+from . import closing, opening, table
 from .segment import ACK, SEG_ACK, SEG_SEQ, SYN, seal, seg
 from .tcb import RCV_NXT, SND_UNA, SYN_RECEIVED, Connection
 
 _SIZES = (64, 536, 1220, 1460)
 _PERIOD = const(64)  # seconds; a cookie is good in its own period and the next
 _WINDOW = const(2920)
+_ABANDONED = const(3)  # unanswered retransmissions of a SYN-ACK
 
 _last_period = -2
 _numbers = bytearray(8)  # the peer's initial sequence number, and ours
@@ -31,8 +32,30 @@ def _cookie(period: int, size: int) -> bytes:
     return digest[:3] + bytes((digest[3] & 0xFC | size,))
 
 
-def answer() -> None:
+def _recycle(listener: Connection, retransmissions: int) -> bool:
+    """Forget the oldest half-open connection, if it has waited that long (RFC 4987 section 3.4)."""
+    for child in listener.pending:
+        if child.tcb.state == SYN_RECEIVED and child.tcb.backoff >= retransmissions:
+            count("tcp_evicted")
+            closing.fail(child, 0)
+            return True
+    return False
+
+
+def has_room(listener: Connection) -> bool:
+    """A peer that has returned its cookie goes before one that has not answered."""
+    if table.size >= table.limit:
+        _recycle(listener, 0)
+    return opening.has_room()
+
+
+def answer(listener: Connection) -> bool:
+    """Answer the SYN with a cookie. Return false if there is room for a half-open connection after all."""
     global _last_period
+    if _recycle(listener, _ABANDONED):
+        return False
+    if closing.time_wait:
+        closing.time_wait.forget(arrived)  # or its record would take the ACK
     count("tcp_cookies_sent")
     _last_period = clock.seconds // _PERIOD
     assign(_numbers, incoming, 0, SEG_SEQ, 0)
@@ -40,7 +63,8 @@ def answer() -> None:
     outgoing[SEG_SEQ:SEG_ACK] = _cookie(_last_period, size)
     assign(outgoing, incoming, SEG_ACK, SEG_SEQ, 1)
     outgoing[60:64] = b"\2\4\x05\xb4"
-    seal(arrived, SYN | ACK, _WINDOW, 24, 0)
+    seal(arrived, SYN | ACK, min(_WINDOW, listener.tcb.rcv_buf), 24, 0)
+    return True
 
 
 def valid() -> bool:
@@ -57,7 +81,7 @@ def open_from(child: Connection) -> Connection:
     tcb = child.tcb
     assign(child.words, _numbers, RCV_NXT, 0, 1)
     assign(child.words, _numbers, SND_UNA, 4, 0)
-    tcb.mss = min(_SIZES[_numbers[7] & 3], child.settings.get("mss", 1460))
+    tcb.mss = opening.effective_mss(child, _SIZES[_numbers[7] & 3])
     tcb.snd_nxt = 1
     tcb.rcv_wnd = min(_WINDOW, tcb.rcv_buf)
     table.add(child)

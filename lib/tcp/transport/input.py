@@ -35,6 +35,7 @@ def arrive(connection: Connection) -> None:
         from . import active_open
 
         if active_open.arrive(connection):
+            _remember(connection, 0)
             _text(connection, 0)
     else:
         start = distance(incoming, connection.words, SEG_SEQ, RCV_NXT)
@@ -77,6 +78,7 @@ def _acceptable(connection: Connection, start: int) -> bool:
             return True  # the second SYN of a simultaneous open
         elif start == -1:
             tcb.rtt_end = 0
+            _remember(connection, start)
             opening.send_syn(connection)  # ours was lost
         elif tcb.passive and 0 <= start < tcb.rcv_wnd:
             closing.fail(connection, errno.ECONNRESET)
@@ -103,10 +105,10 @@ def _stale(connection: Connection) -> bool:
 def _remember(connection: Connection, start: int) -> None:
     """Take note of what any valid segment says: a sign of life, a timestamp, congestion, urgency."""
     tcb = connection.tcb
+    if seg.stamp_at and (start <= 0 and not tcb.rcv_unacked or clock.seconds - tcb.heard_at >= _STAMP_LIFETIME):
+        assign(connection.words, incoming, TS_RECENT, seg.stamp_at, 0)  # RFC 7323 sections 4.3 and 5.5
     tcb.heard_at = clock.seconds
-    if seg.stamp_at and start <= 0 and not tcb.rcv_unacked:  # RFC 7323 section 4.3
-        assign(connection.words, incoming, TS_RECENT, seg.stamp_at, 0)
-    if tcb.ecn and (seg.flags & CWR or arrived[11] == 3):  # RFC 3168 section 6.1.3
+    if tcb.ecn and (seg.flags & (CWR | SYN) == CWR or arrived[11] == 3):  # RFC 3168 section 6.1.3
         tcb.echo_ce = arrived[11] == 3
         tcb.ack_now = 1
     if seg.flags & _URG or tcb.urgent:
@@ -133,7 +135,7 @@ def _acknowledgment(connection: Connection, start: int) -> bool:
         return False
     if acked >= 0:
         _accept_ack(connection, start, acked)
-    return bool(tcb.state > SYN_RECEIVED)
+    return True
 
 
 def _accept_ack(connection: Connection, start: int, acked: int) -> None:
@@ -143,7 +145,8 @@ def _accept_ack(connection: Connection, start: int, acked: int) -> None:
         _update_window(connection, start)
     if acked:
         _advance(connection, acked)
-    if tcb.recovering or tcb.snd_nxt and tcb.snd_wnd and (duplicate or seg.sack_at) or tcb.ecn and seg.flags & ECE:
+    congested = tcb.ecn and seg.flags & (ECE | SYN) == ECE
+    if tcb.recovering or congested or tcb.snd_nxt and tcb.snd_wnd and (duplicate or seg.sack_at):
         from . import recovery
 
         recovery.of(connection).on_ack(acked, duplicate)
@@ -159,7 +162,6 @@ def _advance(connection: Connection, acked: int) -> None:
     acknowledge(connection, acked)
     tcb.state = state
     tcb.probed = 0
-    tcb.ack_now |= state == 1  # CLOSING has become TIME-WAIT: see closing.settle()
     if (tcb.backoff or not tcb.srtt) and tcb.stamps and seg.stamp_at:  # an echo times even a retransmission
         age = clock.since(distance(incoming, clock.origin, seg.stamp_at + 4, 0))
         if age <= clock.since(tcb.progress_at) + 1000:

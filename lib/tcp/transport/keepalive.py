@@ -11,14 +11,9 @@ from .output import transmit
 from .segment import ACK
 from .tcb import ESTABLISHED, Connection
 
-DEFAULTS = {"keep_idle": 7200, "keep_interval": 75, "keep_count": 9}  # two hours is MUST-28
 _LONGEST_SLEEP = const(10)  # seconds; a connection that is accepted meanwhile is seen this late
 
 _due = 0
-
-
-def setting(connection: Connection, name: str) -> int:
-    return int(connection.settings.get(name) or DEFAULTS[name])
 
 
 def reschedule() -> None:
@@ -29,25 +24,26 @@ def reschedule() -> None:
 def _check(connection: Connection) -> int:
     """Probe or give up if it is time. Return the seconds until the next look."""
     tcb = connection.tcb
-    overdue = clock.seconds - tcb.heard_at - setting(connection, "keep_idle") - 1  # heard_at was rounded down
+    idle: int = connection.settings["keep_idle"]
+    interval: int = connection.settings["keep_interval"]
+    overdue = clock.seconds - tcb.heard_at - idle - 1  # heard_at was rounded down
     if tcb.state < ESTABLISHED or tcb.snd_nxt or tcb.snd_queued:  # retransmission watches over it (MUST-26)
-        return setting(connection, "keep_idle")
+        return idle
     if overdue < 0:
         return int(-overdue)
     heard_at, probes, probed_at = getattr(connection, "keep_state", (-1, 0, 0))
-    interval = setting(connection, "keep_interval")
     if heard_at != tcb.heard_at:
         probes = 0
     elif clock.seconds < probed_at + interval:
         return int(probed_at + interval - clock.seconds)
-    if probes >= setting(connection, "keep_count"):
+    if probes >= connection.settings["keep_count"]:
         count("tcp_keepalive_timeouts")
         closing.abort(connection, errno.ETIMEDOUT)
     else:
         connection.keep_state = tcb.heard_at, probes + 1, clock.seconds  # type: ignore[attr-defined]
         count("tcp_keepalives")
         transmit(connection, -1, 0, ACK)
-    return min(interval, setting(connection, "keep_idle"))
+    return min(interval, idle)
 
 
 def _tick() -> None:

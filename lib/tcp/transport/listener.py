@@ -98,24 +98,26 @@ def _arrive(listener: Connection) -> "Connection | None":
     if seg.flags & RST or not seg.flags & (SYN | ACK):
         return None
     half_open = _count_half_open(listener)
-    full = len(listener.pending) - half_open >= listener.backlog or clock.seconds < opening.quiet_until
+    full = len(listener.pending) - half_open >= listener.backlog
     if seg.flags & ACK:
         if seg.flags & SYN or not (_cookies and _cookies.valid()):
             refuse()
-        elif not full and opening.has_room():
+        elif not full and _cookies.has_room(listener):
             child = _cookies.open_from(spawn(listener))
             listener.pending.append(child)
             return child  # type: ignore[no-any-return, unused-ignore]
-    elif full:
-        count("tcp_backlog_full")
-    elif half_open >= _HALF_OPEN:
-        if not _cookies:
+    elif full or clock.seconds < opening.quiet_until:
+        count("tcp_backlog_full" if full else "tcp_quiet_time")
+    else:
+        if half_open >= _HALF_OPEN or half_open and table.size >= table.limit:
             from . import cookies as _cookies  # type: ignore[no-redef, unused-ignore]
-        _cookies.answer()
-    elif opening.has_room():
-        child = spawn(listener)
-        opening.offer_options(child)
-        opening.accept_syn(child)
-        listener.pending.append(child)
-        opening.begin(child, SYN_RECEIVED)
+
+            if _cookies.answer(listener):
+                return None
+        if opening.has_room():
+            child = spawn(listener)
+            opening.offer_options(child)
+            opening.accept_syn(child)
+            listener.pending.append(child)
+            opening.begin(child, SYN_RECEIVED)
     return None

@@ -76,6 +76,12 @@ def offer_options(connection: Connection) -> None:
     tcb.stamps = tcb.sack = tcb.scaling = tcb.ecn = 1
 
 
+def effective_mss(connection: Connection, size: int) -> int:
+    """MUST-16: take off the timestamps, and the room for a source route."""
+    settings = connection.settings
+    return int(max(min(size, settings.get("mss", 1460)) - 12 * connection.tcb.stamps - 40 * ("route" in settings), 8))
+
+
 def accept_syn(connection: Connection) -> None:
     """Take the peer's sequence number, and keep the options that both ends have offered."""
     tcb = connection.tcb
@@ -87,7 +93,7 @@ def accept_syn(connection: Connection) -> None:
     tcb.stamps &= seg.stamp_at > 0
     if tcb.stamps:
         assign(connection.words, incoming, TS_RECENT, seg.stamp_at, 0)
-    tcb.mss = max(min(seg.mss or 536, connection.settings.get("mss", 1460)) - 12 * tcb.stamps, 8)
+    tcb.mss = effective_mss(connection, seg.mss or 536)
     tcb.snd_wnd = tcb.max_snd_wnd = seg.window  # a SYN's is not scaled
     tcb.heard_at = clock.seconds
 

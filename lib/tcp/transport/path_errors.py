@@ -5,7 +5,7 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from ..wire.sequence import distance
-from . import closing, recovery, table
+from . import closing, opening, recovery, table
 from .output import output
 from .tcb import ESTABLISHED, SND_UNA, Connection
 
@@ -21,11 +21,10 @@ def arrive(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit
     if not connection or not 0 <= distance(quoted, connection.words, 4, SND_UNA) < max(connection.tcb.snd_nxt, 1):
         count("tcp_icmp_unmatched")
     elif payload_limit:
-        if connection.tcb.state >= ESTABLISHED and _lower(connection, payload_limit - 20):
+        if connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt and _lower(connection, payload_limit - 20):
             count("tcp_path_mtu_lowered")
-            if connection.tcb.snd_nxt:
-                recovery.of(connection).resend_all()
-                output(connection)
+            recovery.of(connection).resend_all()
+            output(connection)
     elif hard and connection.tcb.state < ESTABLISHED:
         closing.fail(connection, error)
     else:  # once established, a hard error is taken as soft: it is too easy to forge (RFC 5927 section 5.2)
@@ -40,7 +39,7 @@ def suspect_black_hole(connection: Connection) -> None:
 
 def _lower(connection: Connection, size: int) -> bool:
     tcb = connection.tcb
-    mss = max(size, _SMALLEST_MSS) - 12 * tcb.stamps
+    mss = opening.effective_mss(connection, max(size, _SMALLEST_MSS))
     if mss >= tcb.mss:
         return False
     _lowered[connection] = _lowered.get(connection, (tcb.mss,))[0], clock.seconds + _RESTORE_SECONDS

@@ -2,8 +2,8 @@
 
 from ..core import clock, engine
 from ..ip import host
-from . import closing, deadlines, table
-from .tcb import Connection
+from . import closing, deadlines, opening, table
+from .tcb import CLOSED, TIME_WAIT, Connection
 
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
 
@@ -20,7 +20,7 @@ def _in_time_wait(words: bytearray) -> bool:
 def of(connection: Connection) -> "dict[str, object]":
     tcb = connection.tcb
     local, remote = ends(connection.words)
-    state = 0 if tcb.state == 1 and not _in_time_wait(connection.words) else tcb.state
+    state = tcb.state or (TIME_WAIT if tcb.fin_received and _in_time_wait(connection.words) else CLOSED)
     sent = min(tcb.snd_nxt, tcb.snd_queued)
     return {
         "local": local,
@@ -46,11 +46,13 @@ def of(connection: Connection) -> "dict[str, object]":
 
 def connections() -> "list[dict[str, object]]":
     with engine.lock:
-        rows = [of(connection) for connection in table.bound + table.connections() if connection.tcb.state != 1]
-        records = closing.time_wait.records if closing.time_wait else b""
+        rows = [of(connection) for connection in table.bound + table.connections()]
+        rows = [row for row in rows if row["state"] != "TIME-WAIT"]  # their records follow
+        records = closing.time_wait.records if closing.time_wait else bytearray()
         for at in range(0, len(records), 32):
             if int.from_bytes(records[at + 28 : at + 32], "little") > clock.seconds:
-                row = of(Connection(records[at : at + 10] + bytes(2) + records[at + 12 : at + 16] + bytes(96)))
-                row["state"] = "TIME-WAIT"
-                rows.append(row)
+                stand_in = opening.new_connection()
+                stand_in.words[:16] = records[at : at + 16]
+                stand_in.tcb.state = TIME_WAIT
+                rows.append(of(stand_in))
     return rows

@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from .tcb import Connection
 
 _BYTES = const(32 * 32)
-_STAMPS = const(10)
-_SND_NXT = const(16)
-_RCV_NXT = const(20)
-_TS_RECENT = const(24)
+_HAS_STAMPS = const(10)
+_CHALLENGED = const(11)
+_SND_NXT_AT = const(16)
+_RCV_NXT_AT = const(20)
+_TS_RECENT_AT = const(24)
 _TWO_MSL = const(240)  # seconds (MUST-13)
 
 records = bytearray(_BYTES)
@@ -54,8 +55,9 @@ def add(connection: "Connection") -> None:
     at = _next
     _next = (at + 32) % _BYTES
     copy(records, connection.words, at, 0, 16)
-    copy(records, connection.words, at + _SND_NXT, SND_UNA, 12)
-    records[at + _STAMPS] = connection.tcb.stamps
+    copy(records, connection.words, at + _SND_NXT_AT, SND_UNA, 12)
+    records[at + _HAS_STAMPS] = connection.tcb.stamps
+    records[at + _CHALLENGED] = 0
     _keep(at, _TWO_MSL + 1)
 
 
@@ -63,22 +65,29 @@ def clear() -> None:
     records[:] = bytes(_BYTES)
 
 
+def forget(path: bytearray) -> int:
+    """End this connection's record. Return its offset, or -1."""
+    at = find(path)
+    if at >= 0:
+        _keep(at, 0)
+    return at
+
+
 def succeed(words: bytearray) -> bool:
     """If a new connection replaces a record, start it past the old one's sequence numbers (MAY-2)."""
-    at = find(words)
+    at = forget(words)
     if at >= 0:
-        assign(words, records, SND_UNA, at + _SND_NXT, 0x10001)
-        _keep(at, 0)
+        assign(words, records, SND_UNA, at + _SND_NXT_AT, 0x10001)
     return at >= 0
 
 
 def _reopens(at: int) -> bool:
     """RFC 6191 section 2."""
     if seg.stamp_at:
-        newer = distance(incoming, records, seg.stamp_at, at + _TS_RECENT) if records[at + _STAMPS] else 1
+        newer = distance(incoming, records, seg.stamp_at, at + _TS_RECENT_AT) if records[at + _HAS_STAMPS] else 1
         if newer:
             return newer > 0
-    return distance(incoming, records, SEG_SEQ, at + _RCV_NXT) >= 0
+    return distance(incoming, records, SEG_SEQ, at + _RCV_NXT_AT) >= 0
 
 
 def arrive() -> bool:
@@ -87,19 +96,22 @@ def arrive() -> bool:
     flags = seg.flags
     if at < 0 or flags & (SYN | ACK | RST) == SYN and _reopens(at):
         return False
-    start = distance(incoming, records, SEG_SEQ, at + _RCV_NXT)
+    start = distance(incoming, records, SEG_SEQ, at + _RCV_NXT_AT)
     if flags & RST:
-        count("tcp_reset_in_time_wait")  # ignored, against RFC 1337's hazards
+        count("tcp_reset_in_time_wait")
+        if records[at + _CHALLENGED] and not start:  # a rebooted peer's answer. Others are RFC 1337's hazard.
+            _keep(at, 0)
     elif (start or seg.length or flags & (SYN | FIN)) and not throttled("tcp_challenge_limited", 100):
         if flags & FIN and start + seg.length == -1:
             _keep(at, _TWO_MSL + 1)
+        records[at + _CHALLENGED] = flags & SYN
         _acknowledge(at)
     return True
 
 
 def _acknowledge(at: int) -> None:
-    copy(outgoing, records, SEG_SEQ, at + _SND_NXT, 8)
+    copy(outgoing, records, SEG_SEQ, at + _SND_NXT_AT, 8)
     outgoing[60:64] = b"\1\1\x08\x0a"
     assign(outgoing, clock.origin, 64, 0, clock.now)
-    assign(outgoing, records, 68, at + _TS_RECENT, 0)
-    seal(records[at : at + 16], ACK, 0, 20 + 12 * records[at + _STAMPS], 0)
+    assign(outgoing, records, 68, at + _TS_RECENT_AT, 0)
+    seal(records[at : at + 16], ACK, 0, 20 + 12 * records[at + _HAS_STAMPS], 0)

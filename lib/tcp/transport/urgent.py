@@ -15,7 +15,7 @@ def mark(connection: Connection, more: int) -> None:
     """Make urgent all that is queued, and the `more` bytes that are about to be."""
     tcb = connection.tcb
     if tcb.state >= ESTABLISHED:
-        connection.snd_up = min(tcb.snd_queued + more, 0xFFFF)
+        connection.snd_up = tcb.snd_queued + more
         tcb.urgent = 1
         if more and tcb.snd_nxt < tcb.snd_queued or not tcb.snd_wnd:
             send_ack(connection)  # the data may have to wait, but the news need not
@@ -25,7 +25,8 @@ def pending(connection: Connection) -> int:
     if not connection.rcv_up:
         return 0
     tcb = connection.tcb
-    return int(max(distance(connection.rcv_up, connection.words, 0, RCV_NXT) + tcb.fin_received + tcb.rcv_queued, 0))
+    ahead = distance(connection.rcv_up, connection.words, 0, RCV_NXT)
+    return int(max((min(ahead + 1, 0) if tcb.fin_received else ahead) + tcb.rcv_queued, 0))
 
 
 def arrive(connection: Connection) -> None:

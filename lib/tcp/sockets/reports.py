@@ -1,0 +1,56 @@
+"""Asynchronous reports (RFC 9293 section 3.9.1.8): errors and urgent data, told to a callback in the background."""
+
+import sys
+
+from micropython import const
+
+from ..core import engine
+from . import callbacks
+from .rare_names import REPORT_URGENT
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class _Watch:
+    error = 0  # the last ones told
+    urgent_end: "bytearray | None" = None
+
+    def __init__(self, callback: "Any") -> None:
+        self.callback = callback
+
+    def news(self, connection: "Any") -> "int | None":
+        with engine.lock:
+            if connection.rcv_up and connection.rcv_up != self.urgent_end:  # MUST-32
+                self.urgent_end = connection.rcv_up
+                return REPORT_URGENT
+            if connection.error != self.error:
+                self.error = connection.error
+                return self.error or None
+            error, connection.soft_error = connection.soft_error, 0
+            return error or None
+
+
+_watches: "dict[Any, _Watch]" = {}
+
+
+def watch(sock: "Any", callback: "Any") -> None:
+    if callback is None:
+        _watches.pop(sock, None)
+    elif callable(callback):
+        _watches[sock] = _Watch(callback)
+        callbacks.also_run(_run)
+    else:
+        raise TypeError("the callback must be callable or None")
+
+
+def _run() -> None:
+    for sock, watched in list(_watches.items()):
+        if sock._connection.tcb.closed:
+            _watches.pop(sock, None)
+        elif (reason := watched.news(sock._connection)) is not None:
+            try:
+                watched.callback(sock, reason)
+            except Exception as error:  # the program's own, with nobody to raise it to
+                sys.print_exception(error)
