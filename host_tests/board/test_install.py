@@ -7,6 +7,7 @@ import pytest
 
 from support.network import BOARD_ADDRESS, require
 from tcpboard import boards, bundle, paths
+from tcpboard.board_port import BoardPort
 
 pytestmark = pytest.mark.timeout(900)  # the emulated serial port is slow
 
@@ -67,6 +68,13 @@ def test_a_users_endless_programs_are_kept_and_restarted(make_board):
     board.sleep(500)
     assert board.eval("started") == "mine"
     assert {name: board.eval(f"open({name!r}, 'rb').read()") for name in own} == own
+
+
+def test_a_boot_py_that_never_ends_does_not_lock_the_tools_out(make_board):
+    board = make_board({"later.py": b"import time\nwhile True:\n    time.sleep(1)\n"}, library=False)
+    board.exec("import os; os.rename('later.py', 'boot.py')")  # at power-on, USB would wait for it
+    with BoardPort(board.release_port(), timeout=10) as port:
+        assert [port.eval("6 * 7"), port.eval("'again'")] == [42, "again"]
 
 
 def test_mip_installs_source_that_fits_the_board(make_board, network):

@@ -97,6 +97,9 @@ class BoardPort:
                 self.transport.enter_raw_repl(soft_reset, timeout_overall=self.timeout)
             except TransportError:  # a boot.py that never ends, or a program that caught the first Ctrl-C
                 self.transport.enter_raw_repl(False, timeout_overall=self.timeout)
+                # The first attempt's prompt may come late too. Read past both, up to an answer that only we cause.
+                self.transport.serial.write(b"print(end='in ' + 'step')\x04")
+                self.transport.read_until(1, b"in step\x04\x04", timeout=self.timeout)
 
     def restart(self) -> None:
         """Leave the raw REPL with a soft reset, which runs boot.py and main.py."""
