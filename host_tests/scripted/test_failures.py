@@ -65,6 +65,20 @@ def test_program_sets_r1_and_r2(stack, syn):
     assert (peer.state(), error_of(stack, "s.recv(1)")) == ("CLOSED", errno.ETIMEDOUT)
 
 
+def test_slow_connect_that_succeeds_leaves_no_error(stack):
+    peer = connecting(stack)
+    stack.advance(seconds=8)
+    peer.send("SA")
+    assert (peer.state(), stack.eval(SO_ERROR)) == ("ESTABLISHED", 0)
+
+
+def test_connect_fails_soon_when_arp_goes_unanswered(stack):
+    stack.answer_arp(False)
+    began = stack.now
+    assert error_of(stack, f"socket.socket().connect(('{PEER}', 7))") == errno.EHOSTUNREACH
+    assert stack.now - began < 10_000
+
+
 def test_progress_starts_r2_again(stack):
     peer, _ = with_data_in_flight(stack, set_option("IPPROTO_TCP", "TCP_USER_TIMEOUT", 5000))
     for ack in 102, 103, 104:

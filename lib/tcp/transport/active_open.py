@@ -54,7 +54,8 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
         raise OSError(errno.EADDRINUSE)
     table.remove(connection)
     connection.words[:16] = path
-    connection.error = connection.soft_error = connection.tcb.backoff = connection.tcb.retransmissions = 0
+    if connection.tcb.snd_nxt:  # the program tries again
+        connection.error = connection.soft_error = connection.tcb.backoff = connection.tcb.retransmissions = 0
     opening.offer_options(connection)
     opening.begin(connection, SYN_SENT)
 
@@ -78,6 +79,8 @@ def arrive(connection: Connection) -> bool:
             connection.tcb.cwnd -= 1  # acknowledge() counts the SYN
             acknowledge(connection, 1)
             connection.tcb.state = ESTABLISHED
+            if connection.soft_error:  # or SO_ERROR would say that connect() had failed
+                connection.soft_error = 0
             send_ack(connection)
             return True
         connection.tcb.state = SYN_RECEIVED  # simultaneous open (MUST-10)
