@@ -2,9 +2,12 @@
 
 from micropython import const
 
+from .core import engine
+from .core.counters import counts
 from .ip import host
 from .sockets import addresses
 from .sockets.stream import socket as socket
+from .transport import table
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -24,6 +27,17 @@ def getaddrinfo(
         raise OSError(-2, "only AF_INET")
     number = addresses.port_number(port or 0)
     return [(AF_INET, type or SOCK_STREAM, proto, "", (host.show(addresses.resolve(name or "")), number))]
+
+
+def _await_shortage() -> None:
+    """A task that keeps the search for dropped sockets out of RAM until there is a reason for one."""
+    if table.size >= 32 or "tcp_no_buffer" in counts:
+        from .transport import capacity
+
+        engine.tasks[engine.tasks.index(_await_shortage)] = capacity.watch
+
+
+engine.tasks.append(_await_shortage)
 
 
 def __getattr__(name: str) -> "Any":

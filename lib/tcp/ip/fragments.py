@@ -90,6 +90,9 @@ def _deliver(partial: _Partial) -> None:
     partial.pieces.clear()
     buffer[22], buffer[23] = divmod(partial.size + 20, 256)
     buffer[26] = 0
+    if partial.size <= _PIECE:  # TCP works on `incoming` alone
+        copy(incoming, buffer, 20, 20, 20 + partial.size)
+        buffer = incoming
     ipv4.deliver(buffer, buffer[29], partial.size)
 
 

@@ -1,32 +1,56 @@
-"""Making room at the connection limit."""
+"""Making room: at the connection limit, and when sockets that the program dropped hold what others need."""
 
 from micropython import const
 
 from ..core import clock
-from ..core.counters import count
+from ..core.counters import count, counts
 from . import closing, dropped, table
-from .tcb import FIN_WAIT_2, SYN_RECEIVED
+from .tcb import FIN_WAIT_2, SYN_RECEIVED, Connection
 
 _CLOSING_ALLOWANCE = const(32)  # closed connections that still deliver data may pass the limit by this many
-_SWEEP_SECONDS = const(2)  # a search takes two collections, and a stranger can provoke one
+_LONGEST_PAUSE = const(16)  # seconds between searches: each takes two collections, and a stranger can provoke one
+_CROWD = const(32)
 
+_pause = 0
 _next_sweep = 0
+_crowd = _CROWD  # the table's size at which to search
+_shortages = 0
 
 
 def close_dropped() -> None:
     """Close the connections and listeners whose sockets the program has dropped."""
+    global _pause, _next_sweep
     owned = [connection for connection in table.bound + table.connections() if connection.tcb.owner]
-    for connection in dropped.find(owned, [each.tcb.owner for each in owned], getattr(table, "socket_types", ())):
+    found = dropped.find(owned, [each.tcb.owner for each in owned], table.socket_types)
+    _pause = 0 if found else min(2 * _pause or 1, _LONGEST_PAUSE)
+    _next_sweep = clock.seconds + _pause
+    for connection in found:
         count("tcp_dropped_sockets")
         closing.close(connection)
 
 
 def sweep() -> None:
-    """close_dropped(), unless that was tried a moment ago."""
-    global _next_sweep
+    """close_dropped(), unless that found nothing a moment ago."""
     if clock.seconds >= _next_sweep:
-        _next_sweep = clock.seconds + _SWEEP_SECONDS
         close_dropped()
+
+
+def _hoards(connection: Connection) -> bool:
+    tcb = connection.tcb
+    return bool(tcb.owner and tcb.rcv_queued and not tcb.reading and tcb.heard_at != clock.seconds)
+
+
+def watch() -> None:
+    """A task. Dropped sockets can use up the buffers or the heap long before the table is full."""
+    global _crowd, _shortages
+    if _shortages != (shortages := counts.get("tcp_no_buffer", 0)):
+        _shortages = shortages
+        if any(map(_hoards, table.connections())):
+            sweep()
+    if table.size >= _crowd:
+        _crowd = 2 * table.size
+        close_dropped()
+    _crowd = max(min(_crowd, 2 * table.size), _CROWD)
 
 
 def make_room(urgent: bool) -> bool:

@@ -35,7 +35,7 @@ def _gone(holder: "Any", address: int, socket_types: "Container[int]") -> bool:
     # An instance starts with its class and its table of attributes: flags and count, size, and address.
     kind, used, room, table = struct.unpack("PPPP", uctypes.bytes_at(address, 4 * _WORD))
     if kind not in socket_types:
-        return bool(socket_types) or kind == id(tuple)
+        return True
     if not used >> 3 <= room <= 64 or table & 15 or bool(table) != bool(room):
         return False  # something else that mentions the class, or a layout that is not known here
     sock = struct.unpack("O", struct.pack("P", address))[0]  # perhaps a newer one
