@@ -139,7 +139,10 @@ def send(path: ptr32, protocol: int, length: int, marks: int) -> object:
     if add_options:
         length = int(add_options(length))
     elif frame[9] == ptr32(last)[0] and frame[9]:  # the way is known
-        ptr16(frame)[15] = int(checksum(frame, 0, 20, 20)) ^ 0xFFFF
+        total = ptr16(frame)[10] + ptr16(frame)[11] + ptr16(frame)[12] + ptr16(frame)[13] + ptr16(frame)[14]
+        total += ptr16(frame)[16] + ptr16(frame)[17] + ptr16(frame)[18] + ptr16(frame)[19]
+        total = (total & 0xFFFF) + (total >> 16)
+        ptr16(frame)[15] = (total + (total >> 16)) ^ 0xFFFF
         return send_like_last(length, marks & DEFER)
     route(length, marks)
 

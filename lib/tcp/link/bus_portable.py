@@ -6,6 +6,7 @@ A `header` is the 16-bit offset and the control byte that begin each transfer.
 import micropython
 from micropython import const
 
+from ..wire import memory
 from ..wire.frames import incoming, outgoing
 
 TYPE_CHECKING = const(False)
@@ -28,6 +29,7 @@ _out_views: "list[Any]" = [None] * 48
 def attach(spi: "Any", select: "Any") -> None:
     global _spi, _select
     _spi, _select = spi, select
+    memory.bulk_copy = memory.copy
 
 
 @micropython.viper

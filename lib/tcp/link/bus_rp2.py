@@ -14,8 +14,8 @@ import rp2
 import uctypes
 from micropython import const
 
+from ..wire import memory
 from ..wire.frames import incoming, outgoing
-from ..wire.memory import copy
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -32,12 +32,14 @@ _RECEIVER = const(5)
 _SENDER_CONTROL = const(6)
 _RECEIVER_CONTROL = const(7)
 _BUSY = const(8)  # CTRL's bit
-_RUNNING = const(9)
-_PREFETCHED = const(10)
+_COPIER = const(9)
+_COPIER_CONTROL = const(10)
+_RUNNING = const(11)
+_PREFETCHED = const(12)
 _RECEIVE_NOT_EMPTY = const(4)
 _PATIENCE = const(4_000_000)  # polls of a register: longer than a frame takes at 100 kHz
 
-_bus = array("I", (0,) * 11)
+_bus = array("I", (0,) * 13)
 _spare = bytearray(len(incoming))
 _other_spare = bytearray(len(incoming))
 _channels: "Any" = None
@@ -49,11 +51,11 @@ def attach(spi: "Any", select: "Any") -> None:
     pin = int(str(select).split("(GPIO")[-1].split(",")[0])
     if not str(spi).startswith("SPI(") or pin > 31:
         raise ValueError
-    _channels = _channels or (rp2.DMA(), rp2.DMA())
-    sender, receiver = _channels
+    _channels = _channels or (rp2.DMA(), rp2.DMA(), rp2.DMA())
+    sender, receiver, copier = _channels
     rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
     request = (24 if rp2350 else 16) + 2 * int(str(spi)[4])
-    _bus[:9] = array(
+    _bus[:11] = array(
         "I",
         (
             uctypes.addressof(spi),
@@ -65,8 +67,24 @@ def attach(spi: "Any", select: "Any") -> None:
             sender.pack_ctrl(size=0, inc_write=False, treq_sel=request),
             receiver.pack_ctrl(size=0, inc_read=False, treq_sel=request + 1, high_pri=True),
             1 << (26 if rp2350 else 24),
+            uctypes.addressof(copier.registers),
+            copier.pack_ctrl(size=0),
         ),
     )
+    memory.bulk_copy = _copy
+
+
+@micropython.viper
+def _copy(target: ptr8, source: ptr8, target_at: int, source_at: int, count: int) -> object:
+    """A byte a cycle at any alignment, where viper needs five. `count` is not 0."""
+    bus = ptr32(_bus)
+    channel = ptr32(bus[_COPIER])
+    channel[0] = uint(source) + source_at
+    channel[1] = uint(target) + target_at
+    channel[2] = count
+    channel[3] = bus[_COPIER_CONTROL]
+    while channel[3] & bus[_BUSY]:  # nothing paces it, so it always ends
+        pass
 
 
 @micropython.viper
@@ -140,7 +158,7 @@ def read_frame(header: int, count: int) -> int:
     if bus[_PREFETCHED]:
         bus[_PREFETCHED] = 0
         _transfer(bus, frame, 0, 0)
-        copy(frame, _spare, 0, 0, (count + 37) & -32)
+        _copy(frame, _spare, 6, 6, count)
     else:
         _transfer(bus, frame, header, count)
     return frame[count + 4] << 8 | frame[count + 5]
@@ -152,7 +170,7 @@ def stage(count: int, defer: object) -> object:
     global _spare, _other_spare
     if defer and ptr32(_bus)[_PREFETCHED] == 0:
         _spare, _other_spare = _other_spare, _spare
-        copy(_spare, outgoing, 0, 0, (count + 37) & -32)
+        _copy(_spare, outgoing, 6, 6, count)
         return _spare
 
 

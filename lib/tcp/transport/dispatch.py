@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 
 
 def _receive(buffer: bytearray, length: int) -> None:
+    tried = incoming[18] and table.expected[0]  # a looped-back packet has no EtherType
     if arrived[10] or buffer is not incoming:  # MUST-57; and a segment past our MSS, reassembled
         count("tcp_not_acceptable")
     elif parse(length) and (connection := table.find(arrived) or _find_other()):
-        tried = connection is prediction.expected and incoming[18]  # a looped-back packet has no EtherType
-        prediction.expected = connection
-        if tried or not prediction.predicted(length + 20):
+        table.expected[0] = connection
+        if connection is tried or not prediction.predicted(length + 20):
             input.arrive(connection)
 
 

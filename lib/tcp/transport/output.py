@@ -215,8 +215,8 @@ def output(connection: object) -> object:
         start(connection, 0, _ACK_DELAY_MS)
     if tcb[_TIMER] == 0 and tcb[_SND_NXT] | tcb[_SND_QUEUED] | tcb[_FLAGS] & _WRITING:
         arm(connection)
-    if sent and (tcb[_SND_NXT] < tcb[_MSS] << 2 or sent & _FIN):  # in a long stream, the next call does this
-        ipv4.flush()
+    if sent and (tcb[_SND_NXT] < tcb[_MSS] << 2 and tcb[_FLAGS] & _WRITING == 0 or sent & _FIN):
+        ipv4.flush()  # in a long stream the next call does this, and the last frame overlaps the program
 
 
 def owe(connection: "Connection | None") -> None:

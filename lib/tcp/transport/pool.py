@@ -15,7 +15,7 @@ import micropython
 from micropython import const
 
 from ..core import clock, engine
-from ..wire.memory import copy
+from ..wire import memory
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def store(ring: object, position: int, source: object, at: int, count: int, priv
         step = 1024 - (position & 1023)
         if step > count - done:
             step = count - done
-        copy(chunk, source, position & 1023, at + done, step)
+        memory.bulk_copy(chunk, source, position & 1023, at + done, step)
         position += step
         done += step
     return done
@@ -131,7 +131,7 @@ def fetch(ring: object, position: int, target: object, at: int, count: int) -> o
         step = 1024 - (position & 1023)
         if step > count:
             step = count
-        copy(target, ring[(position >> 10) & 31], at, position & 1023, step)
+        memory.bulk_copy(target, ring[(position >> 10) & 31], at, position & 1023, step)
         position += step
         at += step
         count -= step

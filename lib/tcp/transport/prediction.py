@@ -1,7 +1,7 @@
 """Header prediction: the usual frame goes from Ethernet to its connection's queues in one step.
 
 The usual frame is for the connection that had the last one, has no IP options, is the next in
-order, and has new data or a new ACK and nothing else to say. Any other takes the full path.
+order, and has new data, a new ACK or a FIN and nothing else to say. Any other takes the full path.
 """
 
 import micropython
@@ -12,64 +12,76 @@ from ..link import ethernet
 from ..wire.checksum import checksum
 from ..wire.frames import incoming
 from ..wire.sequence import distance
+from .closing import settle
+from .input import _ONCE_ACKED, take_fin
+from .opening import initial_window
 from .output import owe
 from .queues import acknowledge, deliver
+from .table import expected
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from ..core.pointers import ptr8, ptr16, ptr32
 
-# tcb.LAYOUT: halves, bits of _MODES, words
+# tcb.LAYOUT: halves, bits of _FLAGS, bits of _MODES, words
 _STATE = const(5)
 _FLAGS = const(8)
 _MODES = const(9)
+_SND_QUEUED = const(10)
 _SND_NXT = const(11)
 _SND_WND = const(12)
 _MAX_SND_WND = const(13)
+_CWND = const(14)
 _RCV_WND = const(20)
 _RCV_UNACKED = const(21)
 _BACKOFF = const(29)
 _SND_SCALE = const(30)
 _PEER_WINDOW = const(31)
 _SND_WL1 = const(33)
+_FIN_RECEIVED = const(0x80)
+_DISCARDING = const(0x2000)
 _STAMPS = const(0x01)
 _HEARD_AT = const(21)
 
+_UNUSUAL = const(0xDF00)  # the flags from `recovering` on, but for `discarding`
+_SYN_RECEIVED = const(4)
 _ESTABLISHED = const(5)
-
-expected: "Any" = None
 
 
 @micropython.viper
 def predicted(length: int) -> bool:
     """Return whether the IP packet in `incoming`, in `length` bytes, has been dealt with."""
     frame = ptr32(incoming)
-    connection = expected
-    if not connection:
-        return False
+    connection = expected[0]
     tcb = ptr16(connection.words)
+    if (frame[9] ^ ptr32(tcb)[0]) | (frame[8] ^ ptr32(tcb)[1]) | (frame[10] ^ ptr32(tcb)[3]):  # addresses, ports
+        return False
     total = ptr8(frame)[22] << 8 | ptr8(frame)[23]
-    header = 32 if ptr8(frame)[52] == 0x80 and frame[15] == 0x0A080101 else 20  # NOP, NOP, timestamps
+    header = 32 if frame[15] == 0x0A080101 and ptr8(frame)[52] == 0x80 else 20  # NOP, NOP, timestamps
     size = total - 20 - header
     window = ptr8(frame)[54] << 8 | ptr8(frame)[55]
-    # Each term is 0 for the usual frame.
-    odd = (frame[9] ^ ptr32(tcb)[0]) | (frame[8] ^ ptr32(tcb)[1]) | (frame[10] ^ ptr32(tcb)[3])  # addresses, ports
-    odd |= (ptr8(frame)[6] & 1) | (ptr8(frame)[20] ^ 0x45) | (ptr8(frame)[29] ^ 6)  # unicast, IPv4, TCP
-    odd |= (ptr16(frame)[13] & 0xFF3F) | (frame[5] >> 8 & frame[5] >> 9 & 1)  # a fragment, or congestion
-    odd |= ((ptr16(frame)[26] | 0x0800) ^ 0x1800 ^ header << 2) | (frame[11] ^ ptr32(tcb)[19])  # ACK, PSH, RCV.NXT
-    odd |= (tcb[_STATE] ^ _ESTABLISHED) | tcb[_FLAGS] >> 8 | tcb[_BACKOFF] | tcb[_SND_WL1]
-    if odd or size | (length - total) | (tcb[_RCV_WND] - size) | (window - 1) | (tcb[_SND_WND] - 1) < 0:
-        return False
+    fin = ptr8(frame)[53] & 1
     acked = 0 if frame[12] == ptr32(tcb)[18] else int(distance(frame, tcb, 48, 72))
-    if acked | (tcb[_SND_NXT] - acked) | ((acked | size) - 1) < 0:
+    state = tcb[_STATE]
+    added = ptr16(frame)[10] + ptr16(frame)[11] + ptr16(frame)[12] + ptr16(frame)[13] + ptr16(frame)[14]
+    added += ptr16(frame)[15] + ptr16(frame)[16] + ptr16(frame)[17] + ptr16(frame)[18] + ptr16(frame)[19]
+    # For the usual frame, each of these terms is 0,
+    odd = (ptr8(frame)[6] & 1) | (ptr8(frame)[20] ^ 0x45) | (ptr8(frame)[29] ^ 6)  # unicast, IPv4, TCP
+    if frame[8] == frame[9]:  # only a looped-back packet, which has no EtherType, may come from this host
+        odd |= ptr8(frame)[18]
+    odd |= ((added & 0xFFFF) + (added >> 16)) ^ 0xFFFF  # the header's checksum
+    odd |= (ptr16(frame)[13] & 0xFF3F) | (frame[5] >> 8 & frame[5] >> 9 & 1)  # a fragment, or congestion
+    odd |= ((ptr16(frame)[26] | 0x0900) ^ 0x1900 ^ header << 2) | (frame[11] ^ ptr32(tcb)[19])  # flags, RCV.NXT
+    odd |= tcb[_FLAGS] & _UNUSUAL | tcb[_BACKOFF] | tcb[_SND_WL1]
+    odd |= (tcb[_FLAGS] & _DISCARDING) * size | (tcb[_FLAGS] & _FIN_RECEIVED) * (size | fin)
+    # and none of these is negative.
+    signs = size | (length - total) | (tcb[_RCV_WND] - size) | (window - 1) | (tcb[_SND_WND] - 1)
+    signs |= acked | (tcb[_SND_NXT] - acked) | ((acked | size | fin) - 1) | (state + acked - _ESTABLISHED)
+    if odd | (signs | (state - _SYN_RECEIVED)) >> 31:
         return False
     # The addresses end the IP header and are the pseudo-header's too, so one sum runs on from them.
     total -= 20
     if int(checksum(frame, 0x600 + (total >> 8) + ((total & 0xFF) << 8), 32, total + 8)) != 0xFFFF:
-        return False
-    if int(checksum(frame, 0, 20, 20)) != 0xFFFF:
         return False
     if header == 32 and tcb[_MODES] & _STAMPS and frame[16] != ptr32(tcb)[20]:
         if int(distance(frame, tcb, 64, 80)) < 0:
@@ -83,10 +95,20 @@ def predicted(length: int) -> bool:
     if tcb[_SND_WND] > tcb[_MAX_SND_WND]:
         tcb[_MAX_SND_WND] = tcb[_SND_WND]
     if acked:
+        if acked > tcb[_SND_QUEUED]:  # our SYN or FIN
+            if state == _SYN_RECEIVED:
+                initial_window(connection)
+                tcb[_CWND] -= 1  # acknowledge() counts the SYN
+            tcb[_STATE] = ptr8(_ONCE_ACKED)[state]
         acknowledge(connection, acked)
-    if size:
-        deliver(connection, 40 + header, size)
-    owe(connection)
+    if size and int(deliver(connection, 40 + header, size)) < size:
+        fin = 0
+    if fin:
+        take_fin(connection)
+    if tcb[_STATE] != state:
+        settle(connection)
+    else:
+        owe(connection)
     return True
 
 

@@ -55,6 +55,7 @@ _RTT_AT = const(24)
 _SYN_SENT = const(3)
 _ESTABLISHED = const(5)
 _CWND_LIMIT = const(32768)  # more than a ring holds
+_PIECE = const(1456)
 _EBADF = const(9)
 _EPIPE = const(32)
 _ENOTCONN = const(107)
@@ -195,24 +196,32 @@ def put(connection: object, source: object, at: int, length: int) -> int:
     tcb = ptr16(connection.words)
     if tcb[_STATE] < _ESTABLISHED or tcb[_MODES] & _FIN_WANTED:
         return int(why_unwritable(connection))
-    stored = tcb[_SND_BUF] - tcb[_SND_QUEUED]
-    if stored > length:
-        stored = length
     ring = connection.sending
     if not ring:
         ring = connection.sending = new_ring(2)
-    if ring and stored > 0:
-        privilege = 2 if tcb[_SND_WND] > tcb[_SND_QUEUED] else 0
-        stored = int(store(ring, tcb[_SND_HEAD] + tcb[_SND_QUEUED], source, at, stored, privilege))
-        tcb[_SND_QUEUED] += stored
-    else:
-        stored = 0
-    if ring and tcb[_SND_QUEUED] == 0:
-        release(ring, 0, -1)
-        connection.sending = None
-    tcb[_FLAGS] = tcb[_FLAGS] & (0xFFFF ^ _WRITING) | _WROTE | (_WRITING if stored < length else 0)
-    output(connection)
-    return stored
+    waited = tcb[_FLAGS] & _WRITING  # such a program is likely to write again
+    done = 0
+    while True:
+        wanted = length - done
+        # While the window is open, each segment is copied in as the one before it crosses the bus.
+        if tcb[_SND_QUEUED] - tcb[_SND_NXT] < tcb[_MSS] and wanted > _PIECE + (_PIECE >> 1):
+            wanted = _PIECE
+        stored = tcb[_SND_BUF] - tcb[_SND_QUEUED]
+        stored = 0 if stored < 0 else stored if stored < wanted else wanted
+        if ring:
+            privilege = 2 if tcb[_SND_WND] > tcb[_SND_QUEUED] else 0
+            stored = int(store(ring, tcb[_SND_HEAD] + tcb[_SND_QUEUED], source, at + done, stored, privilege))
+            tcb[_SND_QUEUED] += stored
+            done += stored
+            if tcb[_SND_QUEUED] == 0:
+                release(ring, 0, -1)
+                connection.sending = None
+        tcb[_FLAGS] = tcb[_FLAGS] & (0xFFFF ^ _WRITING) | _WROTE | (_WRITING if done < length else waited)
+        output(connection)
+        if done == length:
+            tcb[_FLAGS] &= 0xFFFF ^ _WRITING
+        if done == length or stored < wanted or not ring:
+            return done
 
 
 def why_unwritable(connection: "Connection") -> int:

@@ -7,8 +7,7 @@ import uctypes
 from micropython import const
 
 from ..core.counters import count, throttled
-from ..ip import ipv4
-from ..ip.ipv4 import arrived, pseudo_sum
+from ..ip.ipv4 import arrived, pseudo_sum, send
 from ..wire.checksum import checksum
 from ..wire.frames import incoming, outgoing
 from ..wire.sequence import assign
@@ -115,8 +114,10 @@ def seal(path: ptr16, flags: int, window: int, header: int, length: int) -> obje
     if flags & _URG == 0:
         frame[29] = 0
     length += header
-    frame[28] = int(checksum(frame, pseudo_sum(path, _TCP, length), 40, length)) ^ 0xFFFF
-    ipv4.send(path, _TCP, length, flags >> 8)
+    ptr32(frame)[8] = ptr32(path)[0]  # the pseudo-header, where the IP header will be
+    ptr32(frame)[9] = ptr32(path)[1]
+    frame[28] = int(checksum(frame, (_TCP << 8) + (length >> 8) + ((length & 0xFF) << 8), 32, length + 8)) ^ 0xFFFF
+    send(path, _TCP, length, flags >> 8)
 
 
 def refuse() -> None:

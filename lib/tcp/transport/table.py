@@ -3,10 +3,11 @@
 import micropython
 from micropython import const
 
+from .tcb import Connection
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..core.pointers import object, ptr16, ptr32
-    from .tcb import Connection
 
 _BUCKETS = const(64)
 _STATE = const(5)
@@ -14,6 +15,7 @@ _LISTEN = const(2)
 
 _buckets: "list[tuple[Connection, ...]]" = [()] * _BUCKETS
 bound: "list[Connection]" = []  # have a port but no peer: listeners among them
+expected = [Connection(bytearray(112))]  # the one connection that header prediction tries
 socket_types: "set[int]" = set()  # id() of each class of socket, for dropped.py
 size = 0
 limit = 300
@@ -39,6 +41,7 @@ def add(connection: "Connection") -> None:
     index = _bucket(connection.words)
     _buckets[index] = (connection,) + _buckets[index]
     size += 1
+    expected[0] = connection
 
 
 def remove(connection: "Connection") -> None:

@@ -40,6 +40,14 @@ def _bit(half: int, position: int) -> int:
     return half * 2 | uctypes.BFUINT16 | position << uctypes.BF_POS | 1 << uctypes.BF_LEN
 
 
+def _spread(fields: "dict[str, int]") -> "dict[str, int]":
+    roomy: "dict[Any, Any]" = dict.fromkeys(range(len(fields) * 2))
+    while roomy:
+        roomy.popitem()
+    roomy.update(fields)
+    return roomy
+
+
 LAYOUT = dict(  # keywords, because long string keys are not interned and are slow to look up
     # Bytes 0 to 9 are the IP layer's path. The peer's port is at 12 and ours at 14, big-endian.
     state=10 | _HALF,
@@ -106,7 +114,9 @@ LAYOUT = dict(  # keywords, because long string keys are not interned and are sl
     sent_at=104 | _WORD,
     owner=108 | uctypes.INT32,  # where its socket is (see capacity.py), or 0
 )
-del _bit, _HALF, _WORD
+# MicroPython fills a dict to the brim, and then searches most of it. Make this one twice as large.
+LAYOUT = _spread(LAYOUT)
+del _spread, _bit, _HALF, _WORD
 
 
 class Connection:

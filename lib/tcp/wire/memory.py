@@ -9,53 +9,61 @@ if TYPE_CHECKING:
 
 
 @micropython.viper
+def _copy_bytes(target: ptr8, source: ptr8, count: int) -> object:
+    """Viper spends less on four byte moves than on shifting two words into one."""
+    end = uint(target) + (count & -16)
+    while uint(target) < end:
+        target[0] = source[0]
+        target[1] = source[1]
+        target[2] = source[2]
+        target[3] = source[3]
+        target[4] = source[4]
+        target[5] = source[5]
+        target[6] = source[6]
+        target[7] = source[7]
+        target[8] = source[8]
+        target[9] = source[9]
+        target[10] = source[10]
+        target[11] = source[11]
+        target[12] = source[12]
+        target[13] = source[13]
+        target[14] = source[14]
+        target[15] = source[15]
+        target = ptr8(uint(target) + 16)
+        source = ptr8(uint(source) + 16)
+    end = uint(target) + (count & 15)
+    while uint(target) < end:
+        target[0] = source[0]
+        target = ptr8(uint(target) + 1)
+        source = ptr8(uint(source) + 1)
+
+
+@micropython.viper
 def copy(target: ptr32, source: ptr32, target_at: int, source_at: int, count: int) -> object:
     """Copy upward through memory. The pointers come first because two locals get registers."""
     target = ptr32(uint(target) + target_at)
     source = ptr32(uint(source) + source_at)
-    last = uint(target) + count
-    if count >= 24:
-        while uint(target) & 3:
-            ptr8(target)[0] = ptr8(source)[0]
-            target = ptr32(uint(target) + 1)
-            source = ptr32(uint(source) + 1)
-            count -= 1
-        skew = uint(source) & 3
-        if skew:  # a Cortex-M0+ faults on an unaligned word, so each is made from two aligned ones
-            end = uint(target) + ((count - 3) & -16)
-            down = skew << 3
-            up = uint(32) - down
-            word = uint(ptr8(source)[0] | ptr8(source)[1] << 8 | ptr8(source)[2] << 16) << down
-            word = (word >> 16 & 0xFFFF) << 16 | word & 0xFFFF  # 32 bits, on any machine
-            source = ptr32(uint(source) + (4 - int(skew)))
-            while uint(target) < end:
-                target[0] = word >> down | uint(source[0]) << up
-                target[1] = uint(source[0]) >> down | uint(source[1]) << up
-                target[2] = uint(source[1]) >> down | uint(source[2]) << up
-                word = uint(source[3])
-                target[3] = uint(source[2]) >> down | word << up
-                target = ptr32(uint(target) + 16)
-                source = ptr32(uint(source) + 16)
-            source = ptr32(uint(source) + (int(skew) - 4))
-        else:
-            end = uint(target) + (count & -32)
-            while uint(target) < end:
-                target[0] = source[0]
-                target[1] = source[1]
-                target[2] = source[2]
-                target[3] = source[3]
-                target[4] = source[4]
-                target[5] = source[5]
-                target[6] = source[6]
-                target[7] = source[7]
-                target = ptr32(uint(target) + 32)
-                source = ptr32(uint(source) + 32)
-            end = uint(target) + (count & 28)
-            while uint(target) < end:
-                target[0] = source[0]
-                target = ptr32(uint(target) + 4)
-                source = ptr32(uint(source) + 4)
-    while uint(target) < last:
-        ptr8(target)[0] = ptr8(source)[0]
-        target = ptr32(uint(target) + 1)
-        source = ptr32(uint(source) + 1)
+    if (uint(target) & 3) | (uint(source) & 3) == uint(0):  # a Cortex-M0+ faults on an unaligned word
+        end = uint(target) + (count & -32)
+        while uint(target) < end:
+            target[0] = source[0]
+            target[1] = source[1]
+            target[2] = source[2]
+            target[3] = source[3]
+            target[4] = source[4]
+            target[5] = source[5]
+            target[6] = source[6]
+            target[7] = source[7]
+            target = ptr32(uint(target) + 32)
+            source = ptr32(uint(source) + 32)
+        end = uint(target) + (count & 28)
+        while uint(target) < end:
+            target[0] = source[0]
+            target = ptr32(uint(target) + 4)
+            source = ptr32(uint(source) + 4)
+        count &= 3
+    if count > 0:
+        _copy_bytes(target, source, count)
+
+
+bulk_copy = copy  # for payload, between buffers that do not overlap; a link may offer a faster one
