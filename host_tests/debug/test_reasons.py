@@ -20,4 +20,5 @@ def test_reasons_match_the_counters():
                 counted |= strings(node.args[0])
     table = max(strings(ast.parse(REASONS.read_text())), key=len)
     explained = {line.split()[0] for line in table.strip().splitlines()}
-    assert counted == explained, f"bring {REASONS} up to date"
+    assert not counted - explained, f"add to {REASONS}: {sorted(counted - explained)}"
+    assert not explained - counted, f"remove from {REASONS}: {sorted(explained - counted)}"

@@ -28,6 +28,10 @@ def test_netstat_and_arp(network):
     board = network.micropython(f"""{LISTEN}
             print("listening")
             peer = listener.accept()[0]
+            datagrams = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            datagrams.bind(("0.0.0.0", 53))
+            datagrams.sendto(b"four", ("127.0.0.1", 53))
+            datagrams.recv(1, socket.MSG_PEEK)
             peer.read(2)
             tcp.debug.netstat()
             tcp.debug.arp()
@@ -37,6 +41,7 @@ def test_netstat_and_arp(network):
         peer.sendall(b"hello")
         board.expect(r"^tcp +0 +0 \*:7 +\*:\* +LISTEN$")
         board.expect(rf"^tcp +3 +0 {BOARD_ADDRESS}:7 +{HOST_ADDRESS}:{peer.getsockname()[1]} +ESTABLISHED$")
+        board.expect(r"^udp +4 +0 \*:53 +\*:\*$")
     mac = re.search(r"link/ether (\S+)", network.run("ip", "link", "show", "tap0"))[1]
     board.expect(rf"^{HOST_ADDRESS} +{mac} +\d+$")
 

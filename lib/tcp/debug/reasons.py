@@ -19,6 +19,13 @@ chip_lost the W5500 lost its settings or did not answer; check its supply and wi
 chip_reopened the W5500 was set up again after a fault
 chip_reset the W5500 was reset after repeated faults
 chip_timeout the W5500 did not finish a command in time
+dhcp_conflicts another host already had the address that DHCP offered
+dhcp_expired the lease ran out, and the address was given up
+dhcp_leases leases taken or renewed
+dhcp_malformed dropped: a DHCP reply that could not be used
+dhcp_refused the DHCP server refused the address that was asked for
+dns_malformed dropped: a DNS reply that made no sense
+dns_unexpected dropped: a DNS reply to another question, or a late one
 ethernet_malformed dropped: too short, or from a group address
 ethernet_not_ours dropped: for another MAC address
 ethernet_too_long dropped: longer than 1514 bytes
@@ -31,13 +38,19 @@ icmp_error_limited an ICMP error was not sent, since too many were due
 icmp_errors_received a router or peer reported that a packet did not arrive
 icmp_ignored dropped: a kind of ICMP message that is not used, such as a redirect
 icmp_malformed dropped: an ICMP error quoted too little to act on
+igmp_malformed dropped: a damaged IGMP message
 internal_error a bug in the stack; please report it with the traceback below
 ip_bad_checksum dropped: a damaged IP header; check the SPI wires
+ip_bad_fragment dropped: a fragment that does not fit with the others
 ip_bad_source dropped: from an address that no other host can have
+ip_duplicate_fragment dropped: a second copy of a fragment
 ip_malformed dropped: an IP header with impossible lengths or options
 ip_no_route dropped: for another network, and there is no gateway
 ip_not_ours dropped: for another IP address
+ip_reassembly_full dropped: too many fragmented datagrams were incomplete at once
+ip_reassembly_timeout dropped: the rest of a fragmented datagram never came
 ip_source_routed dropped: it carried a source route
+ip_too_large dropped: a fragmented datagram past the size limit
 ip_unknown_protocol dropped: an IP protocol that the stack does not have
 ip_unwanted_broadcast dropped: a broadcast or multicast that nothing listens for; usual
 link_down dropped: sent while the cable was out or the chip was being set up
@@ -45,6 +58,10 @@ link_downs the link went down
 link_send_failed dropped: the TAP device did not take a frame
 link_ups the link came up
 loopback_full dropped: too many packets to this board itself were waiting
+mdns_conflicts another host claims this board's name; change nic.config(hostname=)
+mdns_limited dropped: mDNS messages came faster than they are handled
+mdns_malformed dropped: an mDNS message that made no sense
+mdns_off_link dropped: an mDNS message from another network
 out_of_memory the heap was full, so the stack left some work for later
 repairs the stack tidied up after an exception, such as Ctrl-C, cut its work short
 tcp_backlog_full dropped: a connection came while the listener's queue was full; accept sooner
@@ -69,6 +86,7 @@ tcp_not_acceptable dropped: a segment that was broadcast, or larger than the MSS
 tcp_out_of_order data came early, after a loss, and was kept
 tcp_out_of_window dropped: outside the receive window, as repeats and probes are
 tcp_path_mtu_lowered a router asked for smaller packets
+tcp_quiet_time dropped: a connection came during nic.config(quiet_time=True)
 tcp_reassembly_full dropped: no room to keep data that came early
 tcp_reset_in_time_wait dropped: a reset for a connection in TIME-WAIT
 tcp_reset_limited a reset was not sent, since too many were due
@@ -81,7 +99,10 @@ tcp_tail_probes a last segment was sent again early, in case it was lost
 tcp_timeouts a connection was given up, since the peer stayed silent
 tcp_window_probes the peer's window was closed, and it was asked again
 udp_bad_checksum dropped: a damaged datagram
+udp_dropped_sockets UDP sockets that the program dropped without close() were closed
+udp_malformed dropped: a UDP header with an impossible length or port
 udp_no_port dropped: for a closed UDP port
+udp_queue_full dropped: the socket's queue was full; read sooner
 """
 
 

@@ -1,6 +1,7 @@
 """The sockets and the ARP cache, as tables."""
 
 import binascii
+import sys
 
 from ..core import engine
 from ..ip import arp as neighbours
@@ -26,6 +27,14 @@ def netstat() -> None:
     for row in rows:
         queued = row["unacknowledged"] + row["unsent"]
         print(_SOCKET_ROW % ("tcp", row["unread"], queued, _end(row["local"]), _end(row["remote"]), row["state"]))
+    if udp := sys.modules.get(__name__.replace("debug.tables", "transport.udp")):  # without loading it
+        with engine.lock:
+            rows = [
+                (status.ends(each.path), sum(len(one) - udp.SENDER for one in each.queue)) for each in udp.endpoints
+            ]
+        for (local, remote), unread in rows:
+            if local[1]:
+                print((_SOCKET_ROW % ("udp", unread, 0, _end(local), _end(remote), "")).rstrip())
 
 
 def arp() -> None:

@@ -38,12 +38,13 @@ class Bench:
 
 def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
     interrupt = "None if b.INTERRUPT is None else Pin(b.INTERRUPT)" if conditions.interrupt else "None"
+    settings = f"nic.config(**{dict(config)})" if config else ""  # the call loads a module
     return f"""
 import tcp, tcp_board as b
 from machine import SPI, Pin
 spi = SPI(b.SPI, b.BAUDRATE, sck=Pin(b.SCK), mosi=Pin(b.MOSI), miso=Pin(b.MISO))
 nic = tcp.W5500(spi, Pin(b.CS), None if b.RESET is None else Pin(b.RESET), {interrupt}, portable={conditions.portable})
-nic.config(**{dict(config)})
+{settings}
 nic.active(True)
 nic.ifconfig({_ifconfig(address)})
 tcp.install()

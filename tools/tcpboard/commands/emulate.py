@@ -33,6 +33,7 @@ from ..errors import ToolError
 from ..namespace import BOARD_ADDRESS, HOST_ADDRESS, Namespace
 
 FIRMWARE_VARIABLE, CONTROL_VARIABLE = "RP2040_FIRMWARE", "TCPBOARD_CONTROL"
+IFCONFIG = (BOARD_ADDRESS, "255.255.255.0", HOST_ADDRESS, HOST_ADDRESS)  # the network has no DHCP server
 POLL_SECONDS, PATIENCE = 0.02, 90
 
 
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if not (arguments.command or sys.stdin.isatty()):
         raise ToolError("The REPL needs a terminal.", "In a script, give a COMMAND after `--`.")
-    files = {} if arguments.blank else library_files() | start_up_files()
+    files = {} if arguments.blank else library_files(IFCONFIG) | {"main.py": bundle.main_program()}
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that COMMAND is stopped too
     with (
         Namespace() as network,
@@ -76,17 +77,14 @@ def run(arguments: argparse.Namespace) -> int:
         return _supervise(board, control, network.command(*command), os.environ | variables)
 
 
-def start_up_files() -> dict[str, bytes]:
-    """The private network has no DHCP server, so boot.py sets the address that main.py then finds."""
-    ifconfig = (BOARD_ADDRESS, "255.255.255.0", HOST_ADDRESS, HOST_ADDRESS)
-    return {"boot.py": f"import tcp\n\ntcp.start({ifconfig})\n".encode(), "main.py": bundle.main_program()}
-
-
 def _wait_until_serving(network: Namespace) -> None:
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
-        with contextlib.suppress(OSError), network.connect((BOARD_ADDRESS, 80), timeout=1):
-            return
+        with contextlib.suppress(OSError), network.connect((BOARD_ADDRESS, 80), timeout=1) as page:
+            page.settimeout(PATIENCE)
+            page.sendall(b"GET / HTTP/1.0\r\n\r\n")
+            if page.recv(1):
+                return
         time.sleep(0.2)
     raise ToolError("The emulated board does not serve its status page.", "Leave COMMAND out to see why at the REPL.")
 

@@ -1,9 +1,13 @@
 """The files that `tcpboard flash` would copy to the emulated board."""
 
+import dataclasses
+
 from .. import boards, bundle
 
 BOARD = "w5500_evb_pico"
 
 
-def library_files() -> dict[str, bytes]:
-    return bundle.board_files(boards.load(BOARD), architecture="armv6m")
+def library_files(ifconfig: boards.Ifconfig | None = None) -> dict[str, bytes]:
+    """With `ifconfig`, tcp.start() takes that address in place of DHCP."""
+    board = dataclasses.replace(boards.load(BOARD), ifconfig=ifconfig)
+    return bundle.board_files(board, architecture="armv6m")

@@ -21,6 +21,7 @@ def spin(rounds: int) -> float:
 def hold(listener: "Any", count: int) -> None:
     """Accept up to `count` more connections and keep them. Print how many, and the heap that they take."""
     accepted = [None] * count
+    idle_connections.append(accepted)
     held = 0
     listener.settimeout(3)
     gc.collect()
@@ -37,7 +38,6 @@ def hold(listener: "Any", count: int) -> None:
     time.sleep_ms(500)  # for the last acknowledgements
     gc.collect()
     print(held, gc.mem_alloc() - before)
-    idle_connections.extend(accepted[:held])
 
 
 def allocated(listener: "Any", job: "Any", size: int) -> None:
