@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def _without_viper(source: "Any", package: str) -> bytes:
-    lines = []
+    lines: "list[str]" = []
     casts = ""
     decorated = False
     for line in source:
@@ -60,5 +60,9 @@ class _Sources:
 def mount(folder: str, package: str) -> str:
     """Return the path to import `package` from. Its sources are in `folder`."""
     path = f"/{package}-interpreted"
+    try:
+        vfs.umount(path)  # the package is being imported again
+    except OSError:
+        pass
     vfs.mount(_Sources(folder, package), path)  # type: ignore[call-overload, arg-type, unused-ignore]
     return path

@@ -1,78 +1,132 @@
 """Data that arrives out of order (SHLD-31), and the SACK blocks that report it (RFC 2018).
 
-The data goes straight to its place in the receive ring. Only a list of ranges is kept here.
+The data goes straight to its place in the receive ring. Only its ranges are kept here. They have an
+origin of their own, so they stay true if an exception comes after RCV.NXT has moved.
 """
 
+import micropython
 from micropython import const
 
 from ..core.counters import count
 from ..wire.frames import incoming, outgoing
-from ..wire.sequence import assign
-from . import closing, pool
+from ..wire.sequence import assign, distance
+from . import closing, pool, ranges
 from .input import take_fin, take_in_order
 from .output import send_ack
 from .queues import advance
-from .ranges import merged, shifted
 from .segment import FIN, seg
 from .tcb import RCV_NXT, Connection
 
-_RANGES = const(8)
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ..core.pointers import object, ptr8, ptr16, ptr32
+
+# tcb.LAYOUT: halves, bits of _FLAGS, bits of _MODES
+_FLAGS = const(8)
+_MODES = const(9)
+_RCV_HEAD = const(18)
+_RCV_QUEUED = const(19)
+_ACK_NOW = const(0x01)
+_STARVED = const(0x08)
+_STAMPS = const(0x01)
+_SACK = const(0x02)
+
+# Halves of Reassembly.state, after its ranges
+_LATEST = const(17)  # where the last segment began
+_FIN_END = const(18)  # one past the FIN, or 0
+_ANSWERED = const(19)  # duplicate ACKs so far
+_ORIGIN_BYTE = const(40)
+
+_THRESHOLD = const(3)
 
 
 class Reassembly:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.ranges: "list[tuple[int, int]]" = []  # from RCV.NXT
-        self.latest = 0  # where the last segment began
-        self.fin_at = -1
+        self.state = bytearray(_ORIGIN_BYTE + 4)
+        assign(self.state, connection.words, _ORIGIN_BYTE, RCV_NXT, 0)
 
-    def write_sack(self, room: int) -> int:
-        """Write as many blocks as fit in `room` bytes, the latest first. Return the option's size."""
-        stamps = self.connection.tcb.stamps
-        blocks = [block for block in self.ranges if block[0] <= self.latest < block[1]]
-        blocks += [block for block in reversed(self.ranges) if block not in blocks]
-        blocks = blocks[: max(min(4 - stamps, (room - 4) >> 3), 0)]
-        if not blocks:
+    @micropython.viper
+    def _catch_up(self: object) -> object:
+        """Move the origin to RCV.NXT."""
+        state = ptr16(self.state)
+        moved = int(distance(self.connection.words, state, RCV_NXT, _ORIGIN_BYTE))
+        if moved:
+            ranges.shift(state, moved)
+            assign(state, state, _ORIGIN_BYTE, _ORIGIN_BYTE, moved)
+            state[_LATEST] -= moved
+            state[_FIN_END] = state[_FIN_END] - moved if state[_FIN_END] > moved else 0
+
+    @micropython.viper
+    def write_sack(self: object, room: int) -> int:
+        """Write as many blocks as fit in `room` bytes: the latest, then from the highest. Return their size."""
+        state = ptr16(self.state)
+        begin = 72 if ptr16(self.connection.words)[_MODES] & _STAMPS else 60
+        at = begin + 4
+        for turn in range(2):
+            index = state[0]
+            while index and at + 8 <= 100 and at + 8 <= begin + room:
+                if turn != int(state[index - 1] <= state[_LATEST] and state[_LATEST] < state[index]):
+                    assign(outgoing, state, at, _ORIGIN_BYTE, state[index - 1])
+                    assign(outgoing, state, at + 4, _ORIGIN_BYTE, state[index])
+                    at += 8
+                index -= 2
+        if at == begin + 4:
             return 0
-        at = 60 + 12 * stamps
-        outgoing[at : at + 4] = bytes((1, 1, 5, 2 + 8 * len(blocks)))
-        for block in blocks:
-            assign(outgoing, self.connection.words, at + 4, RCV_NXT, block[0])
-            assign(outgoing, self.connection.words, at + 8, RCV_NXT, block[1])
-            at += 8
-        return 4 + 8 * len(blocks)
+        ptr32(outgoing)[begin >> 2] = 0x050101  # NOP, NOP, SACK
+        ptr8(outgoing)[begin + 3] = at - begin - 2
+        return at - begin
 
-    def hold(self, start: int, end: int) -> None:
+    @micropython.viper
+    def hold(self: object, start: int, at: int, length: int) -> object:
+        """Keep the data at incoming[at], which belongs `start` past RCV.NXT, and tell the peer of the gap."""
+        state = ptr16(self.state)
         connection = self.connection
-        if not connection.received:
-            connection.tcb.rcv_head = 0
-            connection.received = pool.new_ring()
-        if connection.received and len(merged(self.ranges, start, end)) <= _RANGES:
-            position = connection.tcb.rcv_head + connection.tcb.rcv_queued + start
-            if stored := pool.store(connection.received, position, incoming, seg.data_at, end - start, 0):
-                self.ranges = merged(self.ranges, start, start + stored)
-                self.latest = start
-                return
-        count("tcp_reassembly_full")
+        tcb = ptr16(connection.words)
+        count("tcp_out_of_order")
+        self._catch_up()
+        if length:
+            ring = connection.received
+            if not ring:
+                ring = connection.received = pool.new_ring()
+            position = tcb[_RCV_HEAD] + tcb[_RCV_QUEUED] + start
+            length = int(pool.store(ring, position, incoming, at, length, 0)) if ring else 0
+            if length and ranges.add(state, start, start + length):
+                state[_LATEST] = start
+            else:
+                count("tcp_reassembly_full")
+        if state[0] | state[_FIN_END] == 0:
+            self._finish(False)
+        # Each duplicate counts (RFC 5681 section 4.2). With SACK, later ones can share an ACK and lose nothing.
+        if state[_ANSWERED] < _THRESHOLD or tcb[_MODES] & _SACK == 0:
+            state[_ANSWERED] += 1
+            send_ack(connection)
+        else:
+            tcb[_FLAGS] |= _ACK_NOW
 
-    def fill(self, start: int, end: int) -> None:
-        connection = self.connection
-        taken = take_in_order(connection, start, end)
-        if taken < end:  # what is held must never keep out the data before it
-            return self.finish(False)
-        if self.ranges and self.ranges[0][0] <= taken:
-            joined = merged(self.ranges, 0, taken)[0][1]
-            advance(connection.words, joined - taken)
-            taken = joined
-        self.ranges = shifted(self.ranges, taken)
-        self.latest -= taken
-        self.fin_at -= taken
+    @micropython.viper
+    def join(self: object) -> object:
+        """Data was taken in order. Take what it has reached."""
+        state = ptr16(self.state)
+        tcb = ptr16(self.connection.words)
+        tcb[_FLAGS] |= _ACK_NOW
+        self._catch_up()
+        if state[0] and state[1] == 0:
+            advance(tcb, state[2])
+            self._catch_up()
+        # What is held must never keep out the data before it.
+        if state[_FIN_END] == 1 or state[0] | state[_FIN_END] == 0 or tcb[_FLAGS] & _STARVED:
+            self._finish(state[_FIN_END] == 1)
 
-    def finish(self, fin: bool) -> None:
+    @micropython.viper
+    def note_fin(self: object, at: int) -> object:
+        self._catch_up()
+        ptr16(self.state)[_FIN_END] = at + 1
+
+    def _finish(self, fin: bool) -> None:
         connection = self.connection
         connection.tcb.reordered = 0
         connection.reassembly = None
-        self.ranges, self.fin_at = [], -1
         if not connection.tcb.rcv_queued:
             closing.drop_received(connection)
         if fin:
@@ -85,19 +139,13 @@ def arrive(connection: Connection, start: int, end: int) -> None:
     if not tcb.reordered:
         connection.reassembly = Reassembly(connection)
         tcb.reordered = 1
-    state = connection.reassembly
-    if seg.flags & FIN and end <= tcb.rcv_wnd:
-        state.fin_at = end
-    end = min(end, tcb.rcv_wnd)
-    if start <= 0:
-        state.fill(start, end)
-    else:
-        count("tcp_out_of_order")
-        if end > start and not tcb.discarding:
-            state.hold(start, end)
-    if state.fin_at == 0 or state.fin_at < 0 and not state.ranges:
-        state.finish(state.fin_at == 0)
+    reassembly = connection.reassembly
+    if end > tcb.rcv_wnd:
+        end = tcb.rcv_wnd
+    elif seg.flags & FIN:
+        reassembly.note_fin(end)
     if start > 0:
-        send_ack(connection)  # each duplicate counts (RFC 5681 section 4.2)
+        reassembly.hold(start, seg.data_at, 0 if tcb.discarding else end - start)
     else:
-        tcb.ack_now = 1
+        take_in_order(connection, start, end)
+        reassembly.join()

@@ -15,13 +15,11 @@ from .tcb import ESTABLISHED, SYN_SENT, Connection
 
 _R1 = const(3)  # retransmissions (RFC 9293 section 3.8.3)
 _R2_MS = const(300_000)
-_R2_SYN_MS = const(180_000)  # MUST-23
-_R2_PASSIVE_MS = const(30_000)  # nobody waits for a half-open connection, and its peer's SYNs start it again
+_R2_SYN_MS = const(190_000)  # MUST-23: the last retransmission comes after three minutes
 
 
 def _patience(connection: Connection) -> int:
-    tcb = connection.tcb
-    default = _R2_MS if tcb.state >= ESTABLISHED else _R2_PASSIVE_MS if tcb.passive else _R2_SYN_MS
+    default = _R2_MS if connection.tcb.state >= ESTABLISHED else _R2_SYN_MS
     return int(connection.settings.get("user_timeout") or default)
 
 

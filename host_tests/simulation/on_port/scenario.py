@@ -1,0 +1,157 @@
+"""Seeded runs: `scenario.py FIRST COUNT [trace]`. The last line printed is the failed seeds and the summed counters."""
+
+import json
+import random
+import sys
+from random import choice, randint
+
+from world import Faults, Host, World, chance
+
+from programs import End, Watchdog, spawn_pair
+
+OPTIONS = "stamps", "sack", "scaling", "ecn"
+
+
+def choose_faults(kind):
+    delay = choice((1, 1, 5, 40, 300))
+    if kind == "perfect":
+        return Faults(delay=min(delay, 40))
+    start = randint(0, 3000)
+    return Faults(
+        delay=delay,
+        jitter=choice((0, 0, 2, delay, 100)),
+        loss=choice((0.1, 0.2, 0.35) if kind == "harsh" else (0, 0.01, 0.04)),
+        duplication=choice((0, 0.02, 0.2)),
+        corruption=choice((0, 0.01, 0.1 if kind == "harsh" else 0.02)),
+        congestion=choice((0, 0.02, 0.3)),
+        capacity=choice((1000, 1000, 10)),
+        outage=(start, start + choice((0, 0, 0, 300, 1500, 400_000 if kind == "harsh" else 0))),
+    )
+
+
+def near_a_wrap(reach):
+    return (choice((1 << 29, 1 << 30, 1 << 31, 1 << 32)) - randint(0, choice((2, reach)))) & 0xFFFFFFFF
+
+
+def make_host(world, package, address, kind):
+    buffers = choice((4, 6, 8, 16, 48, 48, 128)) * 1024
+    host = Host(world, package, address, choose_faults(kind), buffers=buffers)
+    opening, sequence_at = host.module("transport.opening"), host.module("transport.tcb").SND_UNA
+    host.clock.origin[:] = ((near_a_wrap(3000) - world.epoch % (1 << 29)) % (1 << 32)).to_bytes(4, "big")
+    offer_options, send_syn, begun = opening.offer_options, opening.send_syn, []
+
+    def offer_some(connection):
+        offer_options(connection)
+        for name in OPTIONS:
+            if chance(0.2):
+                setattr(connection.tcb, name, 0)
+
+    def start_near_a_wrap(connection):
+        if connection not in begun:
+            begun.append(connection)
+            if all(other.words[12:16] != connection.words[12:16] for other in begun[:-1]):
+                connection.words[sequence_at : sequence_at + 4] = near_a_wrap(30_000).to_bytes(4, "big")
+        send_syn(connection)
+
+    opening.offer_options, opening.send_syn = offer_some, start_near_a_wrap
+    return host
+
+
+def make_end(host):
+    """Return a program, and its socket."""
+    names, sock = host.socket, host.socket.socket()
+    size = randint(0, choice((0, 10, 3000, 30_000, 30_000, 150_000)))
+    for level, option, values in (
+        (names.IPPROTO_TCP, names.TCP_NODELAY, (1,)),
+        (names.IPPROTO_TCP, names.TCP_MAXSEG, (200, 536, 1001)),
+        (names.SOL_SOCKET, names.SO_RCVBUF, (700, 2000, 9000, 31_000)),
+        (names.SOL_SOCKET, names.SO_SNDBUF, (700, 2000, 9000, 31_000)),
+    ):
+        if chance(0.2):
+            sock.setsockopt(level, option, choice(values))
+    end = End(
+        host,
+        size,
+        write_size=max(choice((1, 300, 3000, 40_000)), size // 100),
+        read_size=choice((300, 3000, 40_000)),
+        write_pause=choice((0, 0, 10, 600)),
+        read_pause=choice((0, 0, 10, 600, 5000)),
+        polls=chance(0.5),
+        half_closes=chance(0.6),
+        quits=chance(0.12) and choice(("close", "abort")),
+        lifetime=randint(0, choice((10, 500, 5000))),
+    )
+    return end, sock
+
+
+def start_connection(world, port):
+    host = choice(world.hosts)
+    (client, dialler), (server, listener) = make_end(host), make_end(host.peer)
+    if chance(0.1):  # simultaneous open
+        client.face(server)
+        listener.bind(("0.0.0.0", port))
+        dialler.bind(("0.0.0.0", port + 100))
+        world.spawn(client.run(dialler, (host.peer.address, port)))
+        world.spawn(server.run(listener, (host.address, port + 100)))
+    else:
+        spawn_pair(client, dialler, server, listener, port, randint(0, choice((0, 2000))))
+    return client, server
+
+
+def total(world, counter):
+    return sum(host.count(counter) for host in world.hosts)
+
+
+def judge(world, ends, kind):
+    """An error needs a cause: a peer that quit, or a wire so bad that a stack gave up."""
+    gave_up = kind == "harsh" and total(world, "tcp_timeouts") or kind != "perfect" and total(world, "arp_unanswered")
+    for end in ends:
+        if not (end.quit or end.peer.quit or gave_up):
+            assert end.error is None and end.peer.error is None, "an error with no cause"
+            assert end.read == end.peer.size, "bytes are missing"
+    if kind == "perfect" and not total(world, "tcp_no_buffer") + total(world, "arp_queue_full"):
+        assert not total(world, "tcp_out_of_order"), "a gap on a perfect wire"
+
+
+def describe(world, kind, ends):
+    print(kind, "wire, at", world.now, "ms")
+    for host in world.hosts:
+        print(host.package, host.nic.config("buffers"), host.faults.__dict__, host.tcp.counters())
+        for row in host.tcp.connections():
+            print("   ", row)
+    for end in ends:
+        print(end.host.package, {name: value for name, value in end.__dict__.items() if "object" not in repr(value)})
+
+
+def run(seed):
+    random.seed(seed)
+    kind = choice(("perfect", "faulty", "faulty", "faulty", "harsh", "harsh"))
+    world = World(near_a_wrap(5000))
+    world.trace = "trace" in sys.argv
+    world.join(make_host(world, "left", "192.0.2.1", kind), make_host(world, "right", "192.0.2.2", kind))
+    ends = [end for port in range(choice((1, 1, 2, 3, 6))) for end in start_connection(world, 1000 + port)]
+    try:
+        world.run(Watchdog(world, ends))
+        judge(world, ends, kind)
+        world.drain()
+    except Exception:
+        describe(world, kind, ends)
+        raise
+    return world
+
+
+def main(first, count):
+    failed, counters = [], {}
+    for seed in range(first, first + count):
+        try:
+            for host in run(seed).hosts:
+                for name, value in host.tcp.counters().items():
+                    counters[name] = counters.get(name, 0) + value
+        except Exception as error:
+            sys.print_exception(error)
+            print(f"seed {seed} failed: {error!r}")
+            failed.append(seed)
+    print(json.dumps([failed, counters]))
+
+
+main(int(sys.argv[1]), int(sys.argv[2]))

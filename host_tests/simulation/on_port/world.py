@@ -1,0 +1,200 @@
+"""Two copies of the stack in one MicroPython process, a faulty wire between them, and a virtual clock.
+
+The library is importable as `left` and as `right`. All chance comes from `random`, so a seed fixes a run.
+"""
+
+import heapq
+import os
+import random
+import struct
+import sys
+
+_TASKS_DUE = 2  # in engine._state
+
+
+def chance(probability):
+    return probability and random.random() < probability
+
+
+class SeededOs:
+    """Stands in for `os`, from which the stack takes its secrets, ports and timestamp origin."""
+
+    def __getattr__(self, name):
+        return getattr(os, name)
+
+    @staticmethod
+    def urandom(size):
+        return bytes(random.getrandbits(8) for _ in range(size))
+
+
+sys.modules["os"] = SeededOs()
+
+
+class Faults:
+    """What one direction of the wire does. Times are in ms, and the rest are probabilities."""
+
+    delay = 1
+    jitter = 0  # reorders frames
+    loss = duplication = corruption = congestion = 0
+    capacity = 1000  # frames under way
+    outage = (0, 0)
+
+    def __init__(self, **values):
+        for name, value in values.items():
+            setattr(self, name, value)
+
+
+def _mark_congestion(frame):
+    frame[15] |= 3
+    frame[24:26] = b"\0\0"
+    frame[24:26] = struct.pack(">H", -sum(struct.unpack_from(">10H", frame, 14)) % 0xFFFF)
+
+
+class Host:
+    """A stack, and its link."""
+
+    interrupt = None
+
+    def __init__(self, world, package, address, faults, **config):
+        self.world, self.package, self.address, self.faults = world, package, address, faults
+        self.inbox = []
+        self.sent = 0
+        for name in [name for name in sys.modules if name.split(".")[0] == package]:
+            del sys.modules[name]  # nothing is left of an earlier run
+        self.tcp = __import__(package)
+        self.clock = self.module("core.clock")
+        self.clock.use(lambda: (world.epoch + world.now) & 0x3FFFFFFF)  # as ticks_ms() on a board
+        self.engine, self.socket = self.module("core.engine"), self.module("socket")
+        self.frames, self.ethernet = self.module("wire.frames"), self.module("link.ethernet")
+        self.pool = self.module("transport.pool")
+        self.nic = self.module("interface").Interface(self)
+        self.nic.config(timer=False, **config)
+        if address:
+            self.nic.ifconfig((address, "255.255.255.0", "0.0.0.0", "0.0.0.0"))
+
+    def module(self, name):
+        return __import__(self.package + "." + name, None, None, ("_",))
+
+    def count(self, name):
+        return self.tcp.counters().get(name, 0)
+
+    def send(self, length, _defer):
+        self.sent += 1
+        faults, now, inbox = self.faults, self.world.now, self.peer.inbox
+        frame = self.frames.outgoing[6 : 6 + length]
+        if self.world.trace:
+            print("frame", now, self.package, frame[:94].hex(), length)
+        loss = faults.loss if frame[13] == 0 else min(faults.loss, 0.1)  # or few runs would get past ARP
+        if chance(loss) or faults.outage[0] <= now < faults.outage[1] or len(inbox) >= faults.capacity:
+            return
+        if frame[13] == 0:  # IPv4: ARP has no checksum, and a wire's own is not modelled
+            if frame[15] & 3 and chance(faults.congestion):
+                _mark_congestion(frame)
+            if chance(faults.corruption):
+                frame[random.randrange(length)] ^= random.randint(1, 255)
+        due = now + faults.delay + (faults.jitter and random.randint(0, faults.jitter))
+        heapq.heappush(inbox, (due, self.sent, frame))
+        if chance(faults.duplication):
+            heapq.heappush(inbox, (due + random.choice((0, 3, 300, 5000)), -self.sent, frame))
+
+    def receive(self):
+        handled = 0
+        while handled < 4 and self.inbox and self.inbox[0][0] <= self.world.now:
+            _, serial, frame = heapq.heappop(self.inbox)
+            if self.world.trace:
+                print("arrival", self.world.now, self.package, abs(serial))
+            self.frames.incoming[6 : 6 + len(frame)] = frame
+            self.ethernet.receive(len(frame))
+            handled += 1
+        return handled
+
+    def maintain(self):
+        return True
+
+    def _nothing(self, *_):
+        pass
+
+    start = stop = flush = multicast = release = _nothing
+
+    def poll(self):
+        handled = self.engine.poll()
+        if self.engine.last_error:
+            raise self.engine.last_error
+        assert self.pool.state[1] <= self.pool.state[0], "the pool is over its limit"
+        return handled
+
+    def due_in(self):
+        return max(self.clock.until(self.engine._state[_TASKS_DUE]), 0)
+
+    def assert_empty(self):
+        assert not self.tcp.connections(), self.tcp.connections()
+        assert not self.module("transport.table").connections(), "a TCB did not return"
+        assert not self.module("transport.deadlines").watched, "a timer still runs"
+        assert not self.pool.state[1], "a buffer did not return"
+        assert not self.count("repairs") and not self.count("out_of_memory"), self.tcp.counters()
+
+
+class World:
+    """Programs are generators. Each yields the most ms that it may sleep: any frame that arrives wakes it."""
+
+    trace = False
+    longest_step = 20_000
+    slack = 0.25  # of a quiet spell so far
+
+    def __init__(self, epoch):
+        self.epoch = epoch  # what the stacks' clocks show at the start
+        self.now = 0
+        self.hosts = ()
+        self._programs = []
+        self._stirred_at = 0
+
+    def join(self, left, right):
+        self.hosts = left.peer, right.peer = right, left
+        for host in self.hosts:
+            host.nic.active(True)
+
+    def spawn(self, program):
+        self._programs.append([0, program])
+
+    def _run_programs(self, woken):
+        for entry in self._programs[:]:
+            if woken or entry[0] <= self.now:
+                try:
+                    entry[0] = self.now + next(entry[1])
+                except StopIteration:
+                    self._programs.remove(entry)
+
+    def step(self):
+        """Do what is due, then pass time to the next event. As a quiet spell lasts, the stacks' timers run later."""
+        left, right = self.hosts
+        before = left.sent + right.sent
+        handled = left.poll() + right.poll()
+        self._run_programs(handled)
+        if handled or left.sent + right.sent != before:
+            self._stirred_at = self.now
+        lateness = min(int((self.now - self._stirred_at) * self.slack), self.longest_step)
+        following = self.now + max(min(left.due_in(), right.due_in()), lateness)
+        for host in self.hosts:
+            if host.inbox:
+                following = min(following, max(host.inbox[0][0], self.now))
+        for wake_at, _ in self._programs:
+            following = min(following, wake_at)
+        self.now = following
+
+    def run(self, check=int):
+        """Run until every program has ended."""
+        while self._programs:
+            self.step()
+            check()
+
+    def drain(self):
+        """Let closed connections finish by themselves, and check that nothing is left."""
+        frames, deadline = sum(host.sent for host in self.hosts), self.now + 3_600_000
+        while self.now < deadline and any(host.inbox or host.tcp.connections() for host in self.hosts):
+            for _ in range(10):
+                self.step()
+            assert sum(host.sent for host in self.hosts) < frames + 20_000, "frames without end"
+        self.now += 1000
+        self.step()
+        for host in self.hosts:
+            host.assert_empty()

@@ -1,0 +1,43 @@
+"""Two stacks, a faulty wire and random programs: see on_port/scenario.py.
+
+Every byte arrives once and in order or the program gets an error that has a cause, every run ends,
+and every buffer and TCB returns.
+"""
+
+import json
+import os
+
+import pytest
+
+FIRST = int(os.environ.get("FIRST_SEED") or 1)
+END = FIRST + int(os.environ.get("SEEDS") or 200)
+BATCH = 25  # MicroPython never frees native code, so a process cannot import the library without end
+
+# Any batch reaches these, or the scenario has lost its teeth.
+EXERCISED = {
+    "tcp_bad_checksum",
+    "tcp_congestion_notices",
+    "tcp_duplicate",
+    "tcp_fast_retransmissions",
+    "tcp_out_of_order",
+    "tcp_resets_sent",
+    "tcp_retransmission_timeouts",
+    "tcp_tail_probes",
+    "tcp_window_probes",
+}
+
+
+@pytest.mark.parametrize("first", range(FIRST, END, BATCH))
+def test_seeds(simulate, first):
+    count = min(BATCH, END - first)
+    output = simulate("scenario.py", first, count, *["trace"] * bool(os.environ.get("TRACE")))
+    failed, counters = json.loads(output.splitlines()[-1])
+    if failed:
+        pytest.fail(f"{output}\nSeeds {failed} failed. Repeat one: make simulate FIRST_SEED={failed[0]} SEEDS=1", False)
+    assert count < BATCH or EXERCISED <= set(counters)
+
+
+def test_a_seed_gives_the_same_frames_alone_and_after_others(simulate):
+    alone, after_others = simulate("scenario.py", 2, 1, "trace"), simulate("scenario.py", 1, 2, "trace")
+    frames = [line for line in alone.splitlines() if line.startswith("frame")]
+    assert frames and [line for line in after_others.splitlines() if line.startswith("frame")][-len(frames) :] == frames
