@@ -204,9 +204,10 @@ def output(connection: object) -> object:
                 if length <= 0 or (length < unsent and length * 2 < tcb[_MAX_SND_WND]):
                     break  # silly-window avoidance
                 # Nagle, as appendix A.3 modifies it. In a long stream, more is likely to fill the segment.
-                if tcb[_MODES] & _NO_DELAY == 0 and tcb[_SND_NXT]:
-                    if tcb[_SMALL_END] | tcb[_FLAGS] & _WRITING or tcb[_SND_NXT] > tcb[_MSS] << 2:
-                        break
+                if tcb[_SND_NXT] and tcb[_FLAGS] & _WRITING and length == unsent:
+                    break
+                if tcb[_MODES] & _NO_DELAY == 0 and (tcb[_SMALL_END] or tcb[_SND_NXT] > tcb[_MSS] << 2):
+                    break
             send_new(connection, length, flags if length > 128 else flags ^ _DEFER)
             sent = flags if length > 128 else 0
     if tcb[_FLAGS] & _ACK_NOW:

@@ -47,6 +47,7 @@ _WROTE = const(0x40)
 _FIN_RECEIVED = const(0x80)
 _REORDERED = const(0x200)
 _DISCARDING = const(0x2000)
+_NO_DELAY = const(0x10)
 _CLOSED = const(0x100)
 _FIN_WANTED = const(0x200)
 _CWND_FROZEN = const(0x800)
@@ -55,7 +56,6 @@ _RTT_AT = const(24)
 _SYN_SENT = const(3)
 _ESTABLISHED = const(5)
 _CWND_LIMIT = const(32768)  # more than a ring holds
-_PIECE = const(1456)
 _EBADF = const(9)
 _EPIPE = const(32)
 _ENOTCONN = const(107)
@@ -199,13 +199,14 @@ def put(connection: object, source: object, at: int, length: int) -> int:
     ring = connection.sending
     if not ring:
         ring = connection.sending = new_ring(2)
-    waited = tcb[_FLAGS] & _WRITING  # such a program is likely to write again
+    waited = 0 if tcb[_MODES] & _NO_DELAY else tcb[_FLAGS] & _WRITING  # such a program is likely to write again
     done = 0
     while True:
         wanted = length - done
         # While the window is open, each segment is copied in as the one before it crosses the bus.
-        if tcb[_SND_QUEUED] - tcb[_SND_NXT] < tcb[_MSS] and wanted > _PIECE + (_PIECE >> 1):
-            wanted = _PIECE
+        missing = tcb[_MSS] + 4 - tcb[_SND_QUEUED] + tcb[_SND_NXT]  # 4 more, so that it is not the last and pushed
+        if missing > 4 and wanted > missing + 512:
+            wanted = missing
         stored = tcb[_SND_BUF] - tcb[_SND_QUEUED]
         stored = 0 if stored < 0 else stored if stored < wanted else wanted
         if ring:
