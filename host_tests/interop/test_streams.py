@@ -6,14 +6,8 @@ import struct
 import pytest
 
 from support import interop
-from support.interop import payload
+from support.interop import ECHO, payload
 from support.network import BOARD_ADDRESS
-
-ECHO = """
-while data := peer.recv(3000):
-    peer.sendall(data)
-peer.close()
-"""
 
 
 def test_server_echoes_what_linux_sends(network):
@@ -124,8 +118,8 @@ def test_non_blocking_client_with_poll(network):
         assert poller.poll()[0][1] & select.POLLERR
 
         peer, poller = dial(HOST)
-        sent, received = 0, bytearray()
-        while len(received) < len(PAYLOAD):
+        sent = received = 0
+        while received < len(PAYLOAD):
             [(ready, events)] = poller.poll()
             assert ready is peer and not events & (select.POLLERR | select.POLLHUP)
             if events & select.POLLOUT:
@@ -133,8 +127,10 @@ def test_non_blocking_client_with_poll(network):
                 if sent == len(PAYLOAD):
                     poller.modify(peer, select.POLLIN)
             if events & select.POLLIN:
-                received += peer.recv(5000)
-        assert received == PAYLOAD and poller.poll(20) == []
+                data = peer.recv(5000)
+                assert data and data == PAYLOAD[received : received + len(data)]
+                received += len(data)
+        assert poller.poll(20) == []
     """
     board = interop.start(network, source, 500_000)
     with interop.accept(listener) as peer:

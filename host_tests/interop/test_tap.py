@@ -5,6 +5,7 @@ import socket
 import pytest
 from scapy.layers.l2 import ARP, Ether
 
+from support.interop import start_on
 from support.network import BOARD_ADDRESS, PATIENCE, PIPES, STATIC, Process
 from tcpboard import unix_port
 
@@ -18,8 +19,7 @@ def wired(request):
     started = []
 
     def start(source):
-        variables = {"TAP_FD": str(theirs.fileno())}
-        popen = unix_port.start(["-c", f"{STATIC}\n{source}"], None, (), variables, pass_fds=[theirs.fileno()], **PIPES)
+        popen = start_on(theirs.fileno(), f"{STATIC}\n{source}")
         theirs.close()
         started.append(Process(popen))
         return started[0], ours

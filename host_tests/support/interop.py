@@ -5,7 +5,8 @@ import socket
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
-from support.network import BOARD_ADDRESS, HOST_ADDRESS, STATIC
+from support.network import BOARD_ADDRESS, HOST_ADDRESS, PIPES, STATIC
+from tcpboard import unix_port
 
 PORT = 5000
 
@@ -32,6 +33,11 @@ def error_of(call, *arguments):
     except OSError as error:
         return error.errno
 """
+ECHO = """
+while data := peer.recv(3000):
+    peer.sendall(data)
+peer.close()
+"""
 _EPILOGUE = """
 from tcp.core import engine
 if engine.last_error:
@@ -43,12 +49,23 @@ def payload(size):
     return random.Random(size).randbytes(size)
 
 
-def start(network, source, size=0, prelude=STATIC, **options):
-    """Run `source` on the Unix port, with payload(size) as PAYLOAD. It fails if the stack had an internal error."""
+def start(network, source, size=0, prelude=STATIC, descriptor=None):
+    """Run `source` on the Unix port, with payload(size) as PAYLOAD. It fails if the stack had an internal error.
+
+    With a `descriptor`, its frames go there instead of to the TAP.
+    """
     file = network.folder / "payload"
     file.write_bytes(payload(size))
     prelude += f"\n{_HELPERS}\nwith open({str(file)!r}, 'rb') as file: PAYLOAD = file.read()"
-    return network.micropython(textwrap.dedent(source) + _EPILOGUE, prelude=prelude, **options)
+    source = textwrap.dedent(source) + _EPILOGUE
+    if descriptor is None:
+        return network.micropython(source, prelude=prelude)
+    return network._keep(start_on(descriptor, f"{prelude}\n{source}"))
+
+
+def start_on(descriptor, source):
+    """Return the Popen of a Unix port that has `descriptor` as $TAP_FD."""
+    return unix_port.start(["-c", source], variables={"TAP_FD": str(descriptor)}, pass_fds=[descriptor], **PIPES)
 
 
 def listen(network):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _PERIOD_MS = const(5)
 _STACK_BYTES = const(524288)  # the thread compiles the modules that load at first use
 _EXIT_WAIT_MS = const(5000)
+_MODULES = const(256)
 
 _link: "Any" = None
 _generation = 0
@@ -68,6 +69,15 @@ def _at_exit() -> None:
             sys.print_exception(error)  # type: ignore[attr-defined, arg-type, unused-ignore]
 
 
+def _widen_module_table() -> None:
+    """The Unix port has no global lock, and a dict looks empty to one thread while another makes it grow."""
+    modules: "Any" = sys.modules
+    for number in range(_MODULES):
+        modules[number] = None
+    for number in range(_MODULES):
+        del modules[number]  # the table keeps its size
+
+
 def start(link: "Any", _timer_id: "int | None") -> None:
     global _link, _exit_hooked, _earlier_exit
     _link = link
@@ -76,6 +86,7 @@ def start(link: "Any", _timer_id: "int | None") -> None:
     if not _exit_hooked and hasattr(sys, "atexit"):
         _exit_hooked = True
         _earlier_exit = sys.atexit(_at_exit)  # type: ignore[func-returns-value, unused-ignore]
+    _widen_module_table()
     earlier = _thread.stack_size(_STACK_BYTES)
     try:
         _thread.start_new_thread(_serve, (link, _generation))

@@ -1,6 +1,6 @@
 """Viper's pointers in plain Python, with the bounds and alignment checks that viper leaves out."""
 
-import struct
+from struct import pack_into, unpack_from
 
 import uctypes
 from micropython import const
@@ -9,7 +9,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_FORMATS = {1: "B", 2: "<H", 4: "<I"}
+_FORMATS = "", "B", "<H", "", "<I"  # by width
+_MASKS = 0, 0xFF, 0xFFFF, 0, 0xFFFFFFFF
 
 
 class PointerFault(BaseException):
@@ -23,24 +24,25 @@ class Pointer:
         self.buffer = buffer
         self.offset = offset
         self.width = width
+        self.unaligned = (uctypes.addressof(buffer) + offset) % width
 
-    def _locate(self, index: int) -> int:
+    def __getitem__(self, index: int) -> "Any":
         at = self.offset + index * self.width
-        if at < 0 or (uctypes.addressof(self.buffer) + at) % self.width:
-            raise PointerFault(f"negative or unaligned offset {at}")
-        return at
-
-    def __getitem__(self, index: int) -> int:
         try:
-            return int(struct.unpack_from(_FORMATS[self.width], self.buffer, self._locate(index))[0])
+            if at >= 0 and not self.unaligned:
+                return unpack_from(_FORMATS[self.width], self.buffer, at)[0]
         except ValueError:
-            raise PointerFault(f"read past the end, at {self._locate(index)}")  # noqa: B904
+            pass
+        raise PointerFault(f"read of {self.width} at {at}: unaligned, or outside the buffer")
 
     def __setitem__(self, index: int, value: int) -> None:
+        at = self.offset + index * self.width
         try:
-            struct.pack_into(_FORMATS[self.width], self.buffer, self._locate(index), value % (1 << 8 * self.width))
+            if at >= 0 and not self.unaligned:
+                return pack_into(_FORMATS[self.width], self.buffer, at, value & _MASKS[self.width])
         except ValueError:
-            raise PointerFault(f"write past the end, at {self._locate(index)}")  # noqa: B904
+            pass
+        raise PointerFault(f"write of {self.width} at {at}: unaligned, or outside the buffer")
 
     def __add__(self, distance: int) -> "Pointer":
         return Pointer(self.buffer, self.offset + distance, self.width)

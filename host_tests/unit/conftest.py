@@ -1,0 +1,25 @@
+"""The viper routines, called in a real Unix port: as machine code, and as bytecode with checked pointers."""
+
+from contextlib import closing
+
+import pytest
+
+from support.scripted import Stack, make_stack  # noqa: F401
+
+IMPORTS = """
+from tcp.transport import ranges
+from tcp.wire.checksum import checksum
+from tcp.wire.memory import copy
+from tcp.wire.sequence import assign, distance
+
+def changed(function, target, *arguments):
+    function(target, *arguments)
+    return target
+"""
+
+
+@pytest.fixture(scope="session", params=["viper", "interpreted"])
+def evaluate(request):
+    """A function that returns an expression's value. changed(f, target, ...) calls f and gives its target."""
+    with closing(Stack(setup=IMPORTS, active=False, interpreted=request.param == "interpreted")) as stack:
+        yield lambda expression: stack.eval(expression, poll=False)
