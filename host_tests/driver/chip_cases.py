@@ -4,11 +4,11 @@ import errno
 import sys
 
 import machine
-import tcp
-from tcp.core import engine
 
+import tcp
 from support import w5500_model as model
 from support.cabled import Cabled, Transfer, counted, raises
+from tcp.core import engine
 
 
 def busy_network():

@@ -4,13 +4,13 @@ import errno
 import random
 
 import peer.socket
+
 import tcp
 import tcp.socket
-from tcp.core import engine
-from tcp.transport import pool
-
 from faults import striker as strikers
 from support.cabled import BOARD, PEER, STREAM, Cabled, Flow, Transfer
+from tcp.core import engine
+from tcp.transport import pool
 
 
 class StruckWrites(Flow):

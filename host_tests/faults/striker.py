@@ -3,10 +3,10 @@
 import random
 
 import micropython
-import tcp.socket
-from tcp.core import engine
 
+import tcp.socket
 from support import probes
+from tcp.core import engine
 
 
 class Striker:
@@ -119,5 +119,4 @@ class FullHeap(Striker):
             self.interrupted = True
         finally:
             probes.hit = probes.ignore
-            if micropython.heap_unlock():
-                micropython.heap_lock()  # it was not locked: back to a depth of 0
+            probes.unlock_heap()

@@ -12,3 +12,9 @@ from support import cases, instrument
 def test_a_program_is_struck_everywhere(tmp_path, striker, probes, rounds, least):
     places = cases.run(instrument.write(tmp_path, probes), "faults.interruptions", f"live({striker!r}, 1, {rounds})")
     assert int(places) > least
+
+
+@pytest.mark.parametrize("striker, probes, least", [("CtrlC", "jumps", 300), ("FullHeap", "lines", 300)])
+def test_every_protocol_is_struck(tmp_path, striker, probes, least):
+    places = cases.run(instrument.write(tmp_path, probes), "faults.struck_services", f"play({striker!r}, 1, 8)")
+    assert int(places) > least

@@ -5,17 +5,17 @@ import random
 
 import peer
 import peer.socket
-import tcp
-import tcp.socket
 from peer.core import clock as peer_clock
 from peer.core import engine as peer_engine
 from peer.interface import Interface
 from peer.link import ethernet as peer_ethernet
 from peer.wire import frames as peer_frames
+
+import tcp
+import tcp.socket
+from support.w5500_model import W5500Model
 from tcp.core import clock, engine
 from tcp.transport import pool
-
-from support.w5500_model import W5500Model
 
 BOARD, PEER = "192.0.2.2", "192.0.2.1"
 random.seed(1)
@@ -65,7 +65,6 @@ class Cabled:
         self.now = 0
         clock.use(lambda: self.now)
         peer_clock.use(lambda: self.now)
-        engine.pause = self.step
         self.poll = engine.poll
         self.chip = W5500Model(lambda: self.now)
         self.cable = PeerLink(self.chip)
@@ -107,6 +106,7 @@ class Cabled:
         return result
 
     def listen(self, port=7):
+        engine.pause = self.step  # background work, when it starts, puts in a pause of its own
         listener = tcp.socket.socket()
         listener.setsockopt(1, 4, 1)
         listener.bind(("0.0.0.0", port))

@@ -13,12 +13,18 @@ from tcpboard import paths, unix_port
 HOST_TESTS = paths.LIB.parent / "host_tests"
 
 
-def run(folder, module, call, timeout=280):
+def run(folder, module, call, timeout=200, heap="8M"):
     """Evaluate `module.call`, and return what it printed. A `tcp` in `folder` stands in for the library."""
     if not (folder / "peer").exists():
         (folder / "peer").symlink_to(paths.LIBRARY)
     result = subprocess.run(
-        [unix_port.find(), "-X", "heapsize=8M", "-c", f"import {module} as script; script.{call}"],
+        [
+            unix_port.find(),
+            "-X",
+            f"heapsize={heap}",
+            "-c",
+            f"import support.repeatable, {module} as script; script.{call}",
+        ],
         env={"MICROPYPATH": f"{folder}:{paths.LIB}:{HOST_TESTS}:.frozen"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -8,7 +8,7 @@
 The attributes under "Faults" inject them. Only socket 0 in MACRAW mode is modelled.
 """
 
-import micropython
+from support.probes import with_heap
 
 COMMON, SOCKET, TX, RX = range(4)
 MR, SHAR, SIMR, PHYCFGR, VERSIONR = 0x00, 0x09, 0x18, 0x2E, 0x39
@@ -20,18 +20,6 @@ SOCK_MACRAW = 0x42
 BAUDRATE = 24_000_000
 NEGOTIATION_MS = 1500  # from a reset to a link
 SEND_TRANSFERS = 2  # a SEND lasts for so many transfers, or until time passes
-
-
-def _heap_free(method, first, second):
-    """The model goes on working while a test denies the stack its heap."""
-    locked = micropython.heap_unlock() == 0
-    if not locked:
-        micropython.heap_lock()  # back to a depth of 0
-    try:
-        method(first, second)
-    finally:
-        if locked:
-            micropython.heap_lock()
 
 
 class Pin:
@@ -52,7 +40,7 @@ class Pin:
         if level != self.level:
             self.level = level
             if self._changed:
-                _heap_free(self._changed, self, level)
+                with_heap(self._changed, self, level)
 
 
 class Spi:
@@ -69,10 +57,10 @@ class Spi:
         self.settings.update(settings)
 
     def write(self, data):
-        _heap_free(self._transfer, data, None)
+        with_heap(self._transfer, data, None)
 
     def write_readinto(self, data, target):
-        _heap_free(self._transfer, data, target)
+        with_heap(self._transfer, data, target)
 
 
 class W5500Model:

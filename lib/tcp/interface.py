@@ -68,11 +68,14 @@ class Interface:
             self._start()
         return None
 
+    def _check_current(self) -> None:
+        if self is not current:
+            raise OSError("a newer interface has replaced this one")
+
     # Ctrl-C can cut these two short, so each finishes whatever either has left half done.
 
     def _start(self) -> None:
-        if self is not current:
-            raise OSError("a newer interface has replaced this one")
+        self._check_current()
         with engine.lock:
             if not self._active:
                 ethernet.link = self._link
@@ -155,6 +158,7 @@ class Interface:
         host_bits = int.from_bytes(mask, "big") ^ 0xFFFFFFFF
         if host_bits & (host_bits + 1) or address[0] >= 224 or address[0] == 127:
             raise ValueError("not a host's address and a subnet mask")
+        self._check_current()
         with engine.lock:
             self._wants_dhcp = False
             self._stop_dhcp()

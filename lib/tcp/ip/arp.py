@@ -99,11 +99,13 @@ def _receive(length: int) -> None:
     if observer:
         observer()
     sender = bytes(incoming[34:38])
+    if sender == host.address != host.ANY:
+        return count("arp_conflict")
     addressed = incoming[44:48] == host.address != host.ANY
     if not addressed and _key(sender, 0) not in cache and sender not in _asked:
         return
-    if sender == host.address or sender[0] == 127 or host.is_group(sender):
-        return count("arp_conflict" if sender == host.address else "arp_malformed")
+    if sender[0] == 127 or host.is_group(sender):
+        return count("arp_malformed")
     if sender != host.ANY:
         _learn(sender, addressed)
     if addressed and incoming[27] == 1 and not throttled("arp_reply_limited", 200):

@@ -9,18 +9,6 @@ from .output import output
 from .tcb import ESTABLISHED, SYN_SENT, TIME_WAIT
 
 
-def _forget_offsets() -> None:
-    """The part of a repair that cannot wait, since a stream could be corrupted. It needs no heap."""
-    for bucket in table._buckets:
-        for connection in bucket:
-            tcb = connection.tcb
-            tcb.recovering = tcb.cwnd_frozen = tcb.reordered = 0
-            if connection.recovery:  # its offsets may be half moved; a timeout finds what is lost
-                connection.recovery = None
-            if connection.reassembly:  # the peer keeps what was only selectively acknowledged
-                connection.reassembly = None
-
-
 def repair() -> None:
     """An exception cut work short: rebuild what can be derived, and finish what was begun."""
     connections = table.connections()
@@ -30,6 +18,11 @@ def repair() -> None:
             closing.abort(connection, 0)
     for connection in connections:
         tcb = connection.tcb
+        tcb.recovering = tcb.cwnd_frozen = tcb.reordered = 0
+        if connection.recovery:  # its offsets may be half moved; a timeout finds what is lost
+            connection.recovery = None
+        if connection.reassembly:  # the peer keeps what was only selectively acknowledged
+            connection.reassembly = None
         if not tcb.rcv_queued:
             closing.drop_received(connection)
         if tcb.state >= SYN_SENT and not tcb.timer and tcb.snd_nxt:
@@ -73,6 +66,3 @@ def unfinished() -> bool:
                 output(connection)
             waiting |= connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt + connection.tcb.snd_queued > 0
     return waiting
-
-
-engine.repairs.insert(0, _forget_offsets)

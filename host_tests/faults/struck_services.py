@@ -1,0 +1,51 @@
+"""The fuzzer's seeds, which reach every protocol, played while a striker interrupts the stack. Runs on the Unix port."""
+
+import random
+
+import tcp
+from faults import striker as strikers
+from fuzz import seeds, steps
+from fuzz.player import Player
+from support.probes import with_heap
+from tcp.core import engine
+
+
+class StruckPlayer(Player):
+    def __init__(self, striker):
+        super().__init__()
+        self.striker = striker
+        self.poll = lambda: striker.attempt(engine.poll) or striker.interrupted
+
+    def send(self, length, defer):
+        with_heap(self._send, length, defer)
+
+    _send = Player.send
+
+    def _call(self, body):
+        self.striker.attempt(super()._call, body)
+
+    def _dns(self, body):
+        self.striker.attempt(super()._dns, body)
+
+
+def play(kind, seed, rounds):
+    """Print at how many places it struck."""
+    random.seed(seed)
+    striker = getattr(strikers, kind)()
+    player = StruckPlayer(striker)
+    scripts = seeds.seeds()
+    try:
+        for _ in range(rounds):
+            striker.new_round(5)
+            for script in scripts:
+                player.play(script)
+    except BaseException:
+        print("the last strikes:", striker.history(), "in", steps.dump(script))
+        raise
+    unstruck = Player(player.now)
+    before = tcp.counters()
+    for script in scripts:
+        unstruck.play(script)
+    for name in ("dhcp_leases", "mdns_conflicts", "ip_reassembly_timeout", "tcp_fast_retransmissions"):
+        assert tcp.counters()[name] > before.get(name, 0), name
+    print(sum(striker.struck))

@@ -1,0 +1,6 @@
+from support import cases
+
+
+@cases.each_case("faults.program_cases")
+def test_program(tmp_path, case):
+    cases.run(tmp_path, "faults.program_cases", case)

@@ -1,0 +1,35 @@
+"""A short, seeded turn of the fuzzer, which also replays findings.txt."""
+
+import pytest
+
+from fuzz import campaign
+from support import cases, instrument
+
+STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
+PARSERS = """ip/arp ip/ipv4 ip/options ip/source_route ip/fragments ip/icmp ip/igmp transport/udp transport/segment
+transport/input transport/reassembly transport/recovery transport/cookies transport/time_wait transport/path_errors
+services/dhcp_message services/dns_message services/resolver services/mdns"""
+
+
+@pytest.mark.parametrize("checked, runs", [(False, 1000), (True, 300)], ids=["viper", "checked pointers"])
+def test_no_input_fails(tmp_path, checked, runs):
+    outcome = campaign.turn(tmp_path, checked, seed=1, runs=runs)
+    assert not outcome.findings, outcome.report
+    assert set(outcome.states) == set(STATES.split())
+    assert {name + ".py" for name in PARSERS.split()} <= set(outcome.files)
+
+
+@pytest.mark.parametrize(
+    "planted, found",
+    [
+        ("count += 2000", "PointerFault"),
+        ("count -= 1", "AssertionError"),
+    ],
+)
+def test_a_planted_bug_is_found(tmp_path, planted, found):
+    memory = instrument.write(tmp_path, "jumps", checked=True) / "tcp/wire/memory.py"
+    lines = memory.read_text().splitlines()
+    lines.insert(next(at for at, line in enumerate(lines) if line.startswith("def copy(")) + 1, "    " + planted)
+    memory.write_text("\n".join(lines))
+    output = cases.run(tmp_path, "fuzz.fuzzer", f"fuzz(1, {str(campaign.FINDINGS)!r})")
+    assert "FINDING" in output and found in output
