@@ -166,13 +166,19 @@ def test_ctrl_c_reaches_the_program_under_a_flood(board, peer, work):
 @pytest.mark.parametrize("heap", ["free", "full"])
 def test_ctrl_c_inside_background_work_reaches_the_program(board, peer, heap):
     program = board.start(f"""
+        import select, sys
+        terminal = select.poll()
+        terminal.register(sys.stdin, select.POLLIN)
+        terminal.ipoll(0)
+
         def dawdle():
             tcp.core.engine.tasks.remove(dawdle)
             print("inside")
             if {heap == "full"}:
                 micropython.heap_lock()
             while True:
-                pass
+                terminal.ipoll(0)  # USB is served by the scheduler, which a callback holds up
+
         tcp.core.engine.tasks.append(dawdle)
         try:
             while True:

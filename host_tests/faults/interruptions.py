@@ -8,6 +8,7 @@ import peer.socket
 import tcp
 import tcp.socket
 from faults import striker as strikers
+from faults.timed_board import Board, Timer
 from support.cabled import BOARD, PEER, STREAM, Cabled, Flow, Transfer
 from tcp.core import engine
 from tcp.transport import pool
@@ -150,4 +151,32 @@ def live(kind, seed, rounds):
     net.poll = engine.poll
     net.run(1000)
     net.check_usable()
+    print(sum(striker.struck))
+
+
+def start_and_stop(kind, rounds):
+    """As live(), for a script that makes its interface, starts it and stops it, again and again."""
+    net = Board()
+    striker = getattr(strikers, kind)()
+    chip = net.chip
+    pollers = len(engine.pollers)
+
+    def script():
+        net.nic = tcp.W5500(chip.spi, chip.select, chip.reset_pin, chip.interrupt)
+        net.nic.active(True)
+        net.nic.ifconfig((BOARD, "255.255.255.0", PEER, PEER))
+
+    for _ in range(rounds):
+        striker.new_round(3)
+        for _ in range(40):
+            striker.attempt(script)
+            assert len(Timer.running) <= 1 and chip.select.level == 1, striker.history()
+            striker.attempt(tcp.interface.current.active, bool(random.getrandbits(1)))
+        striker.insist(script)
+        striker.insist(net.nic.active, False)
+        assert not (Timer.running or chip.interrupt.handler), striker.history()
+        striker.insist(net.nic.active, True)
+        net.until(net.nic.isconnected, 5000)
+        assert net.answers_within() == 1 and len(engine.pollers) == pollers, striker.history()
+        net.check_usable()
     print(sum(striker.struck))

@@ -1,4 +1,4 @@
-"""The fuzzer's seeds, which reach every protocol, played while a striker interrupts the stack. Runs on the Unix port."""
+"""The fuzzer's seeds, which reach every protocol, played while a striker interrupts. Runs on the Unix port."""
 
 import random
 

@@ -18,3 +18,9 @@ def test_a_program_is_struck_everywhere(tmp_path, striker, probes, rounds, least
 def test_every_protocol_is_struck(tmp_path, striker, probes, least):
     places = cases.run(instrument.write(tmp_path, probes), "faults.struck_services", f"play({striker!r}, 1, 8)")
     assert int(places) > least
+
+
+@pytest.mark.parametrize("striker, probes", [("CtrlC", "jumps"), ("FullHeap", "lines")])
+def test_starting_and_stopping_is_struck(tmp_path, striker, probes):
+    places = cases.run(instrument.write(tmp_path, probes), "faults.interruptions", f"start_and_stop({striker!r}, 8)")
+    assert int(places) > 40

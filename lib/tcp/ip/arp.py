@@ -58,8 +58,8 @@ def _hold(buffer: bytearray, at: int, length: int) -> None:
         count("arp_queue_full")
     _waiting.append((hop, bytes(memoryview(outgoing)[20 : 20 + length])))
     if hop not in _asked and len(_asked) < _ENTRIES:
-        _asked[hop] = 1
-        request(hop, host.address)
+        _asked[hop] = -1  # the next tick asks: this is already the deep end of the C stack
+        engine.wake_in(0)
 
 
 def _transmit(destination: "bytes | bytearray", operation: bytes, sender: bytes, target: "bytes | bytearray") -> None:
@@ -120,6 +120,10 @@ def doubt(hop: bytes) -> None:
 
 def _tick() -> None:
     global _second
+    for hop in _asked:
+        if _asked[hop] < 0:
+            _asked[hop] = 1
+            request(hop, host.address)
     elapsed = clock.seconds - _second
     if elapsed:
         _second = clock.seconds
