@@ -48,3 +48,12 @@ def test_a_script_that_is_run_again_gets_its_port(limited, between):
     for _ in range(5):
         limited.exec(f"s = None; {between}; s = socket.socket(); s.bind(('', 80)); s.listen(1)")
     assert len(limited.eval("tcp.connections()")) == 1
+
+
+def test_they_are_found_long_before_they_fill_the_heap(make_stack):
+    stack = make_stack(heap="600k")
+    stack.exec(CONNECT)
+    for _ in range(10):
+        stack.exec("for _ in range(10): connect()")
+        stack.advance(250)
+        assert stack.eval("len(tcp.connections())") < 45

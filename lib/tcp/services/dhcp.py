@@ -126,7 +126,7 @@ def _probe() -> None:
     if _tries > _TRIES:
         return _bind()
     _wait(_PROBE_MS)
-    if _tries == 1 and services.mdns_wanted:  # now, since a W5500 loses frames as it lets multicast in
+    if services.mdns_wanted:  # now, since a W5500 loses frames as it lets multicast in
         from . import mdns
 
         mdns.start(_nic)

@@ -18,12 +18,15 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    OverTcp = Callable[[bytes, bytes], bytes] | None  # given a server and a query, returns the reply
+    OverTcp = Callable[[bytes, bytes], bytes] | None  # given a server and a query, returns the reply or b""
 
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 _CACHED = const(8)
 _LONGEST_TTL = const(86400)
 _ALIASES = const(12)
+_DNS_MS = 1000, 2000, 4000  # the wait for each server, in each round
+_MDNS_MS = 1000, 1000, 1000
+_LOCAL = b"\5local\0"
 _MDNS_GROUP = b"\xe0\0\0\xfb"
 
 _cache: "dict[bytes, tuple[int, bytes]]" = {}  # by name: when it expires, and the address
@@ -45,6 +48,8 @@ class _Query(udp.Endpoint):
         self.limit = 2048
 
     def send(self) -> None:
+        if self.failed:
+            return
         with engine.lock:
             if self not in udp.endpoints:
                 udp.endpoints.append(self)
@@ -74,50 +79,38 @@ class _Query(udp.Endpoint):
         count("dns_unexpected")
         return None
 
-    def collect(self, over_tcp: "OverTcp") -> "Message | None":
-        """Return the server's verdict on the name, if it has come."""
-        with engine.lock:
-            self.failed |= self.error > 0
-            datagram = self.queue.pop(0) if self.queue else None
-        if not datagram or self.multicast and not host.on_link(datagram):
-            return None
-        if not (reply := self.check(datagram[udp.SENDER :])):
-            return None
-        if reply.flags & 0x200 and not self.multicast:
-            try:
-                reply = self.check(over_tcp(self.server, self.text)) if over_tcp else None
-            except OSError:
-                reply = None
-        if reply and reply.flags & 15 in (0, 3):
-            return reply
-        self.failed = True
-        return None
-
-
-def _await(queries: "list[_Query]", current: _Query, timeout_ms: int, over_tcp: "OverTcp") -> "Message | None":
-    global _preferred
-    began = -1
-    while not current.failed and (began := engine.wait(timeout_ms, began)) >= 0:
-        for query in queries:  # an earlier server may still answer
-            while query.queue or query.error and not query.failed:
-                if reply := query.collect(over_tcp):
-                    if not query.multicast:
-                        _preferred = query.server
-                    return reply
-    return None
+    def collect(self) -> "Message | None":
+        """Return the server's reply, if it has come."""
+        while True:
+            with engine.lock:
+                self.failed |= self.error > 0
+                if not self.queue:
+                    return None
+                datagram = self.queue.pop(0)
+            if (not self.multicast or host.on_link(datagram)) and (reply := self.check(datagram[udp.SENDER :])):
+                return reply
 
 
 def _ask(name: bytes, over_tcp: "OverTcp") -> "Message | None":
-    local = name.endswith(b"\5local\0")
+    """Return a server's verdict on the name. The loops are in one function because a board's stack is small."""
+    global _preferred
+    local = name.endswith(_LOCAL)
     servers = [_MDNS_GROUP] if local else sorted(host.dns, key=lambda each: (each != _preferred, host.dns.index(each)))
     queries = [_Query(name, server) for server in servers]
     try:
-        for timeout_ms in (1000, 1000, 1000) if local else (1000, 2000, 4000):
-            for query in queries:
-                if not query.failed:
-                    query.send()
-                    if reply := _await(queries, query, timeout_ms, over_tcp):
+        for timeout_ms, current in [(ms, each) for ms in (_MDNS_MS if local else _DNS_MS) for each in queries]:
+            current.send()
+            began = -1
+            while not current.failed and (began := engine.wait(timeout_ms, began)) >= 0:
+                for query in queries:  # an earlier server may still answer
+                    if query.failed or not (reply := query.collect()):
+                        continue
+                    if reply.flags & 0x200 and not local:
+                        reply = query.check(over_tcp(query.server, query.text)) if over_tcp else None
+                    if reply and reply.flags & 15 in (0, 3):
+                        _preferred = _preferred if local else query.server
                         return reply
+                    query.failed = True
     finally:
         with engine.lock:
             udp.endpoints[:] = [each for each in udp.endpoints if each not in queries]
@@ -138,46 +131,51 @@ def _follow(reply: Message, name: bytes) -> "tuple[bytes, bytes, int]":
     return name, b"", least
 
 
-def _look_up(name: bytes, text: str, over_tcp: "OverTcp") -> "tuple[int, bytes]":
-    least = _LONGEST_TTL
-    for _ in range(4):  # a server may give an alias without its address
-        if not (reply := _ask(name, over_tcp)):
-            raise OSError(_NOT_FOUND, f"no answer for {text}")
-        target, address, ttl = _follow(reply, name)
-        least = min(least, ttl)
-        if reply.flags & 15 or target == name and not address:
-            break
-        if address:
-            return clock.seconds + least, address
-        name = target
-    raise OSError(_NOT_FOUND, f"no such host: {text}")
-
-
-def resolve(text: str, over_tcp: "OverTcp" = None) -> bytes:
-    """Return the address of a name. Without `over_tcp`, a truncated answer counts as its server's failure."""
+def _known(name: bytes, text: str) -> "bytes | None":
+    """Return the address if nobody need be asked, and raise if nobody can be."""
     global _cached_from
-    try:
-        name = encode(text)
-    except ValueError:
-        raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {text!r}")
     with engine.lock:
         if host.address == host.ANY:
             raise OSError(_NOT_FOUND, f"no address yet, so cannot look up {text}")
         if name == services.mdns_name:
             return host.address
-        if not (host.dns or name.endswith(b"\5local\0")):
+        if not (host.dns or name.endswith(_LOCAL)):
             raise OSError(_NOT_FOUND, f"no DNS server is set, so cannot look up {text}")
         if _cached_from != host.dns:
             _cache.clear()
             _cached_from = host.dns
-        entry = _cache.get(name)
-    if not entry or entry[0] <= clock.seconds:
-        entry = _look_up(name, text, over_tcp)
-        with engine.lock:
-            _cache[name] = entry
-            if len(_cache) > _CACHED:
-                del _cache[min(_cache, key=lambda each: (each == name, _cache[each]))]
-    return entry[1]
+        expires, address = _cache.get(name, (0, None))
+        return address if expires > clock.seconds else None
+
+
+def _remember(name: bytes, address: bytes, ttl: int) -> None:
+    with engine.lock:
+        if name not in _cache and len(_cache) >= _CACHED:
+            del _cache[min(_cache, key=lambda each: _cache[each])]
+        _cache[name] = clock.seconds + ttl, address
+
+
+def resolve(text: str, over_tcp: "OverTcp" = None) -> bytes:
+    """Return the address of a name. Without `over_tcp`, a truncated answer counts as its server's failure."""
+    try:
+        name = asked = encode(text)
+    except ValueError:
+        raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {text!r}")
+    if address := _known(name, text):
+        return address
+    least = _LONGEST_TTL
+    for _ in range(4):  # a server may give an alias without its address
+        if not (reply := _ask(asked, over_tcp)):
+            raise OSError(_NOT_FOUND, f"no answer for {text}")
+        target, address, ttl = _follow(reply, asked)
+        least = min(least, ttl)
+        if reply.flags & 15 or target == asked and not address:
+            break
+        if address:
+            _remember(name, address, least)
+            return address
+        asked = target
+    raise OSError(_NOT_FOUND, f"no such host: {text}")
 
 
 host.changes.append(_cache.clear)

@@ -16,7 +16,11 @@ def resolve(name: "str | bytes") -> bytes:
         return address
     from . import host_names
 
-    return host_names.resolve(name)
+    if address := host_names.literal(name):
+        return address
+    from ..services import resolver
+
+    return resolver.resolve(name.strip(), host_names.over_tcp)
 
 
 def port_number(port: "Any") -> int:

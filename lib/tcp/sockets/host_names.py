@@ -7,10 +7,13 @@ from ..ip import host
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 
 
-def _over_tcp(server: bytes, query: bytes) -> bytes:
+def over_tcp(server: bytes, query: bytes) -> bytes:
     from . import dns_over_tcp
 
-    return dns_over_tcp.exchange(server, query)
+    try:
+        return dns_over_tcp.exchange(server, query)
+    except OSError:
+        return b""
 
 
 def _mistake(name: str) -> "str | None":
@@ -23,7 +26,8 @@ def _mistake(name: str) -> "str | None":
     return None
 
 
-def resolve(text: str) -> bytes:
+def literal(text: str) -> "bytes | None":
+    """Return the address that `text` stands for by itself, or None if it must be looked up."""
     name = text.strip().lower()  # as read from a file or typed at a prompt
     if address := host.parse(name):
         return address
@@ -33,6 +37,4 @@ def resolve(text: str) -> bytes:
         return b"\x7f\0\0\1"
     if cause := _mistake(name):
         raise OSError(_NOT_FOUND, f"{cause}: {text!r}")
-    from ..services import resolver
-
-    return resolver.resolve(name, _over_tcp)
+    return None
