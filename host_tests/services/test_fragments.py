@@ -70,8 +70,8 @@ def test_the_ping_of_death(udp):
 
 
 def test_a_missing_fragment_times_out(udp):
-    first, second = pieces(2000)
-    udp.inject(first, pieces(2000, 2)[1], pieces(2000, 3, to="192.0.2.255")[0])
+    first, second, third = pieces(4000)
+    udp.inject(first, third, pieces(2000, 2)[1], pieces(2000, 3, to="192.0.2.255")[0])
     udp.advance(seconds=15)
     assert udp.sent() == []
     udp.advance(seconds=2)

@@ -43,7 +43,8 @@ class _Partial:
         buffer = bytearray(40 + length)
         buffer[20:40] = self.header
         for at, piece in self.pieces.items():
-            copy(buffer, piece, 40 + at, 0, min(len(piece), length - at))
+            if at < length:
+                copy(buffer, piece, 40 + at, 0, min(len(piece), length - at))
         return buffer
 
 
