@@ -115,13 +115,14 @@ def test_out_of_order_state_is_bounded(stack):
 def test_held_data_gives_way_when_the_pool_is_full(make_stack):
     stack = make_stack(config={"buffers": 4096})
     peer = accepted(stack, sack=True)
-    send(peer, 2048, 2900)
-    taken, received = 0, b""
-    for _ in range(6):
-        send(peer, taken, min(taken + 1460, 2900))
-        received += stack.eval("s.read()") or b""
-        taken = len(received)
-    assert received == STREAM[:2900] and chunks_in_use(stack) == 0
+    send(peer, 0, 1000)
+    send(peer, 1000, 2000)
+    assert stack.eval("s.read()") == STREAM[:2000]
+    send(peer, 2060, 2900)  # its ACK reopens the window
+    send(peer, 2900, 3500)
+    assert send(peer, 3500, 4900) == (2000, (2060, 4900)) and chunks_in_use(stack) == 3
+    assert send(peer, 2000, 2060) == (2060,)  # or the same could happen at each retransmission
+    assert stack.eval("s.read()") == STREAM[2000:2060] and chunks_in_use(stack) == 0
 
 
 @pytest.mark.parametrize("ending", ["s.close()", "s.abort()", "s.shutdown(0)"])

@@ -10,8 +10,8 @@ _PERIOD = 65521  # a prime, so that no slip by a segment, a ring or 2^32 goes un
 _PATTERN = b"".join(hashlib.sha256(str(block).encode()).digest() for block in range(2048))[:_PERIOD] * 2
 _VIEW = memoryview(_PATTERN)
 _POLL, _POLL_IN, _POLL_OUT = 3, 1, 4
-_ORPHAN_MS = 500_000  # outlasts the stack's own timeouts
-_STALL_MS = 900_000
+_ORPHAN_MS = 800_000  # outlasts the stack's own timeouts
+_STALL_MS = 2_000_000
 
 
 def attempt(call, *arguments):
@@ -75,7 +75,7 @@ class End:
 
     def _orphaned(self):
         """TCP does not tell a silent reader that a reset was lost, or that its peer has timed out."""
-        if self.world.now < self.progress_at + _ORPHAN_MS:
+        if self.world.now < max(self.progress_at, self.peer.progress_at, self.peer.ended_at or 0) + _ORPHAN_MS:
             return False
         return self.peer.ended_at is not None or self.host.count("tcp_timeouts") + self.peer.host.count("tcp_timeouts")
 

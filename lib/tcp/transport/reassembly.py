@@ -147,5 +147,8 @@ def arrive(connection: Connection, start: int, end: int) -> None:
     if start > 0:
         reassembly.hold(start, seg.data_at, 0 if tcb.discarding else end - start)
     else:
-        take_in_order(connection, start, end)
+        taken = take_in_order(connection, start, end)
         reassembly.join()
+        # The held data has given way. If this waited for a retransmission, that data could come back first.
+        if taken < end and not tcb.fin_received:
+            take_in_order(connection, start - taken, end - taken)
