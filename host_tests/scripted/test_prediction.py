@@ -1,5 +1,6 @@
 """Header prediction is only a shortcut: whatever arrives, a stack without it must end up the same."""
 
+import itertools
 import struct
 
 import pytest
@@ -16,7 +17,16 @@ from tcp.transport import prediction
 prediction.predicted = ethernet.shortcut = lambda _: False
 """
 ANSWER = "s = server.accept()[0]; s.setblocking(False); s.send(bytes(100))"
-OUTCOME = "s.status(), s.urgent_pending(), s.send(b'!'), s.read(), s.abort()"
+OUTCOME = """
+def outcome():
+    rows = tcp.connections()
+    for connection in tcp.transport.table.connections():
+        tcp.transport.closing.abort(connection, 0)
+    if tcp.transport.closing.time_wait:
+        tcp.transport.closing.time_wait.clear()
+    return rows
+"""
+NUMBERS_AND_FLAGS = range(38, 50)
 
 
 def raw(packet):
@@ -31,28 +41,45 @@ def with_checksums(frame):
     return bytes(frame)
 
 
-@pytest.mark.parametrize("stamps, mend", [(False, bytes), (False, with_checksums), (True, with_checksums)])
-def test_each_flipped_bit_has_the_same_outcome(make_stack, stamps, mend):
-    stacks = make_stack(setup=SAME_NUMBERS), make_stack(setup=SAME_NUMBERS + NO_SHORTCUT)
+def check_flips(make_stack, program, flags, ack, places=None, stamps=True, mend=with_checksums):
+    """Open a connection and run `program`, or with None leave it half open. Then send a usual frame, altered."""
+    stacks = make_stack(setup=SAME_NUMBERS + OUTCOME), make_stack(setup=SAME_NUMBERS + OUTCOME + NO_SHORTCUT)
     for stack in stacks:
         listen(stack)
         peer = Peer(stack, stamps=stamps, ecn=True, scale=1, window=0x1000)
-        syn = raw(peer.segment("SEC"))
-        stack.inject(syn)
+        opening = [raw(peer.segment("SEC"))]
+        stack.inject(*opening)
         peer.expect("SAE")
-    opening = syn, raw(peer.segment("A")), raw(peer.segment("A", b"first"))
-    usual = raw(peer.segment("A", b"second", ack=165, ecn=2))
+        stack.eval("outcome()")
+    opening.append(raw(peer.segment("A", b"first") if program else peer.segment("", seq=301)))
+    usual = raw(peer.segment(flags, b"second", ack=ack, ecn=2))
     outcomes = set()
-    for bit in range(8 * len(usual)):
+    for place, bit in itertools.product(places or range(len(usual)), range(8)):
         frame = bytearray(usual)
-        frame[bit >> 3] ^= 1 << (bit & 7)
+        frame[place] ^= 1 << bit
         results = []
         for stack in stacks:
             stack.inject(*opening)
-            stack.exec(ANSWER)
+            stack.exec(program or "")
             stack.sent_raw()
             stack.inject(mend(frame))
-            results.append((stack.eval(f"({OUTCOME}) if not s.status()['error'] else s.abort()"), stack.sent_raw()))
-        assert results[0] == results[1], f"byte {bit >> 3}, bit {bit & 7}"
-        outcomes.add(results[0][0] and results[0][0][3])
-    assert {b"first", b"firstsecond"} <= outcomes
+            results.append((stack.eval("outcome()"), stack.sent_raw()))
+        assert results[0] == results[1], f"byte {place}, bit {bit}"
+        outcomes |= {(row["state"], row["unread"]) for row in results[0][0]}
+    return outcomes
+
+
+@pytest.mark.parametrize("stamps, mend", [(False, bytes), (True, with_checksums)])
+def test_established(make_stack, stamps, mend):
+    outcomes = check_flips(make_stack, ANSWER, "A", 165, stamps=stamps, mend=mend)
+    assert {("ESTABLISHED", 5), ("ESTABLISHED", 11)} <= outcomes
+
+
+def test_end_of_the_handshake(make_stack):
+    outcomes = check_flips(make_stack, None, "A", 101, NUMBERS_AND_FLAGS, stamps=False)
+    assert {("SYN-RECEIVED", 0), ("ESTABLISHED", 6)} <= outcomes
+
+
+def test_closing(make_stack):
+    outcomes = check_flips(make_stack, ANSWER + "; s.shutdown(1)", "FA", 202, NUMBERS_AND_FLAGS)
+    assert {"FIN-WAIT-1", "FIN-WAIT-2", "CLOSING", "TIME-WAIT"} <= {state for state, _ in outcomes}

@@ -88,6 +88,8 @@ def set_option(sock: "Any", level: int, option: int, value: "Any") -> None:
         return callbacks.watch(sock, value)
     with engine.lock:
         connection = sock._open()
+        if key == _KEEP_ALIVE or connection.tcb.keep_alive:  # first, so that Ctrl-C leaves no flag without settings
+            _keep_alive(connection)
         if key in _FLAGS:
             setattr(connection.tcb, _FLAGS[key], _number(value, 0, 0xFFFFFFFF) > 0)
         elif key in _BUFFERS:
@@ -106,8 +108,6 @@ def set_option(sock: "Any", level: int, option: int, value: "Any") -> None:
             _remember(connection, "linger", _number(seconds, 0, _DAYS_3_MS // 1000) if on else None)
         else:
             print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
-        if connection.tcb.keep_alive:
-            _keep_alive(connection)
         output(connection)
 
 
