@@ -35,7 +35,7 @@ def start_router(network, gateway=HOST_ADDRESS):
     router = network.start(
         require("dnsmasq", "dnsmasq-base"),
         *("--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts", "--no-ping", "--leasefile-ro"),
-        *("--interface=tap0", "--dhcp-range=192.0.2.50,192.0.2.50,1h", f"--dhcp-option=router,{gateway}"),
+        *("--interface=tap0", "--dhcp-range=192.0.2.50,192.0.2.50,1h", f"--dhcp-option=option:router,{gateway}"),
         *("--local=/test/", "--host-record=printer.test,192.0.2.77"),
     )
     router.expect("IP range")

@@ -110,10 +110,20 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
     board = bare_board.bring_up(portable=portable)
     board.exec(SERVER)
     program = board.start(f"""
-        from tcp.transport import opening, table, tcb
+        from tcp.transport import opening, pool, table, tcb
 
         def choose_initial(words):
             words[tcb.SND_UNA : tcb.SND_UNA + 4] = ({first_byte - 1}).to_bytes(4, "big")
+
+        def stock_pool():  # it grows with the traffic and shrinks when idle; here it must do neither
+            with tcp.core.engine.lock:
+                tcp.core.engine.tasks.remove(pool._tick)
+                rings = [pool.new_ring() for _ in range(3)]
+                for ring in rings:
+                    for position in range(0, 12288, 4096):
+                        pool.store(ring, position, buffer, 0, 4096, 1)
+                for ring in rings:
+                    pool.release(ring, 0, -1)
 
         def locked_echo(peer, pieces):
             micropython.heap_lock()
@@ -123,6 +133,7 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
                 micropython.heap_unlock()
 
         opening._add_clock = choose_initial
+        stock_pool()
         print("listening")
         peer = listener.accept()[0]
         echo(peer, {WARM_UP}, (4096,))
@@ -133,7 +144,11 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
     """)
     assert program.read_line() == "listening"
     with connect_from(board, first_byte) as peer:
-        echo_through(peer, random.Random(3).randbytes(WARM_UP + LOCKED))
+        try:
+            echo_through(peer, random.Random(3).randbytes(WARM_UP + LOCKED))
+        except OSError:
+            program.interrupt()  # raises the board's own error, which says more
+            raise
         peer.sendall(b"k")
         end = (first_byte + WARM_UP + LOCKED) % 2**32
         assert program.finish().split() == [str(end), str(end + 1)]
