@@ -1,5 +1,6 @@
 """A TCP/IP stack for a WIZnet W5500, or for a TAP device on the Unix port. See docs/api.md."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     __path__: "Any"
+
+_SMALL_HEAP = const(600_000)
+_GARBAGE_BYTES = const(4096)
 
 if __path__[0] not in "/." or __path__.startswith("./"):  # modules load later, perhaps after os.chdir()
     try:
@@ -26,11 +30,25 @@ except SyntaxError:
     sys.modules[__name__ + ".core"].__path__ = __path__ + "/core"  # type: ignore[assignment, unused-ignore]
 
 
+def _load(name: str) -> "Any":
+    """Import a module, collecting garbage on the way, so that the code lies packed in the heap.
+
+    Each gap that it left would be searched again by every later allocation of the program.
+    """
+    earlier: "Any" = gc.threshold()
+    if gc.mem_free() < _SMALL_HEAP:
+        gc.threshold(_GARBAGE_BYTES)
+    try:
+        return __import__(__name__ + "." + name, None, None, ("_",))
+    finally:
+        gc.threshold(earlier)
+
+
 def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
     """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
     from . import interface
-    from .link import w5500
 
+    w5500 = _load("link.w5500")
     interface.retire_current()
     w5500.attach(spi, cs, reset, interrupt, portable)
     return interface.Interface(w5500)
@@ -71,6 +89,6 @@ def __getattr__(name: str) -> "Any":
 
         return start
     try:  # MicroPython comes here for `from tcp import socket` too
-        return __import__(__name__ + "." + name, None, None, ("_",))
+        return _load(name)
     except ImportError as error:
         raise AttributeError(str(error))

@@ -3,10 +3,11 @@
 import io
 import os
 import select
+import sys
 import time
 
 import machine
-from micropython import const
+from micropython import const, stack_use
 
 from . import engine
 from .counters import count, frames
@@ -15,10 +16,13 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_PERIOD_MS = const(16)
-_BUDGET_US = const(5500)  # of each period: the program keeps more than half of the core under a flood
+_PERIOD_MS = const(20)
+_BUDGET_US = const(7000)  # of each period: the program keeps more than half of the core under a flood
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _NUDGE_US = const(200)
+_DEEP = const(3200)  # bytes of stack
+_PUT_OFF_TICKS = const(6)
+_SMALL_STACK = sys.platform == "rp2"
 _STREAM_POLL = const(3)
 _EINVAL = const(22)
 
@@ -28,17 +32,25 @@ _credit = 0
 _armed = False  # the INT pin will fall for the next frame
 _nudged_at: "Any" = 0
 _seen = 0
+_put_off = 0
 _ctrl_c = io.BytesIO(b"\x03")
 
 
 def _spend(source: "Any") -> None:
-    global _credit, _armed
+    global _credit, _armed, _seen, _put_off
     if source is _timer:
         _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
     else:
         _armed = False
     if engine.busy():
         return
+    # A callback runs on top of the program's stack, and may need more than half of an RP2040's 8 KiB.
+    if _SMALL_STACK and stack_use() > _DEEP and _put_off < _PUT_OFF_TICKS:
+        _put_off += source is _timer
+        _armed = False
+        _seen = -1  # a program that waits in a socket call wakes, and polls by itself
+        return
+    _put_off = 0
     # A program that is busy with its sockets polls by itself, in larger batches. INT then stays low.
     if not engine.in_use():
         _drain()
@@ -69,7 +81,7 @@ def _run(source: "Any") -> None:
         os.dupterm_notify(None)  # type: ignore[attr-defined, arg-type, unused-ignore]
         os.dupterm(terminal)
         return
-    except (OSError, MemoryError):
+    except (OSError, MemoryError, RuntimeError):
         count("background_skipped")
 
 
@@ -89,8 +101,8 @@ def _poll() -> int:
 class _Arrivals(io.IOBase):
     """Lets select.poll sleep until background work has received a frame."""
 
-    def ioctl(self, request: int, events: int) -> int:
-        return events * (frames[0] != _seen) if request == _STREAM_POLL else -_EINVAL
+    def ioctl(self, request: int, _events: int) -> int:
+        return frames[0] != _seen if request == _STREAM_POLL else -_EINVAL  # true is POLLIN
 
 
 _sleeper = select.poll()

@@ -33,7 +33,7 @@ _ETIMEDOUT = const(110)
 _TIME_MASK = const(0x1FFFFFFF)
 _TICK_MS = const(250)
 _CONTEND_MS = const(5000)
-_PAUSE_MS = const(100)
+_PAUSE_MS = const(200)
 _ACTIVE_MS = const(25)  # how long an answer is awaited by polling, after a frame was sent
 
 _OWNER = const(0)  # the thread that holds the lock

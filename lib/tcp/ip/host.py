@@ -16,6 +16,7 @@ BROADCAST = b"\xff\xff\xff\xff"
 words = bytearray(12)  # address, mask and gateway, for viper
 address = mask = gateway = ANY
 dns: "tuple[bytes, ...]" = ()
+_shown = ANY, "0.0.0.0"
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
@@ -41,7 +42,11 @@ def parse(text: str) -> "bytes | None":
 
 
 def show(raw: "bytes | bytearray") -> str:
-    return "%d.%d.%d.%d" % (raw[0], raw[1], raw[2], raw[3])
+    global _shown
+    shown = _shown
+    if raw != shown[0]:  # a server meets the same peer again and again
+        _shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(raw[:4])
+    return shown[1]
 
 
 def on_link(peer: bytes) -> bool:

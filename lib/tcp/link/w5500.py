@@ -35,7 +35,7 @@ _SOCK_MACRAW = const(0x42)
 
 _BATCH = const(8)  # frames for each poll
 _BATCH_BYTES = const(2900)  # so that the program's turn, too, overlaps with a transfer
-_LARGE = const(512)
+_LARGE = const(256)  # what a full window leaves of the chip's buffer
 _HELD_AT_MOST = const(8000)
 _LONGEST = const(1516)  # a frame and its length
 _PATIENCE = const(2000)  # status reads: some 20 ms

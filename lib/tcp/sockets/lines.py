@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core import engine
 from ..transport.queues import END, await_data
-from .transfer import DONT_WAIT, PEEK, outcome, receive
+from .transfer import DONT_WAIT, PEEK, checked, outcome, receive
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def _ready(sock: "Any", limit: int) -> int:
     size = 0
     while size < min(connection.tcb.rcv_queued, limit):
         size = min(connection.tcb.rcv_queued, limit if size else min(limit, _GLANCE))
-        if length := receive(sock, PEEK | DONT_WAIT, size).find(b"\n") + 1:
+        if length := receive(sock, PEEK | DONT_WAIT, size, checked).find(b"\n") + 1:
             return int(length)
     return size if size == limit else _unfinished(sock, size)
 
@@ -40,7 +40,7 @@ def readline(sock: "Any", limit: int = -1) -> "bytes | None":
     while limit and not line.endswith(b"\n"):
         size = _ready(sock, limit if limit > 0 else _PIECE)
         if size > 0:
-            line += receive(sock, DONT_WAIT, size)
+            line += receive(sock, DONT_WAIT, size, checked)
             limit -= size
             began = -1
         elif size < 0 or (size := (began := engine.wait(sock._timeout_ms, began))) < 0:

@@ -22,6 +22,7 @@ _MSG_DONTWAIT = const(2)
 _MSG_OOB = const(0x10)
 _LISTEN = const(2)
 _ESTABLISHED = const(5)
+_POLL_IN = const(1)
 _STREAM_FLUSH = const(1)
 _STREAM_POLL = const(3)
 _STREAM_CLOSE = const(4)
@@ -110,21 +111,23 @@ class socket(io.IOBase):
 
     def accept(self) -> "tuple[socket, tuple[str, int]]":
         began = -1
-        while not (accepted := self._accept_ready()):
-            began = checked(engine.wait(self._timeout_ms, began))
-        return accepted
-
-    def _accept_ready(self) -> "Any":
-        with engine.lock:
-            listener = self._open()
+        listener = self._connection
+        while True:
             if listener.tcb.state != _LISTEN:
-                raise OSError(listener.error or errno.EINVAL)
+                raise OSError(self._open().error or errno.EINVAL)
             for child in listener.pending:
-                if child.tcb.state >= _ESTABLISHED:
-                    accepted = object.__new__(socket), addresses.peer_of(child.words)
-                    accepted[0]._adopt(child)
-                    listener.pending.remove(child)
+                if child.tcb.state >= _ESTABLISHED and (accepted := self._take_pending(child)):
                     return accepted
+            began = checked(engine.wait(self._timeout_ms, began))
+
+    def _take_pending(self, child: "Any") -> "tuple[socket, tuple[str, int]] | None":
+        accepted = object.__new__(socket), addresses.peer_of(child.words)
+        with engine.lock:
+            if child.tcb.owner or child.tcb.state < _ESTABLISHED:  # it changed before the lock was taken
+                return None
+            accepted[0]._adopt(child)
+            self._connection.pending.remove(child)
+        return accepted
 
     def connect(self, address: "Any") -> None:
         from .connecting import connect
@@ -145,8 +148,10 @@ class socket(io.IOBase):
     def write(self, data: "Any", first: int = -1, second: int = -1) -> "int | None":
         """write(data), write(data, limit) or write(data, offset, limit)."""
         if second < 0:
-            return outcome(pump(self, _WRITE | _WHOLE, data, 0, first))
-        return outcome(pump(self, _WRITE | _WHOLE, data, max(first, 0), second))
+            second = first
+            first = 0
+        first = pump(self, _WRITE | _WHOLE, data, first, second)  # no more locals, or each call would need heap
+        return first if first >= 0 else outcome(first)
 
     def send(self, data: "Any", flags: int = 0) -> int:
         if flags & _MSG_OOB:
@@ -167,17 +172,19 @@ class socket(io.IOBase):
     def recv(self, limit: int, flags: int = 0) -> bytes:
         if limit <= 0:
             return bytes(limit)  # which raises if it is negative
-        data = receive(self, (flags & _MSG_PEEK) << 3 | (flags & _MSG_DONTWAIT) << 1, limit)
-        if data.__class__ is int:
-            raise OSError(-data)
-        return data  # type: ignore[no-any-return, unused-ignore]
+        return receive(self, (flags & _MSG_PEEK) << 3 | (flags & _MSG_DONTWAIT) << 1, limit, checked)
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
-        return b"" if limit == 0 else gather(self, limit or -1)
+        if limit == 0:
+            return b""
+        data = receive(self, 0, limit if limit and limit > 0 else 0xFFFF, outcome)
+        return gather(self, data, limit or -1) if self._timeout_ms and data and len(data) != limit else data
 
     def ioctl(self, request: int, events: int) -> int:
         if request == _STREAM_POLL:
-            return int(self._poll(events))
+            if events == _POLL_IN and self._connection.tcb.rcv_queued:
+                return _POLL_IN
+            return self._poll(events)  # type: ignore[no-any-return, unused-ignore]
         if request == _STREAM_CLOSE:  # from ssl, perhaps in a finaliser: it must not raise
             try:
                 self.close()

@@ -8,6 +8,7 @@ from micropython import const
 from ..core.engine import lock, rest, work
 from ..transport.pool import fetch
 from ..transport.queues import await_data, put, take
+from ..wire.frames import outgoing
 from .buffers import size_in_bytes
 
 TYPE_CHECKING = const(False)
@@ -21,10 +22,17 @@ WHOLE = const(2)  # go on after the first bytes
 DONT_WAIT = const(4)
 PEEK = const(8)
 _END = const(-1)
+_SCRATCH_BYTES = const(1536)
 
 # tcb.LAYOUT
 _RCV_HEAD = const(18)
 _RCV_QUEUED = const(19)
+
+_scratch = memoryview(outgoing)  # idle while the lock is held here
+
+
+def _as_bytes(view: memoryview, size: int) -> bytes:
+    return bytes(view[:size])
 
 
 @micropython.viper
@@ -35,7 +43,9 @@ def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
     that follows some bytes is left for the next call, so that those bytes are not lost.
     """
     size = int(size_in_bytes(buffer, mode & WRITE == 0)) - at
-    if limit >= 0 and limit < size:
+    if at < 0:
+        size = 0
+    elif limit >= 0 and limit < size:
         size = limit
     move = put if mode & WRITE else take
     connection = sock._connection
@@ -66,8 +76,8 @@ def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
 
 
 @micropython.viper
-def receive(sock: object, mode: int, limit: int) -> object:
-    """Wait for data, and return up to `limit` bytes: none at the end of the stream. Or return a negative errno."""
+def receive(sock: object, mode: int, limit: int, on_error: object) -> object:
+    """Wait for data, and return up to `limit` bytes: none at the end of the stream. Or on_error(-errno)."""
     connection = sock._connection
     tcb = ptr16(connection.words)
     began = -1
@@ -81,9 +91,9 @@ def receive(sock: object, mode: int, limit: int) -> object:
             if tcb[_RCV_QUEUED]:
                 if limit > tcb[_RCV_QUEUED]:
                     limit = tcb[_RCV_QUEUED]
-                data = bytearray(limit)
+                data = _scratch if limit <= _SCRATCH_BYTES else memoryview(bytearray(limit))
                 fetch(connection.received, tcb[_RCV_HEAD], data, 0, limit)
-                data = bytes(data)  # before it is taken, in case memory runs out
+                data = _as_bytes(data, limit)  # before it is taken, in case memory runs out
                 if mode & PEEK == 0:
                     take(connection, None, 0, limit)
                 return data
@@ -92,24 +102,19 @@ def receive(sock: object, mode: int, limit: int) -> object:
         if result == _END:
             return b""
         if result < 0:
-            return min(result, 0)  # the call makes it an object
+            return on_error(result)
 
 
-def gather(sock: "Any", limit: int) -> "bytes | None":
-    """read(): `limit` bytes, or all if it is negative. What came before an error is returned first."""
-    data = receive(sock, 0, limit if limit > 0 else 0xFFFF)
-    if isinstance(data, int):
-        return outcome(data)  # type: ignore[return-value]
-    if not data or len(data) == limit or not sock._timeout_ms and not sock._connection.tcb.rcv_queued:
-        return data  # type: ignore[no-any-return, unused-ignore]
-    return _gather_rest(sock, [data], limit - len(data))
-
-
-def _gather_rest(sock: "Any", pieces: "list[bytes]", limit: int) -> bytes:
-    while limit and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF)) and not isinstance(data, int):
+def gather(sock: "Any", first: bytes, limit: int) -> bytes:
+    """Go on to `limit` bytes, or to the end if it is negative. An error is left for the next call."""
+    pieces = [first]
+    while (limit := limit - len(pieces[-1])) and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF, _nothing)):
         pieces.append(data)
-        limit -= len(data)
     return b"".join(pieces)
+
+
+def _nothing(_error: int) -> None:
+    pass
 
 
 def checked(result: int) -> int:

@@ -6,7 +6,7 @@ from ..core.counters import count
 from ..ip import ipv4
 from ..ip.ipv4 import arrived
 from ..wire.frames import incoming
-from . import closing, input, prediction, table
+from . import closing, input, prediction, table  # noqa: F401  (prediction registers itself)
 from .segment import parse, refuse
 
 TYPE_CHECKING = const(False)
@@ -15,13 +15,10 @@ if TYPE_CHECKING:
 
 
 def _receive(buffer: bytearray, length: int) -> None:
-    tried = incoming[18] and table.expected[0]  # a looped-back packet has no EtherType
     if arrived[10] or buffer is not incoming:  # MUST-57; and a segment past our MSS, reassembled
         count("tcp_not_acceptable")
     elif parse(length) and (connection := table.find(arrived) or _find_other()):
-        table.expected[0] = connection
-        if connection is tried or not prediction.predicted(length + 20):
-            input.arrive(connection)
+        input.arrive(connection)
 
 
 def _find_other() -> "Any":

@@ -121,13 +121,10 @@ def transmit(connection: object, offset: int, length: int, flags: int) -> object
 
 
 def _add_syn_options(tcb: "Any", header: int) -> int:
-    options = b"\2\4\x05\xb4"  # MSS 1460
-    if tcb.sack:
-        options += b"\1\1\4\2"
-    if tcb.scaling:
-        options += b"\1\3\3\0"  # the peer's window is scaled; ours never needs it
-    outgoing[40 + header : 40 + header + len(options)] = options
-    return header + len(options)
+    # MSS 1460, SACK permitted, and a window scale of 0: the peer's window may be scaled, ours never needs it.
+    options = b"\2\4\x05\xb4\1\1\4\2\1\3\3\0" if tcb.sack else b"\2\4\x05\xb4\1\3\3\0\0\0\0\0"
+    outgoing[40 + header : 52 + header] = options
+    return header + 4 + 4 * (tcb.sack + tcb.scaling)
 
 
 def _decorate(connection: "Connection", offset: int, length: int, flags: int) -> int:

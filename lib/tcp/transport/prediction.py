@@ -1,6 +1,6 @@
 """Header prediction: the usual frame goes from Ethernet to its connection's queues in one step.
 
-The usual frame is for the connection that had the last one, has no IP options, is the next in
+The usual frame is for a known connection, has no IP options, is the next in
 order, and has new data, a new ACK or a FIN and nothing else to say. Any other takes the full path.
 """
 
@@ -17,7 +17,7 @@ from .input import _ONCE_ACKED, take_fin
 from .opening import initial_window
 from .output import owe
 from .queues import acknowledge, deliver
-from .table import expected
+from .table import expected, find
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ _MAX_SND_WND = const(13)
 _CWND = const(14)
 _RCV_WND = const(20)
 _RCV_UNACKED = const(21)
+_SRTT = const(23)
+_RTT_END = const(25)
 _BACKOFF = const(29)
 _SND_SCALE = const(30)
 _PEER_WINDOW = const(31)
@@ -47,6 +49,8 @@ _UNUSUAL = const(0xDF00)  # the flags from `recovering` on, but for `discarding`
 _SYN_RECEIVED = const(4)
 _ESTABLISHED = const(5)
 
+_path = bytearray(16)
+
 
 @micropython.viper
 def predicted(length: int) -> bool:
@@ -54,8 +58,16 @@ def predicted(length: int) -> bool:
     frame = ptr32(incoming)
     connection = expected[0]
     tcb = ptr16(connection.words)
-    if (frame[9] ^ ptr32(tcb)[0]) | (frame[8] ^ ptr32(tcb)[1]) | (frame[10] ^ ptr32(tcb)[3]):  # addresses, ports
-        return False
+    if (frame[9] ^ ptr32(tcb)[0]) | (frame[8] ^ ptr32(tcb)[1]) | (frame[10] ^ ptr32(tcb)[3]) or tcb[_STATE] == 0:
+        path = ptr32(_path)
+        path[0] = frame[9]
+        path[1] = frame[8]
+        path[3] = frame[10]
+        connection = find(_path)
+        if not connection:
+            return False
+        expected[0] = connection
+        tcb = ptr16(connection.words)
     total = ptr8(frame)[22] << 8 | ptr8(frame)[23]
     header = 32 if frame[15] == 0x0A080101 and ptr8(frame)[52] == 0x80 else 20  # NOP, NOP, timestamps
     size = total - 20 - header
@@ -67,13 +79,15 @@ def predicted(length: int) -> bool:
     added += ptr16(frame)[15] + ptr16(frame)[16] + ptr16(frame)[17] + ptr16(frame)[18] + ptr16(frame)[19]
     # For the usual frame, each of these terms is 0,
     odd = (ptr8(frame)[6] & 1) | (ptr8(frame)[20] ^ 0x45) | (ptr8(frame)[29] ^ 6)  # unicast, IPv4, TCP
-    if frame[8] == frame[9]:  # only a looped-back packet, which has no EtherType, may come from this host
-        odd |= ptr8(frame)[18]
+    if frame[8] == frame[9] or ptr8(frame)[32] == 127:  # this host's own packets do not come from the link
+        odd = 1
     odd |= ((added & 0xFFFF) + (added >> 16)) ^ 0xFFFF  # the header's checksum
     odd |= (ptr16(frame)[13] & 0xFF3F) | (frame[5] >> 8 & frame[5] >> 9 & 1)  # a fragment, or congestion
     odd |= ((ptr16(frame)[26] | 0x0900) ^ 0x1900 ^ header << 2) | (frame[11] ^ ptr32(tcb)[19])  # flags, RCV.NXT
     odd |= tcb[_FLAGS] & _UNUSUAL | tcb[_BACKOFF] | tcb[_SND_WL1]
     odd |= (tcb[_FLAGS] & _DISCARDING) * size | (tcb[_FLAGS] & _FIN_RECEIVED) * (size | fin)
+    if tcb[_SRTT] | tcb[_RTT_END] == 0:  # only the timestamp can time this ACK
+        odd |= acked
     # and none of these is negative.
     signs = size | (length - total) | (tcb[_RCV_WND] - size) | (window - 1) | (tcb[_SND_WND] - 1)
     signs |= acked | (tcb[_SND_NXT] - acked) | ((acked | size | fin) - 1) | (state + acked - _ESTABLISHED)

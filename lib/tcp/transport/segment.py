@@ -73,31 +73,30 @@ def parse(length: int) -> bool:
         if header == 32 and ptr32(frame)[15] == 0x0A080101:  # NOP, NOP, timestamps (RFC 7323 appendix A)
             record[4] = 64
             return True
-    return bool(_parse_options(40 + header))
+    return bool(_parse_options(frame, record, 40 + header))
 
 
-def _parse_options(end: int) -> bool:
-    seg.mss = seg.scale = seg.sack_permitted = 0
+@micropython.viper
+def _parse_options(frame: ptr8, record: ptr16, end: int) -> bool:
+    record[7] = record[8] = record[9] = 0
     at = 60
-    while at < end and (kind := incoming[at]):
-        if kind == 1:
-            at += 1
-            continue
-        size = incoming[at + 1]
-        if size < 2 or at + size > end:  # MUST-7
+    while at < end and frame[at]:
+        size = 1 if frame[at] == 1 else frame[at + 1]
+        option = frame[at] << 8 | size
+        if option != 0x0101 and size < 2 or at + size > end:  # MUST-7
             count("tcp_bad_option")
             return False
-        if kind == 8 and size == 10:
-            seg.stamp_at = at + 2
-        elif kind == 5 and size & 7 == 2:
-            seg.sack_at = at + 2
-            seg.sack_end = at + size
-        elif kind == 2 and size == 4:
-            seg.mss = incoming[at + 2] << 8 | incoming[at + 3]
-        elif kind == 3 and size == 3:
-            seg.scale = min(incoming[at + 2], 14) + 1
-        elif kind == 4 and size == 2:
-            seg.sack_permitted = 1
+        if option == 0x080A:  # timestamps
+            record[4] = at + 2
+        elif option & 0xFF07 == 0x0502:  # SACK
+            record[5] = at + 2
+            record[6] = at + size
+        elif option == 0x0204:  # MSS
+            record[7] = frame[at + 2] << 8 | frame[at + 3]
+        elif option == 0x0303:  # window scale
+            record[8] = 1 + (frame[at + 2] if frame[at + 2] < 14 else 14)
+        elif option == 0x0402:  # SACK permitted
+            record[9] = 1
         at += size
     return True
 

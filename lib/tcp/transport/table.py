@@ -15,7 +15,7 @@ _LISTEN = const(2)
 
 _buckets: "list[tuple[Connection, ...]]" = [()] * _BUCKETS
 bound: "list[Connection]" = []  # have a port but no peer: listeners among them
-expected = [Connection(bytearray(112))]  # the one connection that header prediction tries
+expected = [Connection(bytearray(112))]  # the connection that header prediction tries first
 socket_types: "set[int]" = set()  # id() of each class of socket, for dropped.py
 size = 0
 limit = 300

@@ -41,6 +41,8 @@ def _copy_bytes(target: ptr8, source: ptr8, count: int) -> object:
 @micropython.viper
 def copy(target: ptr32, source: ptr32, target_at: int, source_at: int, count: int) -> object:
     """Copy upward through memory. The pointers come first because two locals get registers."""
+    if count <= 0:
+        return
     target = ptr32(uint(target) + target_at)
     source = ptr32(uint(source) + source_at)
     if (uint(target) & 3) | (uint(source) & 3) == uint(0):  # a Cortex-M0+ faults on an unaligned word
