@@ -10,14 +10,14 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    __path__: "Any"
-
 _SMALL_HEAP = const(600_000)
 _GARBAGE_BYTES = const(4096)
 
-if __path__[0] not in "/." or __path__.startswith("./"):  # modules load later, perhaps after os.chdir()
+_folder: "Any" = __path__  # in MicroPython, one string
+if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
     try:
-        __path__ = os.getcwd().rstrip("/") + "/" + __path__ if os.stat(__path__) else ""
+        os.stat(_folder)
+        __path__ = _folder = os.getcwd().rstrip("/") + "/" + _folder
     except OSError:
         pass  # frozen into the firmware
 
@@ -26,8 +26,8 @@ try:
 except SyntaxError:
     from .core import interpreted
 
-    __path__ = interpreted.mount(__path__, __name__)
-    sys.modules[__name__ + ".core"].__path__ = __path__ + "/core"  # type: ignore[assignment, unused-ignore]
+    __path__ = _folder = interpreted.mount(_folder, __name__)  # type: ignore[assignment]
+    sys.modules[__name__ + ".core"].__path__ = _folder + "/core"
 
 
 def _load(name: str) -> "Any":

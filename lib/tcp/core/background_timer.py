@@ -20,8 +20,8 @@ _PERIOD_MS = const(20)
 _BUDGET_US = const(7000)  # of each period: the program keeps more than half of the core under a flood
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _NUDGE_US = const(200)
-_DEEP = const(3200)  # bytes of stack
-_PUT_OFF_TICKS = const(6)
+_DEEP = const(2700)  # bytes of stack
+_PUT_OFF_TICKS = const(25)
 _SMALL_STACK = sys.platform == "rp2"
 _STREAM_POLL = const(3)
 _EINVAL = const(22)
@@ -44,7 +44,7 @@ def _spend(source: "Any") -> None:
         _armed = False
     if engine.busy():
         return
-    # A callback runs on top of the program's stack, and may need more than half of an RP2040's 8 KiB.
+    # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB.
     if _SMALL_STACK and stack_use() > _DEEP and _put_off < _PUT_OFF_TICKS:
         _put_off += source is _timer
         _armed = False
@@ -110,7 +110,8 @@ _sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-i
 
 
 def _pause(milliseconds: int) -> None:
-    global _seen
+    global _seen, _put_off
+    _put_off = 0
     if not engine.active() and frames[0] == _seen and (_armed or not _poll()):
         engine.not_in_use()
         _sleeper.ipoll(milliseconds)

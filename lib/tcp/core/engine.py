@@ -59,8 +59,8 @@ unfinished: "Callable[[], bool]" = bool  # closes what the program left open; tr
 last_error: "Exception | None" = None  # behind the counter internal_error
 
 
-def _contend(began: int) -> None:
-    waited = time.ticks_diff(time.ticks_ms(), began)  # type: ignore[arg-type, type-var, unused-ignore]
+def _contend(began: "Any") -> None:
+    waited = time.ticks_diff(time.ticks_ms(), began)
     if _state[_OWNER] == get_ident() & _TIME_MASK | 1 or waited > _CONTEND_MS:
         raise OSError(_EBUSY, "network busy: called from a callback, or the bus is held")
     if waited > 2:
@@ -195,7 +195,7 @@ def in_use() -> bool:
     state = ptr32(_state)
     if state[_USED] == 0:
         return False
-    return (int(time.ticks_ms()) - ptr32(times)[0]) & _TIME_MASK < 5
+    return (int(time.ticks_ms()) - ptr32(times)[0]) & _TIME_MASK < 5  # type: ignore[call-overload]
 
 
 def not_in_use() -> None:

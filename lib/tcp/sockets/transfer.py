@@ -91,9 +91,9 @@ def receive(sock: object, mode: int, limit: int, on_error: object) -> object:
             if tcb[_RCV_QUEUED]:
                 if limit > tcb[_RCV_QUEUED]:
                     limit = tcb[_RCV_QUEUED]
-                data = _scratch if limit <= _SCRATCH_BYTES else memoryview(bytearray(limit))
-                fetch(connection.received, tcb[_RCV_HEAD], data, 0, limit)
-                data = _as_bytes(data, limit)  # before it is taken, in case memory runs out
+                view = _scratch if limit <= _SCRATCH_BYTES else memoryview(bytearray(limit))
+                fetch(connection.received, tcb[_RCV_HEAD], view, 0, limit)
+                data = _as_bytes(view, limit)  # before it is taken, in case memory runs out
                 if mode & PEEK == 0:
                     take(connection, None, 0, limit)
                 return data
