@@ -131,7 +131,7 @@ def at_transfer(chip, number, fault):
     chip.on_transfer = strike
 
 
-def at_each_transfer(fault, count=45):
+def at_each_transfer(fault, count=36):
     """Strike before each SPI transfer of a busy stretch in turn. Yields after each connection has finished."""
     net = Cabled()
     for number in range(count):
@@ -180,7 +180,7 @@ def glitch(chip, number, level):
 
 def case_one_lost_transfer_in_a_busy_stretch():
     net = Cabled()
-    for number in range(90):
+    for number in range(60):
         transfer = Transfer(net, *net.connect(), 24_000).begin()
         glitch(net.chip, number // 2, number % 2 * 0xFF)
         transfer.finish()

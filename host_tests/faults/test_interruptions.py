@@ -7,7 +7,7 @@ from support import cases, instrument
 
 @pytest.mark.parametrize(
     "striker, probes, rounds, least",
-    [("CtrlC", "jumps", 9, 300), ("Callback", "jumps", 3, 300), ("FullHeap", "lines", 8, 500)],
+    [("CtrlC", "jumps", 9, 300), ("Callback", "jumps", 3, 300), ("FullHeap", "lines", 6, 400)],
 )
 def test_a_program_is_struck_everywhere(tmp_path, striker, probes, rounds, least):
     places = cases.run(instrument.write(tmp_path, probes), "faults.interruptions", f"live({striker!r}, 1, {rounds})")

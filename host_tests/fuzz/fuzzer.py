@@ -1,5 +1,6 @@
 """Mutate inputs, and keep those that take new paths through an instrumented library. It runs on the Unix port."""
 
+import gc
 import io
 import random
 import sys
@@ -116,6 +117,7 @@ def _read(path):
 def fuzz(seed, findings, runs=0, seconds=0, corpus_path=None):
     """Play the seeds and the earlier `findings`, then mutations. The last line printed is a summary."""
     random.seed(seed)
+    gc.threshold(1 << 20)  # allocation slows down as garbage piles up
     fuzzer = Fuzzer()
     corpus = seeds() + _read(findings)
     for script in corpus:

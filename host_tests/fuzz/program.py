@@ -49,9 +49,9 @@ class Program:
             assert error.errno in _ERRORS, error
 
     def _use(self, sock):
-        self.sock = sock
         self.sockets.append(sock)
         sock.setblocking(False)
+        self.sock = sock
 
     def _accept(self, _):
         self._use(self.listener.accept()[0])

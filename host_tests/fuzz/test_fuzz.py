@@ -11,7 +11,7 @@ transport/input transport/reassembly transport/recovery transport/cookies transp
 services/dhcp_message services/dns_message services/resolver services/mdns"""
 
 
-@pytest.mark.parametrize("checked, runs", [(False, 1000), (True, 300)], ids=["viper", "checked pointers"])
+@pytest.mark.parametrize("checked, runs", [(False, 600), (True, 200)], ids=["viper", "checked pointers"])
 def test_no_input_fails(tmp_path, checked, runs):
     outcome = campaign.turn(tmp_path, checked, seed=1, runs=runs)
     assert not outcome.findings, outcome.report

@@ -23,6 +23,7 @@ class BusHold:
 
     def __enter__(self) -> None:
         engine.lock.__enter__()
+        engine.release_bus()  # a transfer by DMA may still be running
 
     def __exit__(self, _kind: "Any", _error: "Any", _trace: "Any") -> None:
         try:
