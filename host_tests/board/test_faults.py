@@ -240,3 +240,27 @@ def test_another_device_shares_the_bus(board, peer):
     assert board.eval("peer.read(1)") == b"x"
     echo(board, peer)
     assert board.counts()["spi_hz"] == 24_000_000
+
+
+def test_a_full_heap_under_a_flood_loses_nothing(board, peer):
+    data = random.randbytes(4096)
+    with flooding(board, floods.FLOODS[:-1], 300):
+        program = board.start("""
+            def hoard():
+                chain = None
+                for size in (256, 32, 1):
+                    try:
+                        while True:
+                            chain = (chain,) * size
+                    except MemoryError:
+                        pass
+                print("full")
+                spin(400)
+
+            hoard()
+        """)
+        assert program.read_line(120) == "full"
+        peer.sendall(data)
+        program.finish(120)
+    assert board.eval("peer.read(4096)") == data
+    echo(board, peer)

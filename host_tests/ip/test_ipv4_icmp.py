@@ -116,6 +116,12 @@ def test_pings_and_resets_are_limited(stack, provocation, limit, counter):
     assert len(stack.sent_raw()) == limit and stack.count(counter) == 5
 
 
+def test_a_connection_is_refused_before_tcp_has_loaded(stack):
+    stack.exec("del tcp.ip.ipv4.handlers[6]")
+    stack.inject(packet(TCP(dport=9)))
+    assert [(frame[ICMP].type, frame[ICMP].code) for frame in stack.sent()] == [(3, 3)]
+
+
 @pytest.mark.parametrize("address", [BOARD, "127.0.0.1", "127.9.9.9"])
 def test_a_connection_to_itself_stays_off_the_wire(stack, address):
     stack.exec(f"""

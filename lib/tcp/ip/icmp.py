@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _ICMP = const(1)
+_TCP = const(6)
 _UDP = const(17)
 _ECHO_REPLY = const(0)
 _UNREACHABLE = const(3)
@@ -52,7 +53,7 @@ def unhandled(buffer: bytearray, protocol: int, length: int) -> None:
         _receive(buffer, length)
     elif protocol != _UDP:
         count("ip_unknown_protocol")
-        send_error(buffer, length, _UNREACHABLE, 2)
+        send_error(buffer, length, _UNREACHABLE, 3 if protocol == _TCP else 2)  # TCP loads with the first socket
     elif length < 8 or (
         buffer[46] | buffer[47] and checksum(buffer, ipv4.pseudo_sum(ipv4.arrived, _UDP, length), 40, length) != 0xFFFF
     ):
