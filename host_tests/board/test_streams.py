@@ -89,9 +89,16 @@ def test_a_stream_each_way_over_a_lossy_cable(bare_board, portable):
     assert_undamaged(board)
 
 
+def make_linux_patient(network):
+    """To Linux a slow board looks like loss, and recovery from loss may use the heap."""
+    network.sysctl("net.ipv4.tcp_early_retrans", 0)
+    network.run("ip", "route", "add", BOARD_ADDRESS, "dev", "tap0", "rto_min", "30s", "quickack", "1")
+
+
 def connect_from(board, first_byte):
     """Connect so that Linux's first byte of data has the sequence number `first_byte`."""
     peer = board.network.socket()
+    peer.settimeout(45)
     try:
         peer.setsockopt(socket.IPPROTO_TCP, TCP_REPAIR, 1)
     except PermissionError:
@@ -107,6 +114,7 @@ def connect_from(board, first_byte):
 @pytest.mark.parametrize("boundary", [2**30, 2**31, 2**32], ids=["2^30", "2^31", "2^32"])
 def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boundary, portable):
     first_byte = boundary - WARM_UP - LOCKED // 2 - 1  # so that a segment straddles it
+    make_linux_patient(bare_board.network)
     board = bare_board.bring_up(portable=portable)
     board.exec(SERVER)
     program = board.start(f"""
@@ -125,6 +133,11 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
                 for ring in rings:
                     pool.release(ring, 0, -1)
 
+        def make_views():  # the portable bus makes one at the first frame of each size
+            from tcp.link import bus_portable as bus
+            for frame, views in ((bus.incoming, bus._in_views), (bus.outgoing, bus._out_views)):
+                views[:] = [bus._new_view(frame, index) for index in range(len(views))]
+
         def locked_echo(peer, pieces):
             micropython.heap_lock()
             try:
@@ -134,6 +147,8 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
 
         opening._add_clock = choose_initial
         stock_pool()
+        if {portable}:
+            make_views()
         print("listening")
         peer = listener.accept()[0]
         echo(peer, {WARM_UP}, (4096,))
