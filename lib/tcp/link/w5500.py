@@ -131,7 +131,7 @@ def _ready(awaited: int) -> bool:
 @micropython.viper
 def _release_frames() -> object:
     state = ptr16(_state)
-    if _ready(0):
+    if state[_OPEN] and _ready(0):
         state[_OPEN] = state[_UNRELEASED] = 0
         script = ptr8(_receive_script)
         script[4] = state[_READ_AT] >> 8
@@ -260,7 +260,7 @@ def multicast(wanted: bool) -> None:
 
 
 def maintain() -> bool:
-    if _state[_UNRELEASED]:
+    if _state[_UNRELEASED] and _state[_OPEN]:
         _release_frames()
     elif _state[_OPEN]:
         _ready(0)
