@@ -161,6 +161,8 @@ def _ask_again() -> None:
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
     cache.clear()
+    for hop in _asked:
+        _asked[hop] = -1  # earlier requests may have gone into a dead cable
     if host.address != host.ANY:
         request(host.address, host.address)
 
