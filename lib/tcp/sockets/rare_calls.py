@@ -5,7 +5,7 @@ import errno
 from micropython import const
 
 from ..core import engine
-from ..transport import closing, pool, status
+from ..transport import closing, status
 from ..transport.output import output
 from ..transport.tcb import LISTEN
 from . import addresses
@@ -89,14 +89,6 @@ def recv_into(sock: "Any", buffer: "Any", limit: int = 0, flags: int = 0) -> int
     return checked(pump(sock, DONT_WAIT if flags & _MSG_DONTWAIT else 0, buffer, 0, min(size, limit or size)))
 
 
-def _peek(sock: "Any", size: int) -> bytearray:
-    with engine.lock:
-        connection = sock._connection
-        data = bytearray(min(size, connection.tcb.rcv_queued))
-        pool.fetch(connection.received, connection.tcb.rcv_head, data, 0, len(data))
-        return data
-
-
 def _send_urgent(sock: "Any", data: "Any", flags: int) -> int:
     from ..transport import urgent
 
@@ -147,6 +139,5 @@ METHODS: "dict[str, Any]" = {
     "recv_into": recv_into,
     "urgent_pending": urgent_pending,
     "on_report": on_report,
-    "_peek": _peek,
     "_send_urgent": _send_urgent,
 }

@@ -8,7 +8,7 @@ from ..core import clock
 from ..core.counters import count
 from ..ip import host
 from ..ip.ipv4 import arrived
-from . import opening, table
+from . import opening, table, time_wait  # noqa: F401  (a server needs it at its first close)
 from .segment import ACK, RST, SYN, refuse, seg
 from .tcb import LISTEN, SYN_RECEIVED, Connection
 
@@ -97,7 +97,7 @@ def _arrive(listener: Connection) -> "Connection | None":
     global _cookies
     if seg.flags & RST or not seg.flags & (SYN | ACK):
         return None
-    half_open = _count_half_open(listener)
+    half_open = _count_half_open(listener) if listener.pending else 0
     full = len(listener.pending) - half_open >= listener.backlog
     if seg.flags & ACK:
         if seg.flags & SYN or not (_cookies and _cookies.valid()):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 
+import micropython
 from micropython import const
 
 from ..core import clock
@@ -12,6 +13,10 @@ from . import closing, deadlines, pool, table
 from .output import transmit
 from .segment import ACK, CWR, ECE, SEG_SEQ, SYN, seg
 from .tcb import RCV_NXT, SND_UNA, SYN_SENT, TS_RECENT, Connection
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ..core.pointers import object, ptr8
 
 _RING_LIMIT = const(31 * 1024)
 
@@ -45,8 +50,7 @@ def begin(connection: Connection, state: int) -> None:
     words = connection.words
     if not (closing.time_wait and closing.time_wait.succeed(words)):
         # RFC 6528: a keyed hash of the addresses and ports, plus a clock that ticks every 4 us.
-        digest = hashlib.sha256(secret + words[:8] + words[12:16]).digest()
-        assign(words, digest, SND_UNA, 0, 0)
+        assign(words, hashlib.sha256(secret + words[:8] + words[12:16]).digest(), SND_UNA, 0, 0)
         _add_clock(words)
     tcb = connection.tcb
     tcb.snd_nxt = tcb.rtt_end = 1
@@ -58,9 +62,15 @@ def begin(connection: Connection, state: int) -> None:
     send_syn(connection)
 
 
-def _add_clock(words: bytearray) -> None:
-    ticks = (int.from_bytes(clock.origin, "big") + clock.now) * 250 + int.from_bytes(words[72:76], "big")
-    words[72:76] = (ticks & 0xFFFFFFFF).to_bytes(4, "big")
+@micropython.viper
+def _add_clock(words: ptr8) -> object:
+    ticks = ptr8(clock.origin)
+    sequence = (ticks[0] << 24 | ticks[1] << 16 | ticks[2] << 8 | ticks[3]) + int(clock.now)
+    sequence = sequence * 250 + (words[72] << 24 | words[73] << 16 | words[74] << 8 | words[75])
+    words[72] = sequence >> 24
+    words[73] = sequence >> 16
+    words[74] = sequence >> 8
+    words[75] = sequence
 
 
 def send_syn(connection: Connection) -> None:
@@ -78,8 +88,10 @@ def offer_options(connection: Connection) -> None:
 
 def effective_mss(connection: Connection, size: int) -> int:
     """MUST-16: take off the timestamps, and the room for a source route."""
-    settings = connection.settings
-    return int(max(min(size, settings.get("mss", 1460)) - 12 * connection.tcb.stamps - 40 * ("route" in settings), 8))
+    if settings := connection.settings:
+        size = min(size, settings.get("mss", 1460)) - 40 * ("route" in settings)
+    size = (size if size < 1460 else 1460) - 12 * connection.tcb.stamps
+    return size if size > 8 else 8
 
 
 def accept_syn(connection: Connection) -> None:

@@ -43,6 +43,8 @@ _SND_WL1 = const(33)
 _FIN_RECEIVED = const(0x80)
 _DISCARDING = const(0x2000)
 _STAMPS = const(0x01)
+_CLOSED = const(0x100)
+_FIN_WANTED = const(0x200)
 _HEARD_AT = const(21)
 
 _UNUSUAL = const(0xDF00)  # the flags from `recovering` on, but for `discarding`
@@ -119,7 +121,7 @@ def predicted(length: int) -> bool:
         fin = 0
     if fin:
         take_fin(connection)
-    if tcb[_STATE] != state:
+    if tcb[_STATE] != state and (state != _SYN_RECEIVED or tcb[_MODES] & (_CLOSED | _FIN_WANTED)):
         settle(connection)
     else:
         owe(connection)

@@ -52,7 +52,7 @@ def remove(connection: "Connection") -> None:
         at = bucket.index(connection)
         _buckets[index] = bucket[:at] + bucket[at + 1 :]
         size -= 1
-    if connection in bound:
+    elif connection in bound:
         bound.remove(connection)
 
 
