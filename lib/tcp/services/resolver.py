@@ -18,7 +18,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    OverTcp = Callable[[bytes, bytes], bytes] | None  # given a server and a query, returns the reply or b""
+    # Loads a function that is given a server and a query, and returns the reply or b"".
+    OverTcp = Callable[[], Callable[[bytes, bytes], bytes]] | None
 
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 _CACHED = const(8)
@@ -106,7 +107,7 @@ def _ask(name: bytes, over_tcp: "OverTcp") -> "Message | None":
                     if query.failed or not (reply := query.collect()):
                         continue
                     if reply.flags & 0x200 and not local:
-                        reply = query.check(over_tcp(query.server, query.text)) if over_tcp else None
+                        reply = query.check(over_tcp()(query.server, query.text)) if over_tcp else None
                     if reply and reply.flags & 15 in (0, 3):
                         _preferred = _preferred if local else query.server
                         return reply

@@ -4,16 +4,17 @@ from micropython import const
 
 from ..ip import host
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 
 
-def over_tcp(server: bytes, query: bytes) -> bytes:
-    from . import dns_over_tcp
+def over_tcp() -> "Callable[[bytes, bytes], bytes]":
+    from .dns_over_tcp import exchange
 
-    try:
-        return dns_over_tcp.exchange(server, query)
-    except OSError:
-        return b""
+    return exchange
 
 
 def _mistake(name: str) -> "str | None":
