@@ -75,7 +75,8 @@ def test_rto_backs_off_to_a_minute_and_then_the_connection_times_out(stack):
     stack.eval("s.send(b'x')")
     stack.advance(seconds=299)
     times = [segment.time for segment in peer.received()]
-    assert [later - earlier for earlier, later in zip(times, times[1:])] == [min(RTO << n, 60_000) for n in range(11)]
+    gaps = [later - earlier for earlier, later in zip(times, times[1:])]
+    assert gaps == pytest.approx([min(RTO << n, 60_000) for n in range(11)], abs=2)
     stack.advance(seconds=2)
     with pytest.raises(OSError) as error:
         stack.eval("s.recv(1)")

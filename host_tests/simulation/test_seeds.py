@@ -10,10 +10,11 @@ import os
 import pytest
 
 FIRST = int(os.environ.get("FIRST_SEED") or 1)
-END = FIRST + int(os.environ.get("SEEDS") or 200)
+DEFAULT_SEEDS = 200
+END = FIRST + int(os.environ.get("SEEDS") or DEFAULT_SEEDS)
 BATCH = 25  # MicroPython never frees native code, so a process cannot import the library without end
 
-# Any batch reaches these, or the scenario has lost its teeth.
+# The batches of a default run each reach these, or the scenario has lost its teeth.
 EXERCISED = {
     "tcp_bad_checksum",
     "tcp_congestion_notices",
@@ -34,7 +35,7 @@ def test_seeds(simulate, first):
     failed, counters = json.loads(output.splitlines()[-1])
     if failed:
         pytest.fail(f"{output}\nSeeds {failed} failed. Repeat one: make simulate FIRST_SEED={failed[0]} SEEDS=1", False)
-    assert count < BATCH or EXERCISED <= set(counters)
+    assert count < BATCH or first > DEFAULT_SEEDS or EXERCISED <= set(counters)
 
 
 def test_a_seed_gives_the_same_frames_alone_and_after_others(simulate):

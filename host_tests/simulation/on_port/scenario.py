@@ -1,5 +1,6 @@
 """Seeded runs: `scenario.py FIRST COUNT [trace]`. The last line printed is the failed seeds and the summed counters."""
 
+import hashlib
 import json
 import random
 import sys
@@ -124,7 +125,8 @@ def describe(world, kind, ends):
 
 
 def run(seed):
-    random.seed(seed)
+    # MicroPython's generator starts alike from neighbouring seeds.
+    random.seed(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4], "big"))
     kind = choice(("perfect", "faulty", "faulty", "faulty", "harsh", "harsh"))
     world = World(near_a_wrap(5000))
     world.trace = "trace" in sys.argv
