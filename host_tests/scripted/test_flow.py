@@ -243,3 +243,30 @@ def test_stalled_connections_do_not_starve_another(stack):
         peer.send("PA", message)
         assert stack.eval("s.send(s.recv(1460))") == 1460
         assert b"".join(segment.data for segment in peer.received()) == message
+
+
+def test_reading_reopens_a_window_of_less_than_a_segment_with_the_smallest_pool(stack):
+    stack.exec("nic.config(buffers=4096)")
+    peer = accepted(stack)
+    peer.send("A", bytes(1460))
+    peer.send("A", bytes(700))
+    assert peer.received()[-1].window == 760
+    stack.exec("s.recv(4000)")
+    peer.expect("A", window=2920)
+
+
+def test_a_full_call_stack_costs_one_frame_and_is_not_taken_for_a_bug(stack):
+    peer = accepted(stack)
+    stack.exec("""
+from tcp.link import ethernet
+def overflow(*_):
+    ethernet.observer = None
+    descend()
+def descend():
+    descend()
+ethernet.observer = overflow
+""")
+    for _ in range(2):
+        peer.send("PA", b"again", seq=301)
+    assert stack.eval("s.recv(100)") == b"again"
+    assert stack.count("out_of_stack") == 1

@@ -21,7 +21,9 @@ _BUDGET_US = const(7000)  # of each period: the program keeps more than half of 
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _NUDGE_US = const(200)
 _DEEP = const(2700)  # bytes of stack
-_PUT_OFF_TICKS = const(25)
+_VERY_DEEP = const(3600)
+_SHORT_WAIT = const(10)  # ticks
+_LONG_WAIT = const(100)
 _SMALL_STACK = sys.platform == "rp2"
 _STREAM_POLL = const(3)
 _EINVAL = const(22)
@@ -45,12 +47,14 @@ def _spend(source: "Any") -> None:
     if engine.busy():
         return
     # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB.
-    if _SMALL_STACK and stack_use() > _DEEP and _put_off < _PUT_OFF_TICKS:
+    # So it waits for a deep program to come up, and the longer the deeper. Past that, it tries at every tick.
+    if not _SMALL_STACK or stack_use() <= _DEEP:
+        _put_off = 0
+    elif _put_off < (_SHORT_WAIT if stack_use() < _VERY_DEEP else _LONG_WAIT):
         _put_off += source is _timer
         _armed = False
         _seen = -1  # a program that waits in a socket call wakes, and polls by itself
         return
-    _put_off = 0
     # A program that is busy with its sockets polls by itself, in larger batches. INT then stays low.
     if not engine.in_use():
         _drain()

@@ -73,6 +73,8 @@ def _note(error: Exception) -> None:
     global last_error
     if isinstance(error, MemoryError):
         count("out_of_memory")
+    elif error.__class__ is RuntimeError:  # MicroPython's word for a full C stack
+        count("out_of_stack")
     else:
         last_error = error
         count("internal_error")

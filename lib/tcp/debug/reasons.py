@@ -63,6 +63,7 @@ mdns_limited dropped: mDNS messages came faster than they are handled
 mdns_malformed dropped: an mDNS message that made no sense
 mdns_off_link dropped: an mDNS message from another network
 out_of_memory the heap was full, so the stack left some work for later
+out_of_stack the program was too deep in its calls, so the stack left some work for later
 repairs the stack tidied up after an exception, such as Ctrl-C, cut its work short
 tcp_backlog_full dropped: a connection came while the listener's queue was full; accept sooner
 tcp_bad_ack dropped: it acknowledged what was never sent

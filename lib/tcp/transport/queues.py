@@ -185,7 +185,7 @@ def take(connection: object, target: object, at: int, length: int) -> int:
         release(ring, tcb[_RCV_HEAD], -1)
         connection.received = None
     tcb[_RCV_HEAD] += length
-    if tcb[_RCV_WND] * 2 < ptr16(pool_state)[0] * 320:
+    if tcb[_RCV_WND] * 2 < ptr16(pool_state)[0] * 320 or tcb[_RCV_WND] < tcb[_MSS]:
         _announce_window(connection)
     return length
 
