@@ -39,6 +39,7 @@ def peer(board):
         board.exec("peer = listener.accept()[0]")
         yield peer
     board.exec("if tcp.core.engine.last_error: raise tcp.core.engine.last_error")
+    assert "out_of_stack" not in board.eval("tcp.counters()")
 
 
 def echo(board, peer, size=8192, midway=lambda: None):

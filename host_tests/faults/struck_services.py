@@ -6,7 +6,7 @@ import tcp
 from faults import striker as strikers
 from fuzz import seeds, steps
 from fuzz.player import Player
-from support.probes import with_heap
+from support import probes
 from tcp.core import engine
 
 
@@ -17,7 +17,7 @@ class StruckPlayer(Player):
         self.poll = lambda: striker.attempt(engine.poll) or striker.interrupted
 
     def send(self, length, defer):
-        with_heap(self._send, length, defer)
+        probes.with_heap(self._send, length, defer)
 
     _send = Player.send
 
@@ -49,3 +49,17 @@ def play(kind, seed, rounds):
     for name in ("dhcp_leases", "mdns_conflicts", "ip_reassembly_timeout", "tcp_fast_retransmissions"):
         assert tcp.counters()[name] > before.get(name, 0), name
     print(sum(striker.struck))
+
+
+def lose_a_lease():
+    """Ctrl-C at each of DHCP's own jumps in turn, as a lease comes and goes. It must go on asking."""
+    striker = strikers.CtrlC()
+    striker.arm = lambda: setattr(probes, "hit", striker._hit)
+    player = StruckPlayer(striker)
+    script = seeds.lost_leases()
+    for site, name in enumerate(striker.sites):
+        for visit in (1, 2, 3) if name.startswith("services/dhcp.py") else ():
+            striker.visits_left = [0] * len(striker.sites)
+            striker.visits_left[site] = visit
+            player.play(script)
+    print(striker.strikes)

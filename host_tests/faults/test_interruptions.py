@@ -24,3 +24,7 @@ def test_every_protocol_is_struck(tmp_path, striker, probes, least):
 def test_starting_and_stopping_is_struck(tmp_path, striker, probes):
     places = cases.run(instrument.write(tmp_path, probes), "faults.interruptions", f"start_and_stop({striker!r}, 8)")
     assert int(places) > 40
+
+
+def test_dhcp_is_struck_as_it_loses_a_lease(tmp_path):
+    assert int(cases.run(instrument.write(tmp_path, "jumps"), "faults.struck_services", "lose_a_lease()")) > 80

@@ -87,15 +87,25 @@ def _ip():
         yield [packet(IGMP, message, target=GROUP, options=b"\x94\4\0\0"), wait(12000)]
 
 
-def _dhcp():
-    def reply(kind, more=b""):
-        options = b"\x35\1" + bytes((kind,)) + b"\x36\4" + PEER + b"\x33\4\0\0\0\x3c\1\4\xff\xff\xff\0"
-        return step(steps.DHCP, b"\0", BOARD, options, b"\3\4", PEER, b"\6\4", PEER, more, b"\xff")
+def _dhcp_reply(kind, more=b""):
+    options = b"\x35\1" + bytes((kind,)) + b"\x36\4" + PEER + b"\x33\4\0\0\0\x3c\1\4\xff\xff\xff\0"
+    return step(steps.DHCP, b"\0", BOARD, options, b"\3\4", PEER, b"\6\4", PEER, more, b"\xff")
 
-    offered = [call("dhcp"), wait(900), reply(2), wait(9), reply(5, b"\x3a\4\0\0\0\x14\x3b\4\0\0\0\x1e")]
-    yield offered + [wait(1500), wait(25000), reply(5), wait(40000), reply(6)]
-    yield offered + [step(steps.FRAME, packets.arp(2, BOARD, BOARD)), wait(11000), reply(2, b"\x34\1\3")]
-    yield offered + [wait(1500), call("cable"), wait(600), call("cable", 1), wait(600), reply(5), segment(SYN)]
+
+_OFFER, _ACK, _NAK = _dhcp_reply(2), _dhcp_reply(5), _dhcp_reply(6)
+_OFFERED = [call("dhcp"), wait(900), _OFFER, wait(9), _dhcp_reply(5, b"\x3a\4\0\0\0\x14\x3b\4\0\0\0\x1e")]
+
+
+def lost_leases():
+    """One expires, and the next is refused."""
+    return _OFFERED + [wait(1500), wait(62000), _OFFER, wait(9), _ACK, wait(1500), wait(35000), _NAK, wait(60000)]
+
+
+def _dhcp():
+    yield lost_leases()
+    yield _OFFERED + [wait(1500), wait(25000), _ACK, wait(40000), _NAK]
+    yield _OFFERED + [step(steps.FRAME, packets.arp(2, BOARD, BOARD)), wait(11000), _dhcp_reply(2, b"\x34\1\3")]
+    yield _OFFERED + [wait(1500), call("cable"), wait(600), call("cable", 1), wait(600), _ACK, segment(SYN)]
 
 
 def _dns():
