@@ -161,6 +161,8 @@ def _tick() -> None:
     global _tries
     if _state == _STOPPED:
         return
+    if _state >= _REBOOTING and not _lease:  # Ctrl-C came just as the lease was dropped
+        _enter(_SELECTING)
     age = clock.seconds - _leased_at
     if _lease and _lease.lease < FOR_EVER:
         if age >= _lease.lease:
