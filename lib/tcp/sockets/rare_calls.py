@@ -5,7 +5,7 @@ import errno
 from micropython import const
 
 from ..core import engine
-from ..transport import closing, status
+from ..transport import closing, pool, status
 from ..transport.output import output
 from ..transport.tcb import LISTEN
 from . import addresses
@@ -89,6 +89,16 @@ def recv_into(sock: "Any", buffer: "Any", limit: int = 0, flags: int = 0) -> int
     return checked(pump(sock, DONT_WAIT if flags & _MSG_DONTWAIT else 0, buffer, 0, min(size, limit or size)))
 
 
+def _fits(sock: "Any", size: int) -> bool:
+    """Say whether a write of `size` bytes would be taken whole, or fail with an error of its own."""
+    with engine.lock:
+        connection = sock._open()
+        tcb = connection.tcb
+        chunks = pool.room(connection.sending, 2 * (tcb.snd_wnd > tcb.snd_queued))
+        room = min(tcb.snd_buf - tcb.snd_queued, (chunks << 10) + (-(tcb.snd_head + tcb.snd_queued) & 1023))
+        return bool(size <= room or tcb.state <= LISTEN or tcb.fin_wanted)
+
+
 def _send_urgent(sock: "Any", data: "Any", flags: int) -> int:
     from ..transport import urgent
 
@@ -139,5 +149,6 @@ METHODS: "dict[str, Any]" = {
     "recv_into": recv_into,
     "urgent_pending": urgent_pending,
     "on_report": on_report,
+    "_fits": _fits,
     "_send_urgent": _send_urgent,
 }

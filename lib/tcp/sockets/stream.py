@@ -160,7 +160,7 @@ class socket(io.IOBase):
 
     def sendall(self, data: "Any") -> None:
         size = size_in_bytes(data, False)
-        if not self._timeout_ms and size > self._open().tcb.snd_buf - self._connection.tcb.snd_queued:
+        if not self._timeout_ms and not self._fits(size):
             raise OSError(errno.EAGAIN)  # before any of it is sent
         done = 0
         while done < size:

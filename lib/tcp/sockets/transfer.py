@@ -22,6 +22,7 @@ WHOLE = const(2)  # go on after the first bytes
 DONT_WAIT = const(4)
 PEEK = const(8)
 _END = const(-1)
+_ETIMEDOUT = const(110)
 _SCRATCH_BYTES = const(1536)
 
 # tcb.LAYOUT
@@ -40,7 +41,7 @@ def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
     """Move the buffer from byte `at` on, or `limit` bytes of it if that is not negative.
 
     Return how many were moved; if none, 0 at the end of the stream or a negative errno. An error
-    that follows some bytes is left for the next call, so that those bytes are not lost.
+    that follows some bytes is left for the next call, unless the bytes can be put back.
     """
     size = int(size_in_bytes(buffer, mode & WRITE == 0)) - at
     if at < 0:
@@ -71,6 +72,8 @@ def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
         elif result == 0:
             result = began = int(rest(0 if mode & DONT_WAIT else int(sock._timeout_ms), began))
         if result < 0:
+            if done and mode == WHOLE and result == -_ETIMEDOUT:
+                return int(_cut_short(sock, buffer, done, result))
             return done if done or result == _END else result
     return done
 
@@ -106,15 +109,22 @@ def receive(sock: object, mode: int, limit: int, on_error: object) -> object:
 
 
 def gather(sock: "Any", first: bytes, limit: int) -> bytes:
-    """Go on to `limit` bytes, or to the end if it is negative. An error is left for the next call."""
+    """Go on to `limit` bytes, or to the end if it is negative."""
     pieces = [first]
-    while (limit := limit - len(pieces[-1])) and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF, _nothing)):
+    while (limit := limit - len(pieces[-1])) and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF, int)):
+        if data.__class__ is int:
+            first = b"".join(pieces)
+            if _cut_short(sock, first, len(first), data) < 0 or limit < 0:
+                raise OSError(-data)
+            return first
         pieces.append(data)
     return b"".join(pieces)
 
 
-def _nothing(_error: int) -> None:
-    pass
+def _cut_short(sock: "Any", buffer: "Any", size: int, error: int) -> int:
+    from . import short_reads
+
+    return short_reads.outcome(sock, buffer, size, error)
 
 
 def checked(result: int) -> int:

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from ..core.pointers import object, ptr16, ptr32
     from .tcb import Connection
 
-DELAYED_ACK = const(0)
 RETRANSMIT = const(1)
 PROBE = const(2)  # tail loss probe (RFC 8985 section 7)
 PERSIST = const(3)  # zero window, or the override of silly-window avoidance
@@ -55,7 +54,7 @@ def rto(tcb: ptr16) -> int:
 
 @micropython.viper
 def start(connection: object, timer: int, milliseconds: int) -> object:
-    """Start one of the four timers, of which one runs at a time, or DELAYED_ACK beside it."""
+    """Start one of the four timers, of which one runs at a time, or with 0 the delayed ACK beside it."""
     tcb = ptr16(connection.words)
     if tcb[_FLAGS] & _WATCHED == 0:
         watched.append(connection)

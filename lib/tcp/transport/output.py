@@ -66,6 +66,7 @@ _ECT = const(0x200)  # ipv4.send's marks, above the flags
 _DONT_FRAGMENT = const(0x4000)
 _DEFER = const(0x8000)
 _INITIAL_WINDOW = const(4380)
+_DELAYED_ACK = const(0)  # the timer
 _ACK_DELAY_MS = const(40)
 _ACK_EVERY = const(5)  # segments, while more are waiting to be read
 _WINDOW_FLOOR = const(2920)
@@ -210,7 +211,7 @@ def output(connection: object) -> object:
     if tcb[_FLAGS] & _ACK_NOW:
         send_ack(connection)
     elif tcb[_RCV_UNACKED] and tcb[_FLAGS] & _ACK_DELAYED == 0:
-        start(connection, 0, _ACK_DELAY_MS)
+        start(connection, _DELAYED_ACK, _ACK_DELAY_MS)
     if tcb[_TIMER] == 0 and tcb[_SND_NXT] | tcb[_SND_QUEUED] | tcb[_FLAGS] & _WRITING:
         arm(connection)
     if sent and (tcb[_SND_NXT] < tcb[_MSS] << 2 and tcb[_FLAGS] & _WRITING == 0 or sent & _FIN):
