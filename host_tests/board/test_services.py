@@ -32,7 +32,7 @@ asyncio.run(main())
 
 def assert_no_errors(board):
     assert not board.exec("import sys\nif tcp.core.engine.last_error: sys.print_exception(tcp.core.engine.last_error)")
-    assert not {"out_of_memory", "background_skipped"} & set(board.eval("tcp.counters()"))
+    assert not {"out_of_memory", "out_of_stack", "background_skipped"} & set(board.eval("tcp.counters()"))
 
 
 @pytest.mark.parametrize("interrupt", [True, False], ids=["INT", "polled"])

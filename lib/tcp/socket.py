@@ -31,7 +31,7 @@ def getaddrinfo(
 
 def _await_shortage() -> None:
     """A task that keeps the search for dropped sockets out of RAM until there is a reason for one."""
-    if table.size >= 32 or "tcp_no_buffer" in counts:
+    if table.size >= 32 or "tcp_no_buffer" in counts or "tcp_table_full" in counts:
         from .transport import capacity
 
         engine.tasks[engine.tasks.index(_await_shortage)] = capacity.watch

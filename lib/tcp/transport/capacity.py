@@ -15,6 +15,7 @@ _pause = 0
 _next_sweep = 0
 _crowd = _CROWD  # the table's size at which to search
 _shortages = 0
+_refusals = 0
 
 
 def close_dropped() -> None:
@@ -42,7 +43,10 @@ def _hoards(connection: Connection) -> bool:
 
 def watch() -> None:
     """A task. Dropped sockets can use up the buffers or the heap long before the table is full."""
-    global _crowd, _shortages
+    global _crowd, _shortages, _refusals
+    if _refusals != (refusals := counts.get("tcp_table_full", 0)):
+        _refusals = refusals
+        sweep()
     if _shortages != (shortages := counts.get("tcp_no_buffer", 0)):
         _shortages = shortages
         if any(map(_hoards, table.connections())):
@@ -54,12 +58,12 @@ def watch() -> None:
 
 
 def make_room(urgent: bool) -> bool:
-    """The table is full. Return whether one more connection may enter it. A SYN is not `urgent`."""
-    if not _evict():
-        if urgent:
-            close_dropped()
-        else:
-            sweep()
+    """The table is full. Return whether one more connection may enter it.
+
+    A SYN is not `urgent`. It is handled too deep in a board's stack for a search, so watch() makes one for its retry.
+    """
+    if not _evict() and urgent:
+        close_dropped()
         _evict()
     finishing = sum(connection.tcb.closed for connection in table.connections())
     if table.size - min(finishing, _CLOSING_ALLOWANCE) < table.limit:
