@@ -25,6 +25,7 @@ _VERY_DEEP = const(3600)
 _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
 _SMALL_STACK = sys.platform == "rp2"
+_SETBACKS = OSError, MemoryError, RuntimeError
 _STREAM_POLL = const(3)
 _EINVAL = const(22)
 
@@ -75,18 +76,22 @@ def _drain() -> None:
 
 
 def _run(source: "Any") -> None:
+    """Kept small: a larger frame would be taken from the heap at every tick."""
     try:
         _spend(source)
     except KeyboardInterrupt:
-        # The scheduler would swallow it. A 3 from any terminal makes it pending again, and
-        # returning from here takes no jump, so it is the program that gets it.
-        _ctrl_c.seek(0)
-        terminal = os.dupterm(_ctrl_c)  # type: ignore[arg-type, call-overload, unused-ignore]
-        os.dupterm_notify(None)  # type: ignore[attr-defined, arg-type, unused-ignore]
-        os.dupterm(terminal)
-        return
-    except (OSError, MemoryError, RuntimeError):
+        return _pass_on_ctrl_c()
+    except _SETBACKS:
         count("background_skipped")
+
+
+def _pass_on_ctrl_c() -> None:
+    # The scheduler would swallow it. A 3 from any terminal makes it pending again, and
+    # returning from here takes no jump, so it is the program that gets it.
+    _ctrl_c.seek(0)
+    terminal = os.dupterm(_ctrl_c)  # type: ignore[arg-type, call-overload, unused-ignore]
+    os.dupterm_notify(None)  # type: ignore[attr-defined, arg-type, unused-ignore]
+    os.dupterm(terminal)
 
 
 def _poll() -> int:

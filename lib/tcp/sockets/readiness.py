@@ -1,5 +1,7 @@
 """What select.poll, and so asyncio, is told about a TCP socket."""
 
+import sys
+
 from micropython import const
 
 from ..core import engine
@@ -64,3 +66,7 @@ def _ready_unconnected(connection: "Any", events: int) -> int:
     if connection.error:
         return events & (_POLL_IN | _POLL_OUT) | _POLL_ERROR | _POLL_HANGUP
     return (events & (_POLL_IN | _POLL_OUT) if connection.tcb.fin_received else 0) | _POLL_HANGUP
+
+
+if "asyncio" in sys.modules:
+    from . import heap_gaps  # noqa: F401  (it registers itself)
