@@ -270,3 +270,12 @@ ethernet.observer = overflow
         peer.send("PA", b"again", seq=301)
     assert stack.eval("s.recv(100)") == b"again"
     assert stack.count("out_of_stack") == 1
+
+
+def test_a_full_send_queue_leaves_room_for_the_window_that_was_offered(stack):
+    peer = accepted(stack)
+    assert stack.eval("s.send(bytes(30000))") == 18 * 1024
+    for _ in range(peer.syn.window // 1460):
+        peer.send("A", FULL)
+    assert stack.eval("s.status()['unread']") == 14600
+    assert stack.count("tcp_no_buffer") == 0
