@@ -24,9 +24,9 @@ _WORD = struct.calcsize("P")
 def _fill_gaps(last: int) -> None:
     """The heap hands out its lowest free block first, so this overwrites every gap up to address `last`."""
     try:
-        chain: "Any" = (last,)
-        while id(chain) < last:
-            chain = (chain,)  # one block
+        for _ in range(gc.mem_free() // (4 * _WORD)):
+            if id((last,)) >= last:  # one block
+                return
     except MemoryError:
         return  # then there is no gap left at all
 

@@ -1,5 +1,6 @@
 """What active and passive opens share (RFC 9293 sections 3.4.1, 3.5 and 3.7.1)."""
 
+import gc
 import hashlib
 import os
 
@@ -18,10 +19,12 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..core.pointers import object, ptr8
 
+_PACK_EVERY = const(20)  # connections
 _RING_LIMIT = const(31 * 1024)
 
 secret = os.urandom(16)
 clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
+_packed_size = 0
 quiet_until = 0  # clock.seconds; see nic.config(quiet_time=)
 
 
@@ -38,6 +41,13 @@ def new_connection() -> Connection:
 
 
 def has_room(urgent: bool = False) -> bool:
+    global _packed_size
+    # Left among their own garbage, hundreds of connections would leave no gap large enough for a buffer.
+    if table.size >= _packed_size + _PACK_EVERY:
+        gc.collect()
+        _packed_size = table.size
+    elif table.size < _packed_size:
+        _packed_size = table.size
     if table.size < table.limit:
         return True
     from . import capacity
