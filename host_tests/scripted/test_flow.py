@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from support.tcp_peer import accepted, error_of, set_option
+from support.tcp_peer import Peer, accepted, error_of, listen, set_option
 
 FULL = bytes(1460)
 
@@ -279,3 +279,16 @@ def test_a_full_send_queue_leaves_room_for_the_window_that_was_offered(stack):
         peer.send("A", FULL)
     assert stack.eval("s.status()['unread']") == 14600
     assert stack.count("tcp_no_buffer") == 0
+
+
+@pytest.mark.parametrize("round_trip_ms, window", [(1, 15360), (20, 30720)])
+def test_a_large_pool_offers_more_than_the_chip_holds_only_to_a_distant_peer(stack, round_trip_ms, window):
+    stack.exec("nic.config(buffers=96 * 1024)")
+    listen(stack)
+    peer = Peer(stack)
+    peer.send("S")
+    peer.expect("SA", window=15360)
+    stack.advance(round_trip_ms)
+    peer.send("A")
+    stack.exec("server.accept()[0].send(b'x')")
+    peer.expect("PA", b"x", window=window)

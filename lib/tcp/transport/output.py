@@ -70,6 +70,8 @@ _DELAYED_ACK = const(0)  # the timer
 _ACK_DELAY_MS = const(40)
 _ACK_EVERY = const(5)  # segments, while more are waiting to be read
 _WINDOW_FLOOR = const(2920)
+_BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
+_FAR = const(64)  # an SRTT of 8 ms
 
 _owed: "Any" = None
 
@@ -79,7 +81,9 @@ def possible_window(connection: object) -> int:
     """Return the window to offer now. It never shrinks, and grows only by a useful amount (section 3.8.6.2.2)."""
     tcb = ptr16(connection.words)
     window = int(room(connection.received, 0)) << 10
-    limit = ptr16(pool_state)[0] * 320  # by default ten segments, which is what the W5500 holds of a burst
+    limit = ptr16(pool_state)[0] * 320
+    if limit > _BURST and tcb[_SRTT] < _FAR:
+        limit = _BURST
     if window > limit:
         window = limit
     if window < _WINDOW_FLOOR - tcb[_RCV_QUEUED] and tcb[_FLAGS] & (_STARVED | _READING) != _STARVED:
