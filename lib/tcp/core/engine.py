@@ -34,6 +34,7 @@ _TIME_MASK = const(0x1FFFFFFF)
 _TICK_MS = const(250)
 _CONTEND_MS = const(5000)
 _PAUSE_MS = const(200)
+_UNANSWERED = const(16)  # frames
 _ACTIVE_MS = const(25)  # how long an answer is awaited by polling, after a frame was sent
 
 _OWNER = const(0)  # the thread that holds the lock
@@ -43,7 +44,8 @@ _SENT = const(3)  # the count of sent frames when active() last looked
 _ACTIVE_AT = const(4)
 _WORKING = const(5)  # inside work(), whose exceptions are not the program's
 _USED = const(6)  # the lock was taken since not_in_use()
-_state = array("I", (0, 0, 0, 0, 0, 0, 0))
+_POLLED_AT = const(7)  # the count of sent frames at the last work()
+_state = array("I", (0,) * 8)
 _mutex = allocate_lock()
 _acquire, _release = _mutex.acquire, _mutex.release
 
@@ -161,6 +163,7 @@ def work() -> int:
     """
     state = ptr32(_state)
     state[_WORKING] = 1
+    state[_POLLED_AT] = ptr32(frames)[1]
     handled = 0
     for poller in pollers:
         handled += int(poller())
@@ -171,6 +174,15 @@ def work() -> int:
         _run_each(tasks)
     state[_WORKING] = 0
     return handled
+
+
+@micropython.viper
+def keep_up() -> object:
+    """Under the lock, after sending. A program that only writes or closes would let the answers overflow the chip."""
+    if (ptr32(frames)[1] - ptr32(_state)[_POLLED_AT]) & _TIME_MASK > _UNANSWERED:
+        for _ in range(_UNANSWERED):
+            if not work():
+                break
 
 
 def poll() -> int:

@@ -149,6 +149,7 @@ def close(sock: "Any") -> None:
         if seconds == 0:
             closing.abort(connection, 0)
         closing.close(connection)
+        engine.keep_up()
     tcb = connection.tcb
     began = -1
     while seconds and sock._timeout_ms and tcb.state >= ESTABLISHED and tcb.snd_nxt + tcb.snd_queued:

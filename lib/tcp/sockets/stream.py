@@ -140,10 +140,12 @@ class socket(io.IOBase):
             if connection.tcb.closed:
                 return
             if not connection.settings:
-                return closing.close(connection)
-        from . import options
+                closing.close(connection)
+                engine.keep_up()
+        if connection.settings:
+            from . import options
 
-        options.close(self)
+            options.close(self)
 
     def write(self, data: "Any", first: int = -1, second: int = -1) -> "int | None":
         """write(data), write(data, limit) or write(data, offset, limit)."""

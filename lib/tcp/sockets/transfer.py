@@ -5,7 +5,7 @@ import errno
 import micropython
 from micropython import const
 
-from ..core.engine import lock, rest, work
+from ..core.engine import keep_up, lock, rest, work
 from ..transport.pool import fetch
 from ..transport.queues import await_data, put, take
 from ..wire.frames import outgoing
@@ -67,6 +67,8 @@ def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
                     break
                 polled = True
                 work()
+            if mode & WRITE:
+                keep_up()
         if done > before:
             began = -1
         elif result == 0:

@@ -17,29 +17,56 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ACK = const(0x10)
+_SLICE = const(32)  # connections to look at, or two expiries
+_LONGEST_WAIT_MS = const(1000)
+
+_left = 0  # in this round
+_soonest = 0
 
 
 def _tick() -> None:
-    index = len(watched)
-    while index:
-        index -= 1
-        if not _check(watched[index]):
-            watched.pop(index).tcb.watched = 0
+    """Go through the timers a slice at a time. Hundreds at once would keep their own answers from being read."""
+    global _left, _soonest
+    if not _left:
+        if not watched:
+            return
+        _left = len(watched)
+        _soonest = clock.after(_LONGEST_WAIT_MS)
+    effort = 0
+    while _left and effort < _SLICE:
+        _left = min(_left, len(watched)) - 1  # a repair may have shortened the list
+        if _left < 0:
+            _left = 0
+        else:
+            effort += _check(_left)
+    engine.wake_in(0 if _left else clock.until(_soonest))
 
 
-def _check(connection: Connection) -> bool:
-    """Run what is due. Return whether a timer is still running."""
+def _check(index: int) -> int:
+    """Run what is due, and forget a connection with no timer left. Return how much work that was."""
+    connection = watched[index]
     tcb = connection.tcb
+    effort = 1
     if tcb.timer and clock.until(tcb.timer_at) <= 0:
         _expire(connection)
+        effort = _SLICE // 2
     if tcb.ack_delayed:
         if clock.until(tcb.ack_at) <= 0:
             send_ack(connection)
+            effort += 4
         else:
-            engine.wake_in(clock.until(tcb.ack_at))
+            _wake_at(tcb.ack_at)
     if tcb.timer:
-        engine.wake_in(clock.until(tcb.timer_at))
-    return bool(tcb.timer or tcb.ack_delayed)
+        _wake_at(tcb.timer_at)
+    elif not tcb.ack_delayed:
+        watched.pop(index).tcb.watched = 0
+    return effort
+
+
+def _wake_at(moment: int) -> None:
+    global _soonest
+    if clock.until(moment) < clock.until(_soonest):
+        _soonest = moment
 
 
 def _expire(connection: Connection) -> None:

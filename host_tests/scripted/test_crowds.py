@@ -1,0 +1,38 @@
+"""Many connections that act at once must not keep their own answers from being read."""
+
+import pytest
+
+from support.tcp_peer import accepted
+
+CROWD = 40
+# Counts the frames that are sent between one reading of the link and the next.
+WATCH = """
+from tcp.core import counters, engine
+bursts = []
+def note(last=[counters.frames[1]]):
+    bursts.append(counters.frames[1] - last[0])
+    last[0] = counters.frames[1]
+    return 0
+engine.pollers.insert(0, note)
+"""
+
+
+@pytest.fixture
+def crowd(stack):
+    stack.exec("crowd = []")
+    for number in range(CROWD):
+        accepted(stack, port=41000 + number)
+        stack.exec("crowd.append(s)")
+    stack.exec(WATCH)
+
+
+@pytest.mark.parametrize("call", ["each.close()", "each.send(b'x')"])
+def test_a_loop_of_calls_and_then_its_retransmissions_are_broken_up_by_polls(stack, crowd, call):
+    stack.exec(f"for each in crowd: {call}\nengine.poll()")
+    assert stack.eval("sum(bursts)") == CROWD
+    assert stack.eval("max(bursts)") <= 17
+    stack.exec("bursts.clear()")
+    stack.advance(400)
+    stack.exec("engine.poll()")
+    assert stack.eval("sum(bursts)") == CROWD
+    assert stack.eval("max(bursts)") <= 2
