@@ -26,6 +26,9 @@ listener.listen(5)
 def report():
     while any(row["state"] not in ("LISTEN", "TIME-WAIT") for row in tcp.connections()):
         time.sleep_ms(20)
+    # A finished connection stays listed until the next tick, and spare buffers stay for three seconds.
+    while tcp.transport.deadlines.watched or tcp.transport.pool.state[2]:
+        time.sleep_ms(20)
     gc.collect()
     print("heap", gc.mem_alloc(), "errors", tcp.counters().get("internal_error", 0))
 
