@@ -6,6 +6,7 @@ import contextlib
 import errno
 import io
 import os
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
@@ -60,6 +61,15 @@ def _explain_closed_port(port: str) -> ToolError:
     return ToolError(f"{port} is busy.", "Close the program that has it open: mpremote, Thonny or a serial monitor.")
 
 
+def _open(port: str, timeout: float) -> SerialTransport:
+    """Try for a second: a port's lock outlives close() while a process that was just forked shares it."""
+    for _ in range(10):
+        with contextlib.suppress(TransportError, ValueError):
+            return SerialTransport(port, timeout=timeout)
+        time.sleep(0.1)
+    raise _explain_closed_port(port)
+
+
 class BoardPort:
     """A board in its raw REPL. Use as a context manager; on exit the board is back at its normal prompt.
 
@@ -69,10 +79,7 @@ class BoardPort:
     def __init__(self, port: str | None = None, soft_reset: bool = True, timeout: float = 20) -> None:
         self.port = find_port(port)
         self.timeout = timeout
-        try:
-            self.transport = SerialTransport(self.port, timeout=timeout)
-        except (TransportError, ValueError):
-            raise _explain_closed_port(self.port) from None
+        self.transport = _open(self.port, timeout)
         self.transport.serial.write_timeout = timeout
         try:
             self.enter_raw_repl(soft_reset)
