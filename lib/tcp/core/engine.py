@@ -17,7 +17,7 @@ from .counters import count, frames
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from .pointers import object, ptr32
@@ -237,3 +237,17 @@ def wait(timeout_ms: int, began: int) -> int:
     if result >= 0:
         poll()
     return clock.now if began < 0 else result
+
+
+def attempts(timeout_ms: int) -> "Iterator[None]":
+    """The loop of a blocking call, which holds no lock: yield at once, and again after each poll.
+
+    A timeout of 0 allows one poll, and one of -1 has no end.
+    """
+    yield
+    poll()
+    began = clock.now
+    yield
+    while rest(timeout_ms, began) >= 0:
+        poll()
+        yield

@@ -1,15 +1,19 @@
 """The two frame buffers, which every layer works on in place.
 
-    byte 3    6          20     40
-         SPI  Ethernet   IPv4   ICMP, IGMP, TCP or UDP
+    SPI | Ethernet | IPv4 | ICMP, IGMP, TCP or UDP
 
-The IPv4 header is word-aligned, and options are taken out so that what follows is always at 40.
-A link may overwrite `outgoing` as it sends it.
+The IPv4 header is word-aligned, and its options are taken out, so that each header is always in
+the same place. A link may use the bytes before the frame, and overwrite `outgoing` as it sends it.
 """
 
 from micropython import const
 
-_SIZE = const(1536)
+FRAME_AT = const(6)
+IP_AT = const(20)
+TRANSPORT_AT = const(40)
+BUFFER_BYTES = const(1536)
+SHORTEST_FRAME = const(60)
+LONGEST_FRAME = const(1514)
 
-incoming = bytearray(_SIZE)
-outgoing = bytearray(_SIZE)
+incoming = bytearray(BUFFER_BYTES)
+outgoing = bytearray(BUFFER_BYTES)
