@@ -1,6 +1,5 @@
 """A TCP/IP stack for a WIZnet W5500, or for a TAP device on the Unix port. See docs/api.md."""
 
-import gc
 import os
 import sys
 
@@ -9,9 +8,6 @@ from micropython import const
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-_SMALL_HEAP = const(600_000)
-_GARBAGE_BYTES = const(4096)
 
 _folder: "Any" = __path__  # in MicroPython, one string
 if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
@@ -29,26 +25,14 @@ except SyntaxError:
     __path__ = _folder = interpreted.mount(_folder, __name__)  # type: ignore[assignment]
     sys.modules[__name__ + ".core"].__path__ = _folder + "/core"
 
-
-def _load(name: str) -> "Any":
-    """Import a module, collecting garbage on the way, so that the code lies packed in the heap.
-
-    Each gap that it left would be searched again by every later allocation of the program.
-    """
-    earlier: "Any" = gc.threshold()
-    if gc.mem_free() < _SMALL_HEAP:
-        gc.threshold(_GARBAGE_BYTES)
-    try:
-        return __import__(__name__ + "." + name, None, None, ("_",))
-    finally:
-        gc.threshold(earlier)
+from .core import heap  # noqa: E402  (core/ takes its path from the one above)
 
 
 def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
     """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
-    from . import interface
-
-    w5500 = _load("link.w5500")
+    with heap.packed():
+        from . import interface
+        from .link import w5500
     interface.retire_current()
     w5500.attach(spi, cs, reset, interrupt, portable)
     return interface.Interface(w5500)
@@ -89,6 +73,7 @@ def __getattr__(name: str) -> "Any":
 
         return start
     try:  # MicroPython comes here for `from tcp import socket` too
-        return _load(name)
+        with heap.packed():
+            return __import__(__name__ + "." + name, None, None, ("_",))
     except ImportError as error:
         raise AttributeError(str(error))

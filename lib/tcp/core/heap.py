@@ -1,0 +1,58 @@
+"""Loading and unloading code so that the heap stays in one piece.
+
+MicroPython never moves an object. One that is made while garbage fills the bottom of the heap
+lands high up, and splits the largest free block for as long as it lives.
+
+For the build: load() and unload() are the only places where the library names a module by a string. The name is
+a literal at each call, relative to the package, as in "services.dhcp". A module that is ever unloaded must stay a
+file of its own, and nothing that stays loaded may keep one of its functions, classes or instances.
+"""
+
+import gc
+import sys
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_ROOMY = const(600_000)  # bytes of heap: there a collection takes long, and a gap does no harm
+_GARBAGE_BYTES = const(4096)
+
+_PREFIX = __name__.split(".")[0] + "."
+_cramped = gc.mem_free() + gc.mem_alloc() < _ROOMY
+
+
+class packed:
+    """`with heap.packed():` collects garbage early and often, so that what is made inside lies low in the heap.
+
+    Put it around imports, and around making anything that is to live long. It may cost a collection each time.
+    """
+
+    def __enter__(self) -> None:
+        self.earlier: "Any" = gc.threshold()
+        # Contexts nest, and threads leave them in any order: only the one that lowers the threshold restores it.
+        lowers = _cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
+        self.set: "Any" = gc.threshold if lowers else int
+        self.set(_GARBAGE_BYTES)
+
+    def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
+        self.set(self.earlier)  # with no jump, at which Ctrl-C could strike
+
+
+def load(name: str) -> None:
+    """Import a module, packed. Follow it with an ordinary import statement. It is cheap if the module is loaded."""
+    if _PREFIX + name not in sys.modules:
+        with packed():
+            __import__(_PREFIX + name)
+
+
+def unload(name: str) -> None:
+    """Forget a module, if it is loaded. Its code goes at the first collection after the last call in it has ended."""
+    package, _, module = (_PREFIX + name).rpartition(".")
+    if sys.modules.pop(_PREFIX + name, None):
+        try:
+            delattr(sys.modules[package], module)
+        except (AttributeError, KeyError):
+            pass  # its import has not ended
