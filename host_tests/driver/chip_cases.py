@@ -2,8 +2,10 @@
 
 import errno
 import sys
+import time
 
 import machine
+import micropython
 
 import tcp
 from support import w5500_model as model
@@ -50,6 +52,56 @@ def case_no_chip_names_what_was_read_and_the_wires():
         assert error.errno == errno.ENODEV and f"0x{level:02x}" in str(error) and "MISO" in str(error), error
         assert chip.select.level == 1
     Cabled().check_usable()
+
+
+def case_a_slow_chip_is_waited_for():
+    for with_pin in (True, False):
+        chip = model.W5500Model(time.ticks_ms)
+        time.sleep_ms(200)
+        chip.waking_ms = 200
+        tcp.W5500(chip.spi, chip.select, chip.reset_pin if with_pin else None).active(True)
+        assert chip.resets > 1 and chip.socket[model.SN_SR] == model.SOCK_MACRAW
+
+
+def case_a_slow_chip_is_reset_in_the_background_without_a_wait():
+    net, transfer = busy_network()
+    net.chip.waking_ms = 200
+    net.chip.wedged = True
+    net.until(lambda: transfer.move() or counted("chip_reset"), 2000)
+    transfers = net.chip.transfers
+    net.run(190, 1)
+    assert net.chip.transfers - transfers < 10  # a driver that waited would poll, on a clock that stands still
+    transfer.finish()
+    assert counted("chip_reset") == 1
+    net.check()
+
+
+def case_a_slow_chip_is_not_reset_after_a_brown_out():
+    net = Cabled()
+    net.chip.waking_ms = 240
+    net.run(240, 10)
+    net.chip.reset()
+    net.until(lambda: counted("chip_reopened"), 600)
+    assert not counted("chip_reset")
+    net.check_usable()
+
+
+def case_reserved_bits_may_read_as_ones():
+    Cabled(lambda chip: setattr(chip, "reserved_ones", True)).check_usable()
+
+
+def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
+    net = Cabled()
+    assert "tcp.link.w5500_setup" not in sys.modules
+    net.chip.reset()
+    for _ in range(8):
+        net.now += 250
+        micropython.heap_lock()
+        engine.poll()
+        micropython.heap_unlock()
+    assert net.chip.socket[model.SN_SR] != model.SOCK_MACRAW
+    net.check_usable()
+    assert "tcp.link.w5500_setup" not in sys.modules
 
 
 def case_the_mac_is_stable_local_and_the_boards_own():
@@ -190,7 +242,7 @@ def case_one_lost_transfer_in_a_busy_stretch():
 def case_one_lost_transfer_while_the_chip_is_set_up():
     net = Cabled()
     good = net.chip.common[: model.PHYCFGR], [registers[0x1E:0x20] for registers in net.chip.sockets]
-    for number in range(110):
+    for number in range(160):
         net.chip.reset()
         glitch(net.chip, number // 2, number % 2 * 0xFF)
         net.run(4000, 250)

@@ -3,10 +3,12 @@
     chip = W5500Model(clock)        # clock() gives milliseconds
     nic = tcp.W5500(chip.spi, chip.select, chip.reset_pin, chip.interrupt)
     chip.arrive(frame)              # from the cable; chip.sent lists what went out on it
-    assert chip.misuse == []        # what the datasheet forbids, in words
+    assert chip.misuse == []        # what the datasheet forbids or an ESP32 cannot afford, in words
 
 The attributes under "Faults" inject them. Only socket 0 in MACRAW mode is modelled.
 """
+
+import uctypes
 
 from support.probes import with_heap
 
@@ -17,6 +19,7 @@ SN_TX_RD, SN_TX_WR, SN_RX_RSR, SN_RX_RD, SN_RX_WR, SN_IMR = 0x22, 0x24, 0x26, 0x
 OPEN, CLOSE, SEND, RECV = 0x01, 0x10, 0x20, 0x40
 IR_RECV, IR_SEND_OK = 0x04, 0x10
 SOCK_MACRAW = 0x42
+RESERVED_COMMON, RESERVED_SOCKET = {MR: 0x45}, {SN_IR: 0xE0, SN_IMR: 0xE0}
 BAUDRATE = 24_000_000
 NEGOTIATION_MS = 1500  # from a reset to a link
 SEND_TRANSFERS = 2  # a SEND lasts for so many transfers, or until time passes
@@ -72,6 +75,9 @@ class W5500Model:
     hang_send = False  # the next SEND ends only with CLOSE
     wedged = False  # no command is taken until a reset
     edges_to_lose = 0
+    waking_ms = 0  # the chip is deaf for so long after a reset
+    reserved_ones = False  # the bits that the datasheet reserves read as 1
+    modes = (0, 3)  # the SPI modes that it answers in
     on_transfer = None  # called before each transfer; it may raise, or inject a fault
 
     def __init__(self, clock):
@@ -98,7 +104,7 @@ class W5500Model:
             registers[SN_IMR] = 0xFF
         self.socket = self.sockets[0]
         self.wedged = False
-        self._waking = 2  # VERSIONR can read 0 at first
+        self._reset_at = self.clock()
         self._linked_at = self.clock() + NEGOTIATION_MS
         self._mode = self._released = self._command = 0
         self._sending = None
@@ -180,9 +186,13 @@ class W5500Model:
         settings = self.spi.settings
         if settings["baudrate"] != BAUDRATE or settings["polarity"] != settings["phase"] or settings["bits"] != 8:
             return self.misuse.append("a transfer with another device's settings")
+        if target and len(target) > 4 and (uctypes.addressof(target) | len(target)) & 3:
+            self.misuse.append("a read for which ESP-IDF would allocate an aligned buffer")
         at, block, count = data[0] << 8 | data[1], data[2] >> 3, len(data) - 3
         if self.stuck_at is not None:
             answer = bytes((self.stuck_at,)) * count
+        elif self.clock() - self._reset_at < self.waking_ms or 3 * settings["phase"] not in self.modes:
+            answer = bytes(count)
         elif data[2] & 4:
             self._write(block, at, bytes(data[3:]))
             answer = bytes(count)
@@ -197,14 +207,20 @@ class W5500Model:
         if block == RX:
             return self._load(self.rx, SN_RXBUF_SIZE, at, count)
         if block == COMMON:
-            self.common[VERSIONR] = 0 if self._waking else 4
-            self._waking = max(self._waking - 1, 0)
+            self.common[VERSIONR] = 4
             self.common[PHYCFGR] = 0xB8 | 7 * self.linked()
-            return self.common[at : at + count]
+            return self._registers(self.common, RESERVED_COMMON, at, count)
         self.set_word(SN_RX_RSR, self.waiting())
         self.socket[SN_CR] = self._command
-        answer = self.sockets[block >> 2][at : at + count]
+        answer = self._registers(self.sockets[block >> 2], RESERVED_SOCKET, at, count)
         self._take_command()  # a command is seen pending once
+        return answer
+
+    def _registers(self, registers, reserved, at, count):
+        answer = (registers + bytes(count))[at : at + count]
+        for address, bits in reserved.items():
+            if self.reserved_ones and at <= address < at + count:
+                answer[address - at] |= bits
         return answer
 
     def _write(self, block, at, data):

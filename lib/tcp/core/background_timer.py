@@ -1,5 +1,6 @@
 """Background work on a board: a timer and the INT pin poll the stack between the program's bytecodes."""
 
+import errno
 import io
 import os
 import select
@@ -14,32 +15,39 @@ from .counters import count, frames
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Protocol
+
+    class Link(Protocol):
+        interrupt: "machine.Pin | None"
+
+        def rearm(self) -> None: ...
+
 
 _PERIOD_MS = const(20)
 _BUDGET_US = const(7000)  # of each period: the program keeps more than half of the core under a flood
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _NUDGE_US = const(200)
+_POLLS_BEFORE_SLEEP = const(8)
 _DEEP = const(2700)  # bytes of stack
 _VERY_DEEP = const(3600)
 _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
-_SMALL_STACK = sys.platform == "rp2"
+_RP2 = sys.platform == "rp2"
 _SETBACKS = OSError, MemoryError, RuntimeError
 _STREAM_POLL = const(3)
-_EINVAL = const(22)
 
-_link: "Any" = None
-_timer: "Any" = None
+_link: "Link | None" = None
+_timer: "machine.Timer | None" = None
 _credit = 0
 _armed = False  # the INT pin will fall for the next frame
 _nudged_at: "Any" = 0
-_seen = 0
+_seen = 0  # how many frames had come when a waiting program last looked
+_nudge_seen = 0
 _put_off = 0
 _ctrl_c = io.BytesIO(b"\x03")
 
 
-def _spend(source: "Any") -> None:
+def _spend(source: object) -> None:
     global _credit, _armed, _seen, _put_off
     if source is _timer:
         _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
@@ -49,7 +57,7 @@ def _spend(source: "Any") -> None:
         return
     # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB.
     # So it waits for a deep program to come up, and the longer the deeper. Past that, it tries at every tick.
-    if not _SMALL_STACK or stack_use() <= _DEEP:
+    if not _RP2 or stack_use() <= _DEEP:
         _put_off = 0
     elif _put_off < (_SHORT_WAIT if stack_use() < _VERY_DEEP else _LONG_WAIT):
         _put_off += source is _timer
@@ -75,7 +83,7 @@ def _drain() -> None:
         began = now
 
 
-def _run(source: "Any") -> None:
+def _run(source: object) -> None:
     """Kept small: a larger frame would be taken from the heap at every tick."""
     try:
         _spend(source)
@@ -111,7 +119,7 @@ class _Arrivals(io.IOBase):
     """Lets select.poll sleep until background work has received a frame."""
 
     def ioctl(self, request: int, _events: int) -> int:
-        return frames[0] != _seen if request == _STREAM_POLL else -_EINVAL  # true is POLLIN
+        return frames[0] != _seen if request == _STREAM_POLL else -errno.EINVAL  # true is POLLIN
 
 
 _sleeper = select.poll()
@@ -127,16 +135,30 @@ def _pause(milliseconds: int) -> None:
     _seen = frames[0]
 
 
+def _listen() -> int:
+    """Leave INT armed, so that a frame ends the next sleep. Return whether one has come since the last call."""
+    global _nudge_seen
+    polls = 0
+    while not _armed and polls < _POLLS_BEFORE_SLEEP:
+        _poll()
+        polls += 1
+    engine.not_in_use()
+    earlier, _nudge_seen = _nudge_seen, frames[0]
+    return earlier != _nudge_seen
+
+
 def _nudge() -> int:
-    """For select.poll, which sleeps until an interrupt: keep it polling while an answer is due."""
-    global _nudged_at
+    """For select.poll, which sleeps until an interrupt, or on an ESP32 until its next 10 ms tick."""
+    global _nudged_at, _armed
     if engine.busy():
         return 0
     if not engine.active():
-        handled = 0 if _armed else _poll()
-        engine.not_in_use()
-        return handled
-    with engine.lock:  # on the RP2040, giving the lock back also ends the next sleep
+        return _listen()
+    if not _RP2:
+        _armed = _armed and bool(_link and _link.interrupt)  # with no INT wire, look at each tick
+        return _listen()
+    # An answer is due. On an RP2040, giving the lock back ends the next sleep, so select.poll keeps polling.
+    with engine.lock:
         if 0 <= time.ticks_diff(time.ticks_us(), _nudged_at) < _NUDGE_US:
             return 0
         if handled := engine.work():
@@ -145,7 +167,7 @@ def _nudge() -> int:
     return 0
 
 
-def _new_timer(timer_id: "int | None") -> "Any":
+def _new_timer(timer_id: "int | None") -> machine.Timer:
     # The RP2040 has only virtual timers (-1). An ESP32 has only hardware ones: take its last.
     for candidate in (-1, 3, 2, 1, 0) if timer_id is None else (timer_id,):
         try:
@@ -155,7 +177,7 @@ def _new_timer(timer_id: "int | None") -> "Any":
     raise ValueError("no such timer")
 
 
-def start(link: "Any", timer_id: "int | None") -> None:
+def start(link: "Link", timer_id: "int | None") -> None:
     global _link, _timer
     _timer = _new_timer(timer_id)
     _link = link

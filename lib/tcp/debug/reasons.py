@@ -13,11 +13,12 @@ arp_queue_full dropped: too many packets were waiting for ARP
 arp_reply_limited dropped: ARP requests came faster than they are answered
 arp_unanswered dropped: a neighbour did not answer ARP; is it on, and on this network?
 background_skipped background work was put off, since the stack was busy or memory was short
+bus_overrun the SPI controller lost a byte, so the frame was read again
 bus_without_dma no DMA channels were free, so the slower, portable bus is used
 chip_bad_length dropped: the W5500 gave an impossible frame length; check the SPI wires
 chip_lost the W5500 lost its settings or did not answer; check its supply and wires
 chip_reopened the W5500 was set up again after a fault
-chip_reset the W5500 was reset after repeated faults
+chip_reset the W5500 was reset after repeated faults, or because it did not answer
 chip_timeout the W5500 did not finish a command in time
 dhcp_conflicts another host already had the address that DHCP offered
 dhcp_expired the lease ran out, and the address was given up

@@ -25,8 +25,9 @@ class BusHold:
         engine.lock.__enter__()
         engine.release_bus()  # a transfer by DMA may still be running
 
-    def __exit__(self, _kind: "Any", _error: "Any", _trace: "Any") -> None:
+    def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         try:
+            engine.release_bus()  # the other device's last bytes may be on their way out, or in the receive FIFO
             self._restore(**self._settings)
         finally:
             engine.lock.__exit__(None, None, None)

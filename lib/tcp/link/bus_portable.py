@@ -1,107 +1,89 @@
-"""The W5500's SPI transfers through machine.SPI, for any port.
+"""The W5500's SPI transfers through machine.SPI, for any port. bus.pyi describes the members.
 
-A `header` is the 16-bit offset and the control byte that begin each transfer.
+Whatever is read is whole words at a word's address. For anything else ESP-IDF allocates a buffer,
+and MicroPython waits for ever if that fails.
 """
 
-import micropython
 from micropython import const
 
+from ..core.hot import hot
 from ..wire import memory
-from ..wire.frames import incoming, outgoing
+from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
+from .w5500_registers import HEADER_BYTES, LENGTH_AT, NEXT_BYTE, WRITE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
 
-    from ..core.pointers import object, ptr8
+    from machine import SPI, Pin
 
-_spi: "Any" = None
-_select: "Any" = None
-_short = bytearray(6)
-_short_views = tuple(memoryview(_short)[: 3 + size] for size in range(4))
-_pieces: "dict[int, list[memoryview]]" = {}  # of the driver's two scripts, by their length
-# Slicing allocates, so frame lengths are rounded up to 32 bytes and each view is made once.
+_select: "Pin"
+_write: "Callable[[memoryview], object]"
+_exchange: "Callable[[memoryview, memoryview], object]"
+
+_short = bytearray(8)
+_two_words = memoryview(_short)
+_one_word = _two_words[: HEADER_BYTES + 1]
+_five_bytes = _two_words[: HEADER_BYTES + 2]
+
+# Slicing allocates, so a frame's transfer ends at a multiple of _STEP, and each view is made once.
 # The chip ignores what is read or written past the end of a frame.
-_in_views: "list[Any]" = [None] * 48
-_out_views: "list[Any]" = [None] * 48
+_STEP = const(96)  # holds an ACK
+_ENDS = range(_STEP, BUFFER_BYTES + 1, _STEP)
+_WRITE_FROM = FRAME_AT - HEADER_BYTES
+_in_views = tuple(memoryview(incoming)[:end] for end in _ENDS)
+_out_views = tuple(memoryview(outgoing)[_WRITE_FROM:end] for end in _ENDS)
+
+prefetch = None
 
 
-def attach(spi: "Any", select: "Any") -> None:
-    global _spi, _select
-    _spi, _select = spi, select
+def attach(spi: "SPI", select: "Pin") -> None:
+    global _select, _write, _exchange
+    _select, _write, _exchange = select, spi.write, spi.write_readinto
     memory.bulk_copy = memory.copy
 
 
-@micropython.viper
+@hot
+def _begin(buffer: bytearray, at: int, header: int) -> None:
+    buffer[at] = header >> 16 & 0xFF
+    buffer[at + 1] = header >> 8 & 0xFF
+    buffer[at + 2] = header & 0xFF
+    _select(0)
+
+
+@hot
 def register(header: int, value: int, size: int) -> int:
-    """Exchange one to three bytes, big-endian."""
-    data = ptr8(_short)
-    data[0] = header >> 16
-    data[1] = header >> 8
-    data[2] = header
-    value <<= (3 - size) << 3
-    data[3] = value >> 16
-    data[4] = value >> 8
-    data[5] = value
-    view = _short_views[size]
-    _select(0)
-    _spi.write_readinto(view, view)
+    """It writes at most two bytes."""
+    _begin(_short, 0, header)
+    if header & WRITE:
+        _short[HEADER_BYTES] = value >> 8 & 0xFF
+        _short[HEADER_BYTES + size - 1] = value & 0xFF
+        _write(_one_word if size == 1 else _five_bytes)
+    else:
+        view = _one_word if size == 1 else _two_words
+        _exchange(view, view)
+        value = _short[HEADER_BYTES] << 16 | _short[HEADER_BYTES + 1] << 8 | _short[HEADER_BYTES + 2]
+        value >>= 8 * (3 - size)
     _select(1)
-    return (data[3] << 16 | data[4] << 8 | data[5]) >> ((3 - size) << 3)
+    return value
 
 
-def writes(script: bytearray) -> None:
-    """Make several short transfers. `script` has each one's size and bytes, and then a 0."""
-    for piece in _pieces.get(len(script)) or _split(script):
-        _select(0)
-        _spi.write(piece)
-        _select(1)
-
-
-def _split(script: bytearray) -> "list[memoryview]":
-    pieces = []
-    at = 0
-    while script[at]:
-        pieces.append(memoryview(script)[at + 1 : at + 1 + script[at]])
-        at += 1 + script[at]
-    _pieces[len(script)] = pieces
-    return pieces
-
-
-def _new_view(buffer: bytearray, index: int) -> memoryview:
-    return memoryview(buffer)[3 : min(38 + index * 32, len(buffer))]
-
-
-@micropython.viper
-def _view(buffer: object, views: object, header: int, count: int) -> object:
-    data = ptr8(buffer)
-    data[3] = header >> 16
-    data[4] = header >> 8
-    data[5] = header
-    index = (count - 1) >> 5
-    if not views[index]:
-        views[index] = _new_view(buffer, index)
-    return views[index]
-
-
-def read_frame(header: int, count: int) -> int:
-    """Fill `incoming`, and return the last two bytes as a number."""
-    view = _view(incoming, _in_views, header, count)
-    _select(0)
-    _spi.write_readinto(view, view)
+@hot
+def read_frame(header: int, count: int) -> bool:
+    view = _in_views[(LENGTH_AT + count - 1) // _STEP]
+    _begin(incoming, 0, header - (LENGTH_AT - HEADER_BYTES) * NEXT_BYTE)  # a byte early, to be aligned
+    _exchange(view, view)
     _select(1)
-    return incoming[count + 4] << 8 | incoming[count + 5]
+    return True
 
 
-def write_frame(header: int, count: int, _staged: None) -> None:
-    view = _view(outgoing, _out_views, header, count)
-    _select(0)
-    _spi.write(view)
+@hot
+def write_frame(header: int, count: int, _defer: bool) -> bool:
+    _begin(outgoing, _WRITE_FROM, header)
+    _write(_out_views[(FRAME_AT + count - 1) // _STEP])
     _select(1)
+    return False
 
 
 def release() -> None:
     _select(1)
-
-
-prefetch = stage = None  # machine.SPI cannot transfer in the background

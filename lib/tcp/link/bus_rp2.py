@@ -1,4 +1,4 @@
-"""The W5500's SPI transfers on the RP2040 and RP2350, with the members of bus_portable.
+"""The W5500's SPI transfers on the RP2040 and RP2350. bus.pyi describes the members.
 
 Registers go straight through the SPI FIFO. Frames go by DMA, in place, and one can be on its way
 through a spare buffer while the core works on another, or runs the program. Chip select then
@@ -14,38 +14,59 @@ import rp2
 import uctypes
 from micropython import const
 
+from ..core.counters import count
 from ..wire import memory
-from ..wire.frames import incoming, outgoing
+from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
+from .w5500_registers import HEADER_BYTES, LENGTH_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from machine import SPI, Pin
+
     from ..core.pointers import object, ptr8, ptr32, uint
 
-_FIFO = const(0)  # SSPDR; SSPSR is the next word
+# The words of _bus: addresses, and what to write there.
+_SPI = const(0)
 _SELECT = const(1)  # GPIO_OUT_CLR
 _DESELECT = const(2)  # GPIO_OUT_SET
 _PIN = const(3)
-_SENDER = const(4)  # the DMA channels' registers, and their CTRL values
-_RECEIVER = const(5)
-_SENDER_CONTROL = const(6)
+_SENDER = const(4)  # three DMA channels
+_SENDER_CONTROL = const(5)
+_RECEIVER = const(6)
 _RECEIVER_CONTROL = const(7)
-_BUSY = const(8)  # CTRL's bit
-_COPIER = const(9)
-_COPIER_CONTROL = const(10)
-_RUNNING = const(11)
-_PREFETCHED = const(12)
-_RECEIVE_NOT_EMPTY = const(4)
-_PATIENCE = const(4_000_000)  # polls of a register: longer than a frame takes at 100 kHz
+_COPIER = const(8)
+_COPIER_CONTROL = const(9)
+_BUSY = const(10)  # the bit in a channel's CTRL
+_ABORT = const(11)  # CHAN_ABORT
+_BOTH_CHANNELS = const(12)
+_RUNNING = const(13)  # a transfer by DMA has not been finished
+_PREFETCHED = const(14)  # the spare buffer has the next frame, or soon will
+_WORDS = const(15)
 
-_bus = array("I", (0,) * 13)
-_spare = bytearray(len(incoming))
-_other_spare = bytearray(len(incoming))
-_channels: "Any" = None
+# The words of the SPI controller, from SSPDR on.
+_DATA = const(0)
+_STATUS = const(1)
+_RECEIVED = const(0x04)
+_SHIFTING = const(0x10)
+
+# The words of a DMA channel.
+_READ_ADDRESS = const(0)
+_WRITE_ADDRESS = const(1)
+_COUNT = const(2)
+_CONTROL_AND_START = const(3)
+_CONTROL = const(4)
+
+_DMA_BASE = const(0x50000000)
+_PATIENCE = const(10_000)  # polls of a register: about 2 ms, and longer than a few bytes take at 100 kHz
+
+_bus = array("I", (0,) * _WORDS)
+_spare = bytearray(BUFFER_BYTES)
+_channels: "tuple[Any, ...]" = ()  # of rp2.DMA, whose stubs lack its attributes
 
 
-def attach(spi: "Any", select: "Any") -> None:
+def attach(spi: "SPI", select: "Pin") -> None:
     """Raise ValueError or OSError if this is no hardware SPI and plain pin, or no DMA channel is free."""
     global _channels
     pin = int(str(select).split("(GPIO")[-1].split(",")[0])
@@ -54,8 +75,8 @@ def attach(spi: "Any", select: "Any") -> None:
     _channels = _channels or (rp2.DMA(), rp2.DMA(), rp2.DMA())
     sender, receiver, copier = _channels
     rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
-    request = (24 if rp2350 else 16) + 2 * int(str(spi)[4])
-    _bus[:11] = array(
+    request = (24 if rp2350 else 16) + 2 * int(str(spi)[len("SPI(")])
+    _bus[:_RUNNING] = array(
         "I",
         (
             uctypes.addressof(spi),
@@ -63,12 +84,14 @@ def attach(spi: "Any", select: "Any") -> None:
             0xD0000018 if rp2350 else 0xD0000014,
             1 << pin,
             uctypes.addressof(sender.registers),
-            uctypes.addressof(receiver.registers),
             sender.pack_ctrl(size=0, inc_write=False, treq_sel=request),
+            uctypes.addressof(receiver.registers),
             receiver.pack_ctrl(size=0, inc_read=False, treq_sel=request + 1, high_pri=True),
-            1 << (26 if rp2350 else 24),
             uctypes.addressof(copier.registers),
             copier.pack_ctrl(size=0),
+            1 << (26 if rp2350 else 24),
+            _DMA_BASE + (0x464 if rp2350 else 0x444),
+            1 << sender.channel | 1 << receiver.channel,
         ),
     )
     memory.bulk_copy = _copy
@@ -79,128 +102,133 @@ def _copy(target: ptr8, source: ptr8, target_at: int, source_at: int, count: int
     """A byte a cycle at any alignment, where viper needs five. `count` is not 0."""
     bus = ptr32(_bus)
     channel = ptr32(bus[_COPIER])
-    channel[0] = uint(source) + source_at
-    channel[1] = uint(target) + target_at
-    channel[2] = count
-    channel[3] = bus[_COPIER_CONTROL]
-    while channel[3] & bus[_BUSY]:  # nothing paces it, so it always ends
+    channel[_READ_ADDRESS] = uint(source) + source_at
+    channel[_WRITE_ADDRESS] = uint(target) + target_at
+    channel[_COUNT] = count
+    channel[_CONTROL_AND_START] = bus[_COPIER_CONTROL]
+    while channel[_CONTROL] & bus[_BUSY]:  # nothing paces it, so it always ends
         pass
+
+
+@micropython.viper
+def _start(bus: ptr32, data: ptr8, at: int, header: int, count: int) -> object:
+    """Begin to exchange the `count` bytes at data[at]. The header goes before them."""
+    data = ptr8(uint(data) + at - int(HEADER_BYTES))
+    count += int(HEADER_BYTES)
+    data[0] = header >> 16
+    data[1] = header >> 8
+    data[2] = header
+    ptr32(bus[_SELECT])[0] = bus[_PIN]
+    channel = ptr32(bus[_RECEIVER])
+    channel[_READ_ADDRESS] = bus[_SPI]
+    channel[_WRITE_ADDRESS] = uint(data)
+    channel[_COUNT] = count
+    channel[_CONTROL_AND_START] = bus[_RECEIVER_CONTROL]
+    channel = ptr32(bus[_SENDER])
+    channel[_READ_ADDRESS] = uint(data)
+    channel[_WRITE_ADDRESS] = bus[_SPI]
+    channel[_COUNT] = count
+    channel[_CONTROL_AND_START] = bus[_SENDER_CONTROL]
+    bus[_RUNNING] = 1
+
+
+@micropython.viper
+def _finish(bus: ptr32) -> bool:
+    """Wait for the running transfer, and return whether every byte came. An overrun of the FIFO loses some."""
+    channel = ptr32(bus[_RECEIVER])
+    left = 0
+    patience = _PATIENCE
+    while channel[_CONTROL] & bus[_BUSY]:
+        patience -= 1
+        if patience == 0:
+            if channel[_COUNT] == left:
+                release()
+                count("bus_overrun")
+                return False
+            left = channel[_COUNT]
+            patience = _PATIENCE
+    ptr32(bus[_DESELECT])[0] = bus[_PIN]
+    bus[_RUNNING] = 0
+    return True
 
 
 @micropython.viper
 def register(header: int, value: int, size: int) -> int:
     bus = ptr32(_bus)
     if bus[_RUNNING]:
-        _transfer(bus, bus, 0, 0)
-    fifo = ptr32(bus[_FIFO])
+        _finish(bus)
+    spi = ptr32(bus[_SPI])
     ptr32(bus[_SELECT])[0] = bus[_PIN]
-    fifo[0] = header >> 16
-    fifo[0] = (header >> 8) & 0xFF
-    fifo[0] = header & 0xFF
-    header = size << 3
-    while header:  # six bytes at most, and each FIFO holds eight
-        header -= 8
-        fifo[0] = (value >> header) & 0xFF
-    header = size + 3
+    spi[_DATA] = header >> 16
+    spi[_DATA] = (header >> 8) & 0xFF
+    spi[_DATA] = header & 0xFF
+    shift = size << 3
+    while shift:  # six bytes at most, and each FIFO holds eight
+        shift -= 8
+        spi[_DATA] = (value >> shift) & 0xFF
+    left = size + int(HEADER_BYTES)
     patience = _PATIENCE
-    while header and patience:
+    while left and patience:
         patience -= 1
-        if fifo[1] & _RECEIVE_NOT_EMPTY:
-            value = value << 8 | fifo[0]
-            header -= 1
+        if spi[_STATUS] & _RECEIVED:
+            value = value << 8 | spi[_DATA]
+            left -= 1
     ptr32(bus[_DESELECT])[0] = bus[_PIN]
     return value & ((1 << (size << 3)) - 1)
 
 
 @micropython.viper
-def _transfer(bus: ptr32, buffer: ptr8, header: int, count: int) -> object:
-    """Finish the running transfer, and exchange `count` bytes at buffer[6]. A negative count does not wait."""
-    while True:
-        channel = ptr32(bus[_RECEIVER])  # READ_ADDR, WRITE_ADDR, TRANS_COUNT, CTRL_TRIG
-        patience = _PATIENCE
-        while channel[3] & bus[_BUSY] and patience:
-            patience -= 1
-        ptr32(bus[_DESELECT])[0] = bus[_PIN]
-        bus[_RUNNING] = count & 0x1000  # set in any negative count
-        if count == 0:
-            return
-        buffer[3] = header >> 16
-        buffer[4] = header >> 8
-        buffer[5] = header
-        size = 3 + (count if count > 0 else 0 - count)
-        ptr32(bus[_SELECT])[0] = bus[_PIN]
-        channel[0] = bus[_FIFO]
-        channel[1] = uint(buffer) + 3
-        channel[2] = size
-        channel[3] = bus[_RECEIVER_CONTROL]
-        channel = ptr32(bus[_SENDER])
-        channel[0] = uint(buffer) + 3
-        channel[1] = bus[_FIFO]
-        channel[2] = size
-        channel[3] = bus[_SENDER_CONTROL]
-        if count < 0:
-            return
-        count = 0
-
-
-@micropython.viper
 def prefetch(header: int, count: int) -> object:
-    """Begin the transfer that the next read_frame() will ask for."""
-    bus = _bus
-    _transfer(bus, _spare, header, 0 - count)
-    ptr32(bus)[_PREFETCHED] = 1
+    bus = ptr32(_bus)
+    if bus[_RUNNING]:
+        _finish(bus)
+    _start(bus, _spare, LENGTH_AT, header, count)
+    bus[_PREFETCHED] = 1
 
 
 @micropython.viper
-def read_frame(header: int, count: int) -> int:
+def read_frame(header: int, count: int) -> bool:
     bus = ptr32(_bus)
-    frame = ptr8(incoming)
+    if bus[_RUNNING] and not bool(_finish(bus)):
+        return False
     if bus[_PREFETCHED]:
         bus[_PREFETCHED] = 0
-        _transfer(bus, frame, 0, 0)
-        _copy(frame, _spare, 6, 6, count)
-    else:
-        _transfer(bus, frame, header, count)
-    return frame[count + 4] << 8 | frame[count + 5]
+        _copy(incoming, _spare, LENGTH_AT, LENGTH_AT, count)
+        return True
+    _start(bus, incoming, LENGTH_AT, header, count)
+    return bool(_finish(bus))
 
 
 @micropython.viper
-def stage(count: int, defer: object) -> object:
-    """Copy `outgoing` to the spare buffer that is free, so that write_frame() need not wait for the bus."""
-    global _spare, _other_spare
-    if defer and ptr32(_bus)[_PREFETCHED] == 0:
-        _spare, _other_spare = _other_spare, _spare
-        _copy(_spare, outgoing, 6, 6, count)
-        return _spare
-
-
-@micropython.viper
-def write_frame(header: int, count: int, staged: object) -> object:
-    _transfer(_bus, staged or outgoing, header, 0 - count if staged else count)
-
-
-@micropython.viper
-def writes(script: ptr8) -> object:
-    """Make several short transfers. `script` has each one's size and bytes, and then a 0. register() came first."""
+def write_frame(header: int, count: int, defer: bool) -> bool:
     bus = ptr32(_bus)
-    fifo = ptr32(bus[_FIFO])
-    patience = _PATIENCE
-    while script[0]:
-        ptr32(bus[_SELECT])[0] = bus[_PIN]
-        size = script[0]
-        end = uint(script) + size
-        while uint(script) < end:
-            script = ptr8(uint(script) + 1)
-            fifo[0] = script[0]
-        while size and patience:
-            patience -= 1
-            if fifo[1] & _RECEIVE_NOT_EMPTY:
-                size -= 1 + (fifo[0] >> 8)  # the byte has to be read, and is under 256
-        ptr32(bus[_DESELECT])[0] = bus[_PIN]
-        script = ptr8(uint(script) + 1)
+    if bus[_RUNNING]:
+        _finish(bus)
+    if defer and bus[_PREFETCHED] == 0:
+        _copy(_spare, outgoing, FRAME_AT, FRAME_AT, count)
+        _start(bus, _spare, FRAME_AT, header, count)
+        return True
+    _start(bus, outgoing, FRAME_AT, header, count)
+    _finish(bus)  # an overrun loses nothing that is written
+    return False
 
 
 @micropython.viper
 def release() -> object:
-    _transfer(_bus, _bus, 0, 0)
-    ptr32(_bus)[_PREFETCHED] = 0
+    """Also empty the receive FIFO, where a transmit-only DMA of another driver leaves bytes."""
+    bus = ptr32(_bus)
+    spi = ptr32(bus[_SPI])
+    patience = _PATIENCE << 7  # for a whole frame
+    while spi[_STATUS] & _SHIFTING and patience:
+        patience -= 1
+    if bus[_RUNNING]:
+        ptr32(bus[_SENDER])[_CONTROL] = ptr32(bus[_RECEIVER])[_CONTROL] = 0  # first, as erratum RP2350-E5 asks
+        abort = ptr32(bus[_ABORT])
+        abort[0] = bus[_BOTH_CHANNELS]
+        patience = _PATIENCE
+        while abort[0] & bus[_BOTH_CHANNELS] and patience:
+            patience -= 1
+    while spi[_STATUS] & _RECEIVED:
+        patience = spi[_DATA]
+    ptr32(bus[_DESELECT])[0] = bus[_PIN]
+    bus[_RUNNING] = bus[_PREFETCHED] = 0

@@ -6,7 +6,7 @@ import select
 from micropython import const
 
 from ..core.counters import count
-from ..wire.frames import incoming, outgoing
+from ..wire.frames import FRAME_AT, LONGEST_FRAME, incoming, outgoing
 from . import ethernet
 
 TYPE_CHECKING = const(False)
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _BATCH = const(4)
-_LONGEST = const(1514)
 _POLL_INVALID = const(0x20)
 
 _files: "dict[int, Any]" = {}  # kept for good: a file that is collected closes its descriptor
@@ -66,7 +65,7 @@ class TapLink:
         handled = 0
         while handled < _BATCH and self._up and any(self._ready.ipoll(0)):
             try:
-                frame = self._read(self._file, _LONGEST + 1)
+                frame = self._read(self._file, LONGEST_FRAME + 1)
             except OSError:
                 self._up = False  # the device is gone
                 break
@@ -74,10 +73,10 @@ class TapLink:
                 self._up = frame is None or not self._hung_up()
                 break
             handled += 1
-            if len(frame) > _LONGEST:
+            if len(frame) > LONGEST_FRAME:
                 count("ethernet_too_long")
             else:
-                incoming[6 : 6 + len(frame)] = frame
+                incoming[FRAME_AT : FRAME_AT + len(frame)] = frame
                 ethernet.receive(len(frame))
         return handled
 
@@ -86,7 +85,7 @@ class TapLink:
 
     def send(self, length: int, _defer: bool) -> None:
         try:
-            if any(self._room.ipoll(0)) and self._file.write(outgoing, 6, length):
+            if any(self._room.ipoll(0)) and self._file.write(outgoing, FRAME_AT, length):
                 return
         except OSError:
             pass

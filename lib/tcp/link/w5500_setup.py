@@ -1,91 +1,135 @@
-"""Resetting and configuring the W5500 (datasheet 1.1, sections 4 and 5.5.1)."""
+"""Resetting and configuring the W5500 (datasheet 1.1, sections 4 and 5.5.1). It is in RAM only while it is needed."""
 
 import errno
+import sys
 import time
 
 from micropython import const
 
+from ..core import heap
+from ..core.counters import count
+from .w5500_registers import (
+    CLOSE,
+    MEMORY_KIB,
+    MR,
+    MR_DEFINED,
+    MR_PING_BLOCK,
+    MR_RESET,
+    NEXT_BYTE,
+    NEXT_SOCKET,
+    OPEN,
+    SHAR,
+    SIMR,
+    SN_CR,
+    SN_IMR,
+    SN_IR,
+    SN_IR_DEFINED,
+    SN_IR_RECV,
+    SN_MR,
+    SN_MR_BLOCK_IPV6,
+    SN_MR_BLOCK_MULTICAST,
+    SN_MR_MAC_FILTER,
+    SN_MR_MACRAW,
+    SN_RXBUF_SIZE,
+    SOCK_CLOSED,
+    SOCK_MACRAW,
+    VERSION,
+    VERSIONR,
+    WAKING_MS,
+    WRITE,
+)
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+    from machine import SPI, Pin
 
-    Register = Callable[[int, int, int], int]
+    from .bus import Bus, Register
 
-# Transfer headers: offset << 8 | block << 3, plus 4 to write.
-_MR = const(0x0004)
-_SHAR = const(0x0904)
-_SIMR = const(0x1804)
-_PHYCFGR = const(0x2E00)
-_VERSIONR = const(0x3900)
-_SN_MR = const(0x000C)
-_SN_CR = const(0x010C)
-_SN_IR = const(0x020C)
-_STATUS = const(0x0108)  # Sn_CR, Sn_IR and Sn_SR
-_SN_BUFFER_SIZES = const(0x1E0C)
-_SN_IMR = const(0x2C0C)
-
-_RESET = const(0x80)
-_PING_BLOCK = const(0x10)
-_MACRAW_FILTERED = const(0x94)  # only our MAC, broadcast and multicast; no IPv6
-_MULTICAST_BLOCK = const(0x20)
-_OPEN = const(0x01)
-_CLOSE = const(0x10)
-_SOCK_MACRAW = const(0x42)
+_RESET_PULSE_US = const(600)
+_COMMAND_POLLS = const(200)
+_SOCKETS = const(8)
 
 
-def reset(register: "Register", pin: "Any") -> None:
+def wire_up(spi: "SPI", select: "Pin", reset_pin: "Pin | None", interrupt: "Pin | None", portable: bool) -> "Bus":
+    """Set up the pins, and return the fastest bus that works here."""
+    for pin in (select, reset_pin):
+        if pin and hasattr(pin, "init"):  # any callable will do for an output
+            pin.init(pin.OUT, value=1)
+    if interrupt and hasattr(interrupt, "init"):
+        interrupt.init(interrupt.IN, interrupt.PULL_UP)
+    if sys.platform == "rp2" and not portable:
+        try:
+            heap.load("link.bus_rp2")
+            from . import bus_rp2
+
+            bus_rp2.attach(spi, select)
+            return bus_rp2
+        except (ValueError, OSError, SyntaxError):  # the last where there is no native emitter
+            count("bus_without_dma")
+    heap.load("link.bus_portable")
+    from . import bus_portable
+
+    bus_portable.attach(spi, select)
+    return bus_portable
+
+
+def reset(register: "Register", pin: "Pin | None") -> None:
+    """Begin a reset. The chip is deaf for a while after it."""
+    register(MR | WRITE, MR_RESET, 1)  # with a pin too, in case it is not wired
     if pin:
         pin(0)
-        time.sleep_us(600)
+        time.sleep_us(_RESET_PULSE_US)
         pin(1)
+
+
+def _awake(register: "Register") -> bool:
+    return register(VERSIONR, 0, 1) == VERSION and not register(MR, 0, 1) & MR_RESET
+
+
+def await_chip(register: "Register") -> None:
+    for _ in range(WAKING_MS):
         time.sleep_ms(1)
-    register(_MR, _RESET, 1)  # with a pin too, in case it is not wired
-    for _ in range(10):
-        time.sleep_ms(1)
-        version = register(_VERSIONR, 0, 1)
-        if version == 4 and not register(_MR - 4, 0, 1) & _RESET:
+        if _awake(register):
             return
     raise OSError(
-        errno.ENODEV, f"no W5500: VERSIONR read 0x{version:02x}, not 0x04. Check 3V3, GND, SCK, MOSI, MISO, CS and RST"
+        errno.ENODEV,
+        f"no W5500: VERSIONR read 0x{register(VERSIONR, 0, 1):02x}, not 0x04. "
+        + "Check 3V3, GND, SCK, MOSI, MISO, CS and RST",
     )
 
 
-def _command(register: "Register", command: int, state: int) -> bool:
-    register(_SN_CR, command, 1)
-    for _ in range(200):
-        if register(_STATUS, 0, 3) & 0xFF00FF == state:
+def _command(register: "Register", command: int, outcome: int) -> bool:
+    register(SN_CR | WRITE, command, 1)
+    for _ in range(_COMMAND_POLLS):
+        status = register(SN_CR, 0, 3)
+        if status >> 16 == 0 and status & 0xFF == outcome:
             return True
     return False
 
 
-def close_socket(register: "Register") -> bool:
-    register(_SIMR, 0, 1)
-    return _command(register, _CLOSE, 0)
-
-
-def _set(register: "Register", header: int, value: int, size: int) -> bool:
+def _set(register: "Register", header: int, value: int, defined: int = 0xFF) -> bool:
     """Read each setting back: one write lost to a glitch would leave the chip open but deaf."""
-    register(header, value, size)
-    return register(header - 4, 0, size) == value
+    register(header | WRITE, value, 1)
+    return register(header, 0, 1) & defined == value
 
 
 def open_socket(register: "Register", mac: bytearray, multicast: bool) -> bool:
-    good = register(_VERSIONR, 0, 1) == 4 and close_socket(register)
-    for socket in range(7, -1, -1):  # socket 0 gets all 16 KiB each way
-        good = good and _set(register, _SN_BUFFER_SIZES + (socket << 5), 0 if socket else 0x1010, 2)
-    register(_SN_IR, 0xFF, 1)
+    """Return whether the chip took every setting."""
+    if not (_awake(register) and _set(register, SIMR, 0) and _command(register, CLOSE, SOCK_CLOSED)):
+        return False
+    for socket in range(_SOCKETS - 1, -1, -1):  # socket 0 gets all the memory, once the others have given it up
+        for size in (SN_RXBUF_SIZE, SN_RXBUF_SIZE + NEXT_BYTE):
+            if not _set(register, size + socket * NEXT_SOCKET, 0 if socket else MEMORY_KIB):
+                return False
+    for index, byte in enumerate(mac):
+        if not _set(register, SHAR + index * NEXT_BYTE, byte):
+            return False
+    register(SN_IR | WRITE, SN_IR_DEFINED, 1)
+    mode = SN_MR_MACRAW | SN_MR_MAC_FILTER | SN_MR_BLOCK_IPV6 | (0 if multicast else SN_MR_BLOCK_MULTICAST)
     return (
-        good
-        and _set(register, _MR, _PING_BLOCK, 1)  # the chip must answer nothing by itself
-        and _set(register, _SHAR, mac[0] << 16 | mac[1] << 8 | mac[2], 3)
-        and _set(register, _SHAR + 0x300, mac[3] << 16 | mac[4] << 8 | mac[5], 3)
-        and _set(register, _SN_MR, _MACRAW_FILTERED | (0 if multicast else _MULTICAST_BLOCK), 1)
-        and _set(register, _SN_IMR, 0x04, 1)  # INT is for received frames only
-        and _set(register, _SIMR, 1, 1)
-        and _command(register, _OPEN, _SOCK_MACRAW)
+        _set(register, MR, MR_PING_BLOCK, MR_DEFINED)  # the chip must answer nothing by itself
+        and _set(register, SN_MR, mode)
+        and _set(register, SN_IMR, SN_IR_RECV, SN_IR_DEFINED)  # INT is for received frames only
+        and _set(register, SIMR, 1)
+        and _command(register, OPEN, SOCK_MACRAW)
     )
-
-
-def cable_up(register: "Register") -> int:
-    return register(_PHYCFGR, 0, 1) & 1

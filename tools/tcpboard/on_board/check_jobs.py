@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PORT = 5001
 PATIENCE = 20
-MR_WRITE, SIPR_WRITE, PING_BLOCK = 0x0004, 0x0F04, 0x10  # see tcp/link/w5500_setup.py
+MR_WRITE, SIPR_WRITE, PING_BLOCK = 0x0004, 0x0F04, 0x10  # see tcp/link/w5500_registers.py
 
 opened: "list[Any]" = []
 
@@ -145,5 +145,5 @@ def leave_chip_alone(nic: "Any", address: bytes) -> None:
 
 def set_up_chip(address: bytes, mode: int) -> None:
     for index, byte in enumerate(address):
-        w5500._register(SIPR_WRITE + (index << 8), byte, 1)
-    w5500._register(MR_WRITE, mode, 1)
+        w5500.register(SIPR_WRITE + (index << 8), byte, 1)
+    w5500.register(MR_WRITE, mode, 1)
