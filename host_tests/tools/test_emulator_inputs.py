@@ -73,4 +73,6 @@ def test_bad_control_words(line):
 
 def test_the_emulator_knows_every_word():
     source = (paths.PACKAGE / "emulator" / "main.mjs").read_text()
-    assert set(re.findall(r"^  '([a-z-]+)':", source, re.MULTILINE)) == set(control_words.WORDS)
+    assert set(re.findall(r"^  '([a-z0-9-]+)':", source.partition("QUERIES")[0], re.MULTILINE)) == set(
+        control_words.WORDS
+    )

@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import threading
 import tty
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -87,16 +87,27 @@ class EmulatedBoard:
 
     def control(self, line: str) -> dict[str, Any]:
         """Carry out one of control_words.WORDS, as in "unplug" or "loss 0.02", and return the counts."""
-        word, value = control_words.parse(line)
+        return self._ask(*control_words.parse(line))
+
+    def _ask(self, word: str, *values: float) -> dict[str, Any]:
         with self._lock:
-            os.write(self._control, f"{word} {value}\n".encode())
+            os.write(self._control, " ".join((word, *map(str, values))).encode() + b"\n")
             return self._answer()
+
+    def begin_profile(self, entries: Iterable[int]) -> dict[str, Any]:
+        """Start counting cycles, as profiler.mjs describes. Return the counts."""
+        return self._ask("begin-profile", *entries)
+
+    def end_profile(self) -> dict[str, Any]:
+        """Return the counts, with the profiler's `functions` and `addresses`, and `core_hz`."""
+        return self._ask("end-profile")
 
     def counts(self) -> dict[str, Any]:
         """Return totals since power-on.
 
-        The keys are frames_in, frames_out, overflow_drops, spi_bytes, spi_transactions, spi_hz, board_ms, idle_ms,
-        and misuse, which counts by description what the driver did that the W5500's datasheet forbids.
+        The keys are frames_in, frames_out, overflow_drops, spi_bytes, spi_transactions, spi_hz, spi_mode, board_ms,
+        idle_ms, flash_misses, longest_select_ms (chip select low), and misuse, which counts by description what the
+        driver did that the W5500's datasheet forbids.
         """
         return self.control("counts")
 

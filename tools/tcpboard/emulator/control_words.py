@@ -28,6 +28,9 @@ WORDS = {
     "bus-zeros": Word("the SPI bus reads all zeros for this long; 0 ends it", "MS"),
     "bus-ones": Word("the SPI bus reads all ones for this long; 0 ends it", "MS"),
     "bus-limit": Word("SPI reads are garbled above this clock", "HZ"),
+    "slow-reset": Word("from now on the W5500 is deaf for this long after a reset", "MS"),
+    "mode-0-only": Word("from now on the W5500 does not answer in SPI mode 3"),
+    "overrun": Word("the SPI receive FIFO loses this byte of the next transfer that has so many", "POSITION"),
 }
 
 

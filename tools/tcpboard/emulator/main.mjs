@@ -4,6 +4,8 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { Cable } from './cable.mjs';
+import { FlashCache, timeDmaCopies } from './costs.mjs';
+import { Profiler } from './profiler.mjs';
 import { prepare } from './rp2040.mjs';
 import { W5500 } from './w5500.mjs';
 import { Wiring } from './wiring.mjs';
@@ -16,11 +18,15 @@ const config = JSON.parse(process.argv[2]);
 const { Simulator, USBCDC, GPIOPinState } = createRequire(config.modules + '/')('rp2040js');
 const { rp2040: mcu, clock } = new Simulator();
 const { core } = mcu;
-const answer = (value) => fs.writeSync(1, JSON.stringify(value) + '\n');
+const answer = (value) => fs.writeFileSync(1, JSON.stringify(value) + '\n');
 prepare(mcu, fs.readFileSync(config.bootrom), fs.readFileSync(config.flash), (why) => {
   fs.writeSync(2, `the emulated board crashed: ${why}\n`);
   process.exit(70);
 });
+
+const cache = new FlashCache(mcu);
+timeDmaCopies(mcu);
+let profiler = null;
 
 const chip = new W5500(clock);
 const wiring = new Wiring(mcu, clock, chip, GPIOPinState.Low);
@@ -53,10 +59,25 @@ const CONTROL_WORDS = {
   'bus-zeros': (ms) => wiring.stickBus(0x00, ms),
   'bus-ones': (ms) => wiring.stickBus(0xff, ms),
   'bus-limit': (hz) => (wiring.fastestHz = hz),
+  'slow-reset': (ms) => (chip.wakingMs = ms),
+  'mode-0-only': () => (wiring.carriesMode3 = false),
+  'overrun': (bytes) => (wiring.overrunAt = bytes),
+};
+
+// For board.py alone. What they return is the answer.
+const QUERIES = {
+  'begin-profile': (...entries) => ((profiler = new Profiler(core, entries)), counts()),
+  'end-profile': () => {
+    const report = profiler.report();
+    profiler = null;
+    return { ...counts(), ...report, core_hz: mcu.clkSys };
+  },
 };
 
 function counts() {
-  return { ...chip.counts, board_ms: clock.nanos / 1e6, idle_ms: idleNanos / 1e6, spi_hz: mcu.spi[0].clockFrequency };
+  const times = { board_ms: clock.nanos / 1e6, idle_ms: idleNanos / 1e6 };
+  const spi = { spi_hz: mcu.spi[0].clockFrequency, spi_mode: wiring.mode, longest_select_ms: wiring.longestSelectMs };
+  return { ...chip.counts, ...times, ...spi, flash_misses: cache.misses };
 }
 
 const scratch = Buffer.alloc(2048);
@@ -93,9 +114,9 @@ function obeyControlWords() {
   if (!input.length) process.exit(0); // whoever started the board has gone
   const lines = (controlInput + input.toString('latin1')).split('\n');
   controlInput = lines.pop();
-  for (const [word, value] of lines.map((line) => line.split(' '))) {
-    CONTROL_WORDS[word](Number(value));
-    answer(counts());
+  for (const [word, ...values] of lines.map((line) => line.split(' '))) {
+    CONTROL_WORDS[word]?.(Number(values[0]));
+    answer(QUERIES[word]?.(...values.map(Number)) ?? counts());
   }
 }
 
@@ -107,7 +128,11 @@ function runSlice() {
       idleNanos += nanos;
       clock.tick(nanos);
     } else {
-      clock.tick(core.executeInstruction() * cycleNanos);
+      const address = core.PC;
+      const cycles = core.executeInstruction() + cache.stall;
+      profiler?.count(address, cycles, cache.stall);
+      cache.stall = 0;
+      clock.tick(cycles * cycleNanos);
     }
   }
 }

@@ -26,13 +26,17 @@ export class W5500 {
   sendOksToLose = 0;
   /** The next SEND never ends, until the socket is closed or the chip is reset. */
   hangNextSend = false;
+  /** After a reset, the chip hears nothing and reads as zeros for so long. */
+  wakingMs = 0;
 
   constructor(clock) {
+    this.clock = clock;
     this.sendDone = clock.createAlarm(() => this.#finishSend());
     this.reset();
   }
 
   reset() {
+    this.awakeAt = this.clock.nanos + this.wakingMs * 1e6;
     this.common = new Uint8Array(0x40);
     this.common.set([0x07, 0xd0, 0x08], RTR);
     this.common[PHYCFGR] = 0xb8;
@@ -51,12 +55,14 @@ export class W5500 {
 
   select() {
     this.position = 0;
+    this.deaf = this.clock.nanos < this.awakeAt;
     this.counts.spi_transactions++;
   }
 
   /** One byte each way on the bus, while chip select is low. */
   exchange(byte) {
     this.counts.spi_bytes++;
+    if (this.deaf) return 0;
     const position = this.position++;
     if (position === 0) this.address = byte << 8;
     else if (position === 1) this.address |= byte;
