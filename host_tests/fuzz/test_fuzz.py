@@ -8,7 +8,7 @@ from support import cases, instrument
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
 PARSERS = """ip/arp ip/ipv4 ip/options ip/source_route ip/fragments ip/icmp ip/igmp transport/udp transport/segment
 transport/input transport/reassembly transport/recovery transport/cookies transport/time_wait transport/path_errors
-services/dhcp_message services/dns_message services/resolver services/mdns"""
+services/dhcp_message services/dns_message services/lookup services/mdns"""
 
 
 @pytest.mark.parametrize("checked, runs", [(False, 600), (True, 200)], ids=["viper", "checked pointers"])

@@ -2,74 +2,45 @@
 
 import errno
 from itertools import pairwise
+from socket import inet_aton
 
 import pytest
 from scapy.layers.dhcp import BOOTP, DHCP
-from scapy.layers.inet import IP, UDP
-from scapy.layers.l2 import ARP, Ether
+from scapy.layers.inet import IP
 
-from support.scripted import BOARD_MAC, PEER, PEER_MAC
+from support.dhcp_server import (
+    ACK,
+    DAY,
+    DECLINE,
+    DISCOVER,
+    EVERYONE,
+    FOR_EVER,
+    HOUR,
+    LEASED,
+    NAK,
+    NONE,
+    OFFER,
+    OTHER,
+    REQUEST,
+    Server,
+    kind_of,
+    options_of,
+)
+from support.scripted import PEER
 
-DISCOVER, OFFER, REQUEST, DECLINE, ACK, NAK = range(1, 7)
-LEASED, OTHER, NONE, EVERYONE = "192.0.2.50", "192.0.2.51", "0.0.0.0", "255.255.255.255"
-HOUR, DAY, FOR_EVER = 3600, 86400, 0xFFFFFFFF
 BEFORE_WRAP = (1 << 30) - 5000
-
-
-def options_of(frame):
-    return {option[0]: option[1] for option in frame[DHCP].options if isinstance(option, tuple)}
-
-
-def kind_of(frame):
-    return options_of(frame)["message-type"]
-
-
-class Server:
-    """Grants `address`, and refuses any other. `heard` has the client's messages, and `arps` its ARP requests."""
-
-    address = LEASED
-    silent = False
-    occupied = ()
-
-    def __init__(self, stack, **options):
-        self.options = {
-            "server_id": PEER,
-            "lease_time": HOUR,
-            "subnet_mask": "255.255.255.0",
-            "router": PEER,
-            "name_server": "192.0.2.53",
-        } | options
-        self.heard, self.arps = [], []
-        self.stack = stack
-        stack.answer_arp(False)
-        stack.responder(self.respond)
-
-    def reply(self, request, kind, raw_options=None, **fields):
-        options = [("message-type", kind), *(item for item in self.options.items() if item[1] is not None), "end"]
-        fields = {"op": 2, "xid": request[BOOTP].xid, "chaddr": request.chaddr, "yiaddr": self.address} | fields
-        to = EVERYONE if kind == NAK or request[BOOTP].flags else self.address
-        packet = IP(src=PEER, dst=to) / UDP(sport=67, dport=68)
-        if raw_options:
-            return packet / BOOTP(**fields, options=b"\x63\x82\x53\x63" + raw_options)
-        return packet / BOOTP(**fields) / DHCP(options=options)
-
-    def respond(self, frame):
-        if ARP in frame:
-            self.arps.append(frame)
-            if frame.op == 1 and frame.pdst in (PEER, *self.occupied):
-                answer = ARP(op=2, hwsrc=PEER_MAC, psrc=frame.pdst, hwdst=BOARD_MAC, pdst=frame.psrc)
-                return [Ether(src=PEER_MAC, dst=BOARD_MAC) / answer]
-        elif DHCP in frame:
-            self.heard.append(frame)
-            if not self.silent and kind_of(frame) != DECLINE:
-                wanted = options_of(frame).get("requested_addr", frame.ciaddr)
-                kind = OFFER if kind_of(frame) == DISCOVER else ACK if wanted == self.address else NAK
-                return [self.reply(frame, kind)]
-        return None
-
-    def take(self):
-        heard, self.heard = self.heard, []
-        return heard
+FULL_FOR_40_SECONDS = """
+def fill():
+    held = None
+    try:
+        while True:
+            held = held, bytearray(200)
+    except MemoryError:
+        for _ in range(160):
+            World.now += 250
+            engine.poll()
+fill()
+"""
 
 
 @pytest.fixture
@@ -201,7 +172,7 @@ def test_a_refused_renewal_gives_up_the_address_and_its_connections(serve):
 
 def test_a_server_that_offers_and_then_refuses_causes_no_storm(serve):
     stack, server = serve(bound=False)
-    stack.responder(lambda frame: [server.reply(frame, OFFER if kind_of(frame) == DISCOVER else NAK)])
+    stack.responder(lambda frame: DHCP in frame and [server.reply(frame, OFFER if kind_of(frame) == DISCOVER else NAK)])
     stack.advance(minutes=3)
     assert 5 <= stack.count("dhcp_refused") <= 9
 
@@ -249,8 +220,7 @@ def test_bad_offers_are_ignored(serve):
         {"chaddr": bytes(6)},
         {"op": 1},
         *({"yiaddr": address} for address in (NONE, "127.0.0.1", "224.0.0.1", "192.0.2.255", "192.0.2.0")),
-        *({"raw_options": raw} for raw in (b"\x35", b"\x35\5\2", b"\x35\0", b"\x35\1\2", b"\x35\1\2\x34\0\x36\1\1")),
-        {"raw_options": b"\x35\1\2\x36\4\xc0\0\2\1\1\4\xff\0\xff\0"},
+        *({"raw_options": raw} for raw in (b"\x35", b"\x35\5\2", b"\x35\0", b"\x34\0\x36\1\1")),
     ):
         stack.inject(server.reply(discover, OFFER, **fields))
         assert server.take() == [], fields
@@ -261,6 +231,116 @@ def test_bad_offers_are_ignored(serve):
 def test_a_bare_lease(serve):
     stack, _ = serve(subnet_mask=None, router=None, name_server=None)
     assert stack.eval("nic.ifconfig()") == (LEASED, "255.255.255.0", NONE, NONE)
+
+
+def test_what_a_renewal_leaves_out_is_kept(serve):
+    stack, server = serve(subnet_mask="255.255.255.240", router="192.0.2.49", lease_time=20)
+    server.only_offered, server.occupied = tuple(server.options), ["192.0.2.49"]
+    stack.advance(seconds=65)
+    assert stack.eval("nic.ifconfig()") == (LEASED, "255.255.255.240", "192.0.2.49", "192.0.2.53")
+    assert (stack.count("dhcp_leases"), stack.count("dhcp_expired")) == (7, 0)
+
+
+def test_what_a_renewal_changes_is_taken(serve):
+    stack, server = serve(renewal_time=5)
+    server.options |= {"subnet_mask": "255.255.255.128", "router": "192.0.2.9", "name_server": "192.0.2.54"}
+    stack.advance(seconds=6)
+    assert stack.eval("nic.ifconfig()") == (LEASED, "255.255.255.128", "192.0.2.9", "192.0.2.54")
+
+
+def test_another_address_inherits_nothing(serve):
+    stack, server = serve(subnet_mask="255.255.255.128")
+    server.address, server.options = OTHER, {"server_id": PEER}
+    replug(stack)
+    assert stack.eval("nic.ifconfig()") == (OTHER, "255.255.255.0", NONE, NONE)
+
+
+@pytest.mark.parametrize(
+    "quirk",
+    [
+        {"only_offered": ("server_id",)},
+        {"only_offered": ("server_id", "lease_time", "subnet_mask", "router", "name_server")},
+        {"options": {"server_id": None}},
+        {"options": {"server_id": NONE}},
+        {"options": {"lease_time": None}},
+        {"options": {"lease_time": 0}},
+        {"options": {"subnet_mask": "255.0.255.0"}},
+        {"options": {"subnet_mask": NONE}},
+        {"port": 6767},
+    ],
+    ids=str,
+)
+def test_a_server_that_bends_the_rules_gives_a_lease_that_is_renewed(serve, quirk):
+    stack, server = serve(bound=False)
+    vars(server).update(quirk, options=server.options | quirk.get("options", {}), silent=False)
+    stack.advance(seconds=4)
+    assert stack.eval("nic.isconnected(), nic.ifconfig()") == (True, (LEASED, "255.255.255.0", PEER, "192.0.2.53"))
+    server.take()
+    stack.advance(seconds=HOUR // 2, step=10_000)
+    stack.advance(seconds=2)
+    assert ([frame[IP].dst for frame in server.take()], stack.count("dhcp_leases")) == ([PEER], 2)
+
+
+def raw_option(code, *parts):
+    value = b"".join(inet_aton(part) if isinstance(part, str) else bytes([part]) for part in parts)
+    return bytes((code, len(value))) + value
+
+
+@pytest.mark.parametrize(
+    ("options", "gateway"),
+    [
+        (raw_option(121, 0, "192.0.2.9"), "192.0.2.9"),
+        (raw_option(249, 0, "192.0.2.9"), "192.0.2.9"),
+        (raw_option(3, PEER) + raw_option(121, 25, "198.51.100.128", "192.0.2.8", 0, "192.0.2.9"), "192.0.2.9"),
+        (raw_option(121, 32, "198.51.100.1", NONE, 0, "198.51.100.1"), "198.51.100.1"),
+        (raw_option(121, 1, 0, "192.0.2.9", 1, 128, "192.0.2.9"), "192.0.2.9"),
+        (raw_option(3, PEER) + raw_option(121, 24, 198, 51, 100, "192.0.2.8"), PEER),
+        (raw_option(3, PEER) + raw_option(121, 0, 192, 0), PEER),
+        (raw_option(3, NONE, PEER), PEER),
+        (raw_option(3, PEER) * 2 + raw_option(51, 0, 0, 14, 16) * 2, PEER),
+        (raw_option(3, PEER) + b"\x0f\x09cut", PEER),
+    ],
+    ids=[
+        "121",
+        "249",
+        "121 wins",
+        "off-link",
+        "halves",
+        "no default",
+        "cut route",
+        "zero first",
+        "twice",
+        "cut option",
+    ],
+)
+def test_the_gateway(serve, options, gateway):
+    stack, server = serve(bound=False)
+    stack.inject(server.reply(server.take()[0], OFFER, raw_option(53, OFFER) + options))
+    request = server.take()[0]
+    assert options_of(request)["param_req_list"][:3] == [1, 121, 3]
+    stack.inject(server.reply(request, ACK, raw_option(53, ACK) + options))
+    stack.advance(seconds=1)
+    assert stack.eval("nic.ifconfig()[:3]") == (LEASED, "255.255.255.0", gateway)
+
+
+def test_only_the_chosen_server_can_refuse_but_its_partner_can_grant(serve):
+    stack, server = serve(bound=False)
+    stack.inject(server.reply(server.take()[0], OFFER))
+    (request,) = server.take()
+    server.options["server_id"] = "192.0.2.9"
+    stack.inject(server.reply(request, NAK), server.reply(request, ACK, yiaddr=OTHER), server.reply(request, ACK))
+    stack.advance(seconds=1)
+    assert (address_of(stack), stack.count("dhcp_refused")) == (LEASED, 0)
+
+
+def test_a_renewal_that_finds_the_heap_full_is_tried_again(make_stack):
+    stack = make_stack(address=None, heap="600k")
+    Server(stack, lease_time=60)
+    stack.advance(seconds=10)
+    stack.exec(FULL_FOR_40_SECONDS)
+    assert stack.count("out_of_memory") and stack.count("dhcp_leases") == 1
+    stack.advance(seconds=3)
+    assert (stack.count("dhcp_leases"), stack.count("dhcp_expired")) == (2, 0)
 
 
 def test_the_programs_dns_server_outlasts_a_renewal(serve):

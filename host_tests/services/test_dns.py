@@ -4,9 +4,11 @@ import pytest
 from scapy.layers.dns import DNS, DNSQR, DNSRR, dns_compress
 from scapy.layers.inet import ICMP, IP, TCP, UDP
 
+from support.dhcp_server import Server
 from support.scripted import BOARD, PEER
 
 NAME, ADDRESS, SECOND = "www.example.test", "192.0.2.80", "192.0.2.53"
+ON_LINK = "224.0.0.251", 5353, 0
 
 
 def address_record(name=NAME, address=ADDRESS, ttl=60):
@@ -201,4 +203,58 @@ def test_local_names_are_asked_of_the_link(stack):
     queries = serve(stack, respond)
     assert look_up(stack, "printer.local") == ADDRESS
     assert failure(stack, "absent.local") == "no answer for absent.local"
-    assert {(query[IP].dst, query.dport, query.rd) for query in queries} == {("224.0.0.251", 5353, 0)}
+    assert [(query[IP].dst, query.dport, query.rd) for query in queries[:3]] == [ON_LINK, ON_LINK, (PEER, 53, 1)]
+
+
+def zone(stack, *names):
+    """Serve these names by DNS alone, and return the list that those asked of it are added to."""
+    asked = []
+
+    def respond(query):
+        if query.dport == 53:
+            asked.append(name := query.qd[0].qname.decode().rstrip("."))
+            return [answer(query, address_record(name)) if name in names else answer(query, rcode=3)]
+        return None
+
+    serve(stack, respond)
+    return asked
+
+
+@pytest.mark.parametrize(("name", "delay"), [("broker.office.local", 0), ("office.local", 1000)])
+def test_a_local_name_that_only_the_server_knows(stack, name, delay):
+    zone(stack, name)
+    began = stack.now
+    assert (look_up(stack, name), stack.now - began) == (ADDRESS, pytest.approx(delay, abs=9))
+
+
+def test_the_link_is_still_asked_when_the_server_denies_a_local_name(stack):
+    def respond(query):
+        record = address_record("a.b.local")
+        return [answer(query, rcode=3) if query.dport == 53 else carrying(query, message_for(query, record), ADDRESS)]
+
+    serve(stack, respond)
+    assert look_up(stack, "a.b.local") == ADDRESS
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "expected"),
+    [
+        ({"domain": b"b.test"}, "www", ["www.b.test"]),
+        ({"domain": b"A.test. b.test\0"}, "www", ["www.a.test", "www.b.test"]),
+        ({"domain": b"\xff! b.test"}, "www", ["www.b.test"]),
+        ({"domain": b"office.local"}, "broker", ["broker.office.local"]),
+        ({"domain": b"c.test", 119: b"\1a\4test\0\1b\xc0\2\xc0"}, "www", ["www.a.test", "www.b.test"]),
+        ({"domain": b"a.test"}, "bare", ["bare.a.test", "bare"]),
+        ({"domain": b"test"}, "www.b", ["www.b", "www.b.test"]),
+        ({"domain": b"a.test"}, "bare.", ["bare"]),
+    ],
+    ids=str,
+)
+def test_a_short_name_is_tried_in_the_domains_of_the_lease(make_stack, options, name, expected):
+    stack = make_stack(address=None)
+    server = Server(stack, name_server=PEER)
+    server.address, server.options = BOARD, server.options | options
+    stack.advance(seconds=5)
+    stack.answer_arp(True)
+    asked = zone(stack, "www.b.test", "broker.office.local", "bare")
+    assert (look_up(stack, name), asked) == (ADDRESS, expected)

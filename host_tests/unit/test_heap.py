@@ -1,29 +1,39 @@
 """core/heap.py, in a Unix port with a heap of a board's size."""
 
+import shutil
 import subprocess
 
-from tcpboard import unix_port
+import mpy_cross
+import pytest
+
+from tcpboard import paths, unix_port
 
 
-def printed(source):
+def printed(source, variables=None):
     arguments = ["-X", "heapsize=400k", "-c", "import gc, sys\nfrom tcp.core import heap\n" + source]
-    return unix_port.start(arguments, stdout=subprocess.PIPE, text=True).communicate()[0].split()
+    return unix_port.start(arguments, variables=variables, stdout=subprocess.PIPE, text=True).communicate()[0].split()
 
 
-def test_an_unloaded_module_leaves_the_heap_and_loads_again():
+@pytest.mark.parametrize("compiled", [True, False])
+def test_only_a_compiled_module_is_unloaded_and_it_loads_again(tmp_path, compiled):
+    source_file = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "debug/reasons.py"
+    if compiled:
+        subprocess.run([mpy_cross.mpy_cross, source_file], check=True)
+        source_file.unlink()
     source = """
 import tcp.debug
 def used():
     gc.collect()
     return gc.mem_alloc()
-for _ in range(2):
+grown = []
+for _ in range(20):
     heap.load("debug.reasons")
-    loaded = used()
     heap.unload("debug.reasons")
     heap.unload("debug.reasons")
-    print(loaded - used() > 3000, "tcp.debug.reasons" in sys.modules, "reasons" in tcp.debug.__dict__)
+    grown.append(used())
+print(max(grown) - min(grown) < 20_000, "tcp.debug.reasons" in sys.modules, "reasons" in tcp.debug.__dict__)
 """
-    assert printed(source) == ["True", "False", "False"] * 2
+    assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["True", str(not compiled), str(not compiled)]
 
 
 def test_what_is_made_while_packed_lies_below_the_garbage():
@@ -47,3 +57,29 @@ first.__exit__(None, None, None), second.__exit__(None, None, None)
 print(gc.threshold())
 """
     assert printed(source) == ["True", "64000"]
+
+
+def test_an_import_that_finds_the_heap_full_at_any_point_can_be_tried_again():
+    source = """
+import tcp.debug
+def attempt(spare):
+    held = None
+    with heap.packed():
+        gc.threshold(-1)
+        try:
+            while True:
+                held = held, spare
+        except MemoryError:
+            for _ in range(spare):
+                held = held[0]
+        import tcp.debug.reasons
+failures = 0
+for spare in range(40):
+    try:
+        attempt(spare)
+    except MemoryError:
+        failures += 1
+    print(all(sys.modules.get(name) for name in sys.modules))
+print(failures)
+"""
+    assert printed(source) == ["True"] * 40 + ["40"]

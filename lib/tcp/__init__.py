@@ -49,7 +49,8 @@ def TAP(fd: int) -> "Any":
 
 def install() -> None:
     """Make `import socket` give this stack's sockets."""
-    from . import socket
+    with heap.packed():
+        from . import socket
 
     sys.modules["socket"] = sys.modules["usocket"] = socket
 
@@ -69,8 +70,9 @@ def connections() -> "list[dict[str, object]]":
 
 def __getattr__(name: str) -> "Any":
     if name == "start":
-        from .board import start
-
+        with heap.packed():
+            from .board import start
+        heap.unload("board")  # its code goes when the call has ended
         return start
     try:  # MicroPython comes here for `from tcp import socket` too
         with heap.packed():

@@ -9,7 +9,7 @@ import os
 import machine
 from micropython import const
 
-from .core import clock, engine
+from .core import clock, engine, heap
 from .core.counters import count
 from .ip import arp, host, ipv4  # noqa: F401  (ipv4 registers itself)
 from .link import ethernet
@@ -18,7 +18,14 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from .services.state import Advert
+
 _DHCP_DELAY_MS = const(200)  # a program that sets an address straight after active(True) never loads DHCP
+_SETTINGS_SECONDS = const(2)  # for which settings.py stays in RAM after a call
+
+NO_LINK = const(0)
+NO_ADDRESS = const(1)
+READY = const(2)
 
 current: "Interface | None" = None
 
@@ -29,6 +36,7 @@ def _tick() -> None:
 
 
 engine.tasks.append(_tick)
+engine.repairs.insert(0, heap.mend)
 
 
 def retire_current() -> None:
@@ -42,7 +50,12 @@ class Interface:
     _cable = False
     _wants_dhcp = True
     _activated_at = 0
-    _dhcp: "Any" = None  # the module, while it runs
+    _dhcp_runs = False
+    _wants_mdns = True
+    _named = False  # the program or a DHCP server has used the hostname, so the board is to be found by it
+    _adverts: "tuple[Advert, ...]" = ()
+    _standby: "Any" = None  # the module, once DHCP or mDNS has run
+    _settings_until = 0  # clock.seconds
     _background: "Any" = None
     _running = False  # the background work
     _timer: "int | bool | None" = None
@@ -85,6 +98,7 @@ class Interface:
                 if self._poller not in engine.pollers:
                     engine.pollers.insert(0, self._poller)
                 self._active = True
+                self._publish()
                 self._tick()
         if self._timer is not False and not self._running:
             if hasattr(machine, "Timer"):
@@ -103,8 +117,9 @@ class Interface:
             if self._poller in engine.pollers:
                 for reset in reversed(engine.resets):  # from the top layer down
                     reset()
-                self._stop_dhcp()
                 self._active = self._cable = False
+                self._publish()
+                self._stop_dhcp()
                 self._link.stop()
                 engine.pollers.remove(self._poller)
             ethernet.link = None
@@ -112,10 +127,28 @@ class Interface:
         if self._background:
             self._background.stop()
 
-    def _stop_dhcp(self) -> None:
-        if self._dhcp:
-            self._dhcp.stop()
-            self._dhcp = None
+    def _publish(self, starting_dhcp: bool = False) -> None:
+        """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
+        answered = self._active and self._named and self._wants_mdns
+        if not self._standby and (answered or starting_dhcp):
+            with heap.packed():  # from the bottom up, to spare the C stack
+                from .transport import udp  # noqa: F401, I001
+                from .services import state, standby  # noqa: F401
+            self._standby = standby
+        if self._standby:
+            self._standby.publish(self.hostname, answered, self._adverts)
+
+    def _start_dhcp(self) -> None:
+        self._activated_at = clock.now  # if the heap or the stack is too short, a later tick tries again
+        self._named = True
+        self._publish(True)
+        self._standby.start_dhcp()
+        self._dhcp_runs = True
+
+    def _stop_dhcp(self, keep_address: bool = False) -> None:
+        self._dhcp_runs = False
+        if self._standby and self._wants_dhcp:
+            self._standby.stop_dhcp(keep_address)
 
     def _tick(self) -> None:
         cable = self._link.maintain()
@@ -126,26 +159,35 @@ class Interface:
                 arp.announce()
                 for job in host.link_ups:
                     job()
-        if self._wants_dhcp and not self._dhcp and cable and clock.since(self._activated_at) >= _DHCP_DELAY_MS:
-            from .services import dhcp
+        if self._settings_until and self._settings_until <= clock.seconds:
+            self._settings_until = 0
+            heap.unload("settings")
+        if self._wants_dhcp and not self._dhcp_runs and cable:
+            if clock.since(self._activated_at) >= _DHCP_DELAY_MS and not heap.loading:
+                self._start_dhcp()
 
-            dhcp.start(self)
-            self._dhcp = dhcp
+    def _has_address(self) -> bool:
+        """A link-local one, which is taken for lack of a lease, does not count."""
+        return self._dhcp_runs and self._standby.has_lease() if self._wants_dhcp else host.address != host.ANY
+
+    def _load_settings(self) -> None:
+        heap.load("settings")
+        self._settings_until = clock.seconds + _SETTINGS_SECONDS
 
     def status(self, _name: "str | None" = None) -> int:
-        """0 with no link, 1 with no address, 2 when ready."""
-        return 0 if not self._cable else 1 if host.address == host.ANY else 2
+        return NO_LINK if not self._cable else READY if self._has_address() else NO_ADDRESS
 
     def isconnected(self) -> bool:
-        return self.status() == 2
+        return self.status() == READY
 
     def ifconfig(self, settings: "Any" = None) -> "tuple[str, ...] | None":
         if settings is None:
             return tuple(map(host.show, (host.address, host.mask, host.gateway, (host.dns or (host.ANY,))[0])))
         if settings == "dhcp":
-            from . import settings as rare
+            self._load_settings()
+            from .settings import wait_for_lease
 
-            rare.wait_for_lease(self)
+            wait_for_lease(self)
             return None
         addresses: "list[Any]" = [host.parse(text) if isinstance(text, str) else None for text in settings]
         if len(addresses) != 4 or None in addresses:
@@ -160,19 +202,30 @@ class Interface:
             raise ValueError("not a host's address and a subnet mask")
         self._check_current()
         with engine.lock:
+            self._stop_dhcp(keep_address=True)
             self._wants_dhcp = False
-            self._stop_dhcp()
             host.configure(address, mask, gateway)
 
     def ipconfig(self, *name: str, **values: "Any") -> "Any":
-        from . import settings
+        self._load_settings()
+        from .settings import ipconfig
 
-        return settings.ipconfig(self, name, values)
+        return ipconfig(self, name, values)
 
     def config(self, *name: str, **values: "Any") -> "Any":
-        from . import settings
+        self._load_settings()
+        from .settings import config
 
-        return settings.config(self, name, values)
+        return config(self, name, values)
+
+    def advertise(
+        self, service: str, port: "int | None", name: "str | None" = None, txt: "dict[str, object] | None" = None
+    ) -> None:
+        """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
+        self._load_settings()
+        from .settings import advertise
+
+        advertise(self, service, port, name, txt)
 
     def hold_bus(self) -> "Any":
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""

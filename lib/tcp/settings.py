@@ -1,18 +1,19 @@
-"""nic.config() and nic.ipconfig()."""
+"""nic.config(), nic.ipconfig() and nic.advertise(). This leaves RAM soon after each use."""
 
 import binascii
 import errno
 
 from micropython import const
 
-from . import services
-from .core import clock, engine
+from .core import clock, engine, heap
 from .ip import arp, host
 from .link import ethernet
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
+
+    from .interface import Interface
 
 _LEASE_WAIT_MS = const(10_000)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
@@ -40,24 +41,24 @@ def _address_and_mask(value: "Any") -> "tuple[bytes, bytes]":
     return _address(text), (0xFFFFFFFF << 32 - int(prefix) & 0xFFFFFFFF).to_bytes(4, "big")
 
 
-def _use_dhcp(nic: "Any", wanted: bool) -> None:
+def _use_dhcp(nic: "Interface", wanted: bool) -> None:
     with engine.lock:
         if wanted and not nic._wants_dhcp:
             host.configure(host.ANY, host.ANY, host.ANY)
             host.dns = ()
             engine.wake_in(0)
         if not wanted and nic._wants_dhcp:
-            nic._stop_dhcp()
+            nic._stop_dhcp(keep_address=True)
             host.configure(host.ANY, host.ANY, host.ANY)
         nic._wants_dhcp = wanted
 
 
-def wait_for_lease(nic: "Any") -> None:
+def wait_for_lease(nic: "Interface") -> None:
     _use_dhcp(nic, True)
-    began = -1
-    while not nic.isconnected():
-        if (began := engine.wait(_LEASE_WAIT_MS, began)) < 0:
-            raise OSError(errno.ETIMEDOUT, "no DHCP lease" if nic.status() else "no link")
+    for _ in engine.attempts(_LEASE_WAIT_MS):
+        if nic.isconnected():
+            return
+    raise OSError(errno.ETIMEDOUT, "no DHCP lease" if nic.status() else "no link")
 
 
 def _one_name(names: "tuple[str, ...]", values: "dict[str, Any]") -> bool:
@@ -72,11 +73,11 @@ def _pick(name: str, known: "dict[str, Any]") -> "Any":
     return known[name]
 
 
-def ipconfig(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
-    address, mask, gateway, dns = nic.ifconfig()
+def ipconfig(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
+    address, mask, gateway, dns = nic.ifconfig() or ()
     known = {"dhcp4": nic._wants_dhcp, "addr4": (address, mask), "gw4": gateway, "dns": dns}
     if _one_name(names, values):
-        known["has_dhcp4"] = nic._wants_dhcp and host.address != host.ANY
+        known["has_dhcp4"] = nic._wants_dhcp and nic._has_address()
         return _pick(names[0], known)
     for name in values:
         _pick(name, known)
@@ -113,7 +114,7 @@ def _mac(value: "Any") -> bytes:
     return binascii.unhexlify(digits) if all(len(group) <= width for group in groups) else b""
 
 
-def _set_mac(nic: "Any", value: "Any") -> None:
+def _set_mac(nic: "Interface", value: "Any") -> None:
     try:
         value = _mac(value)
     except (ValueError, TypeError):
@@ -139,16 +140,29 @@ def checked_hostname(value: "Any") -> str:
     return str(value)
 
 
-def _update_mdns(nic: "Any") -> None:
+def _update_mdns(nic: "Interface") -> None:
     """A program that names the board, or asks for its name, means it to be found by that name."""
-    if services.mdns_wanted or hasattr(services, "mdns"):
-        from .services import mdns
-
+    nic._named = True
+    if nic.active():
         with engine.lock:
-            if services.mdns_wanted:
-                mdns.start(nic)
-            else:
-                mdns.stop()
+            nic._publish()
+
+
+def advertise(
+    nic: "Interface", service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None"
+) -> None:
+    try:
+        heap.load("services.adverts")
+        from .services.adverts import changed
+
+        adverts = changed(nic._adverts, service, port, name, txt)
+    finally:
+        heap.unload("services.adverts")
+        heap.unload("services.dns_message")
+    if port is not None and not nic._wants_mdns:
+        raise OSError(errno.EINVAL, "advertising needs nic.config(mdns=True)")
+    nic._adverts = adverts
+    _update_mdns(nic)
 
 
 def _whole_number(name: str, value: "Any", least: int, most: int) -> int:
@@ -157,13 +171,13 @@ def _whole_number(name: str, value: "Any", least: int, most: int) -> int:
     return value
 
 
-def config(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
+def config(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
     from .transport import opening, pool, table
 
     known = {
         "mac": bytes(ethernet.mac),
         "hostname": nic.hostname,
-        "mdns": services.mdns_wanted,
+        "mdns": nic._wants_mdns,
         "buffers": pool.state[0] * 1024,
         "max_connections": table.limit,
         "quiet_time": opening.quiet_until > clock.seconds,
@@ -181,7 +195,7 @@ def config(nic: "Any", names: "tuple[str, ...]", values: "dict[str, Any]") -> "A
         elif name == "hostname":
             nic.hostname = checked_hostname(value)
         elif name == "mdns":
-            services.mdns_wanted = bool(value)
+            nic._wants_mdns = bool(value)
         elif name == "buffers":
             with engine.lock:
                 pool.resize(_whole_number(name, value, 4096, 1 << 20) >> 10)

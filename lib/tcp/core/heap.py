@@ -22,6 +22,7 @@ _GARBAGE_BYTES = const(4096)
 
 _PREFIX = __name__.split(".")[0] + "."
 _cramped = gc.mem_free() + gc.mem_alloc() < _ROOMY
+loading = False  # inside packed(), and so perhaps halfway through an import
 
 
 class packed:
@@ -31,14 +32,28 @@ class packed:
     """
 
     def __enter__(self) -> None:
+        global loading
+        # Contexts nest, and threads leave them in any order: only the one that changes something restores it.
         self.earlier: "Any" = gc.threshold()
-        # Contexts nest, and threads leave them in any order: only the one that lowers the threshold restores it.
+        self.inner = loading
         lowers = _cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
         self.set: "Any" = gc.threshold if lowers else int
         self.set(_GARBAGE_BYTES)
+        loading = True
 
-    def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
+    def __exit__(self, kind: object, _error: object, _trace: object) -> None:
+        global loading
         self.set(self.earlier)  # with no jump, at which Ctrl-C could strike
+        loading &= self.inner
+        if kind:
+            mend()
+
+
+def mend() -> None:
+    """An import that finds the heap full can leave its name in sys.modules with no module. The next would crash."""
+    for name in sys.modules:
+        if sys.modules.get(name, False) is False:
+            sys.modules.pop(name, None)  # MicroPython allows this while iterating
 
 
 def load(name: str) -> None:
@@ -49,9 +64,13 @@ def load(name: str) -> None:
 
 
 def unload(name: str) -> None:
-    """Forget a module, if it is loaded. Its code goes at the first collection after the last call in it has ended."""
+    """Forget a module, if it is loaded. Its code goes at the first collection after the last call in it has ended.
+
+    Only a compiled file is forgotten. To compile source again would take a second, and more heap than it frees.
+    """
     package, _, module = (_PREFIX + name).rpartition(".")
-    if sys.modules.pop(_PREFIX + name, None):
+    if getattr(sys.modules.get(_PREFIX + name), "__file__", "").endswith(".mpy"):
+        sys.modules.pop(_PREFIX + name, None)
         try:
             delattr(sys.modules[package], module)
         except (AttributeError, KeyError):

@@ -56,12 +56,14 @@ ip_unknown_protocol dropped: an IP protocol that the stack does not have
 ip_unwanted_broadcast dropped: a broadcast or multicast that nothing listens for; usual
 link_down dropped: sent while the cable was out or the chip was being set up
 link_downs the link went down
+link_local_conflicts another host has the 169.254 address that was chosen
 link_send_failed dropped: the TAP device did not take a frame
 link_ups the link came up
 loopback_full dropped: too many packets to this board itself were waiting
 mdns_conflicts another host claims this board's name; change nic.config(hostname=)
 mdns_limited dropped: mDNS messages came faster than they are handled
 mdns_malformed dropped: an mDNS message that made no sense
+mdns_no_goodbye a name or service was withdrawn without a word, since memory was short
 mdns_off_link dropped: an mDNS message from another network
 out_of_memory the heap was full, so the stack left some work for later
 out_of_stack the program was too deep in its calls, so the stack left some work for later

@@ -1,4 +1,1 @@
-"""DHCP, DNS and mDNS, each loaded at first use."""
-
-mdns_wanted = True  # see nic.config(mdns=)
-mdns_name = b""  # what the board answers to, in wire form
+"""DHCP, DNS and mDNS. Their code is in RAM only while it has work: see standby.py."""

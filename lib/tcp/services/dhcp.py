@@ -1,6 +1,6 @@
-"""The DHCP client (RFC 2131 section 4.4). Everything here runs under the engine's lock.
+"""The DHCP client (RFC 2131 section 4.4). standby.py calls work(), under the engine's lock.
 
-The address is held until its lease ends, whatever the state. So after a replug the board stays
+The address is held until its lease ends, whatever the phase. So after a replug the board stays
 reachable while it looks for a server, and takes another network's address only when one is granted.
 """
 
@@ -8,28 +8,27 @@ import os
 
 from micropython import const
 
-from .. import services
-from ..core import clock, engine
+from ..core import clock, engine, heap
 from ..core.counters import count
 from ..ip import arp, host
-from ..ip.ipv4 import arrived
-from ..link import ethernet
 from ..transport import udp
-from ..wire.frames import incoming
-from .dhcp_message import FOR_EVER, Reply, build, option
+from . import dhcp_message as message
+from .dhcp_message import ADDRESS, DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
+from .probing import contests
+from .state import DHCP_PORT, FIRST_PHASE, client, drop_lease
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from .state import Terms
 
-# States. From _BOUND on, messages come from the leased address.
-_STOPPED = const(0)
+# Phases. From _BOUND on, messages come from the leased address.
 _SELECTING = const(1)
-_PROBING = const(2)
-_REQUESTING = const(3)
-_REBOOTING = const(4)
-_BOUND = const(5)
-_EXTENDING = const(6)  # RENEWING, and after T2 REBINDING
+_REQUESTING = const(2)
+_PROBING = const(3)
+_CONTESTED = const(4)
+_REBOOTING = const(5)
+_BOUND = const(6)
+_EXTENDING = const(7)  # RENEWING, and after T2 REBINDING
 
 _DISCOVER = const(1)
 _OFFER = const(2)
@@ -38,41 +37,48 @@ _DECLINE = const(4)
 _ACK = const(5)
 _NAK = const(6)
 
-_TRIES = const(3)  # of a request, and of the probe for a conflict
+_SERVER_PORT = const(67)
+_TRIES = const(3)  # of a request, of the probe for a conflict, and before a link-local address is taken
 _PROBE_MS = const(200)  # RFC 5227's own timing would add about seven seconds to every start-up
 _ANNOUNCE_MS = const(2000)
 _DECLINE_MS = const(10_000)
-_WISHES = b"\x37\6\1\3\6\x33\x3a\x3b\x39\2\5\xdc"  # mask, router, DNS and the times, in up to 1500 bytes
-
-_nic: "Any" = None
-_state = _STOPPED
-_xid = b""
-_tries = 0
-_refusals = 0  # NAKs in a row
-_due = 0  # clock.now, of the next step
-_began = 0  # clock.seconds, like the next two
-_asked_at = 0
-_leased_at = 0
-_offer: "Any" = None
-_lease: "Any" = None
-_dns: "tuple[bytes, ...]" = ()  # as last set from here: servers that the program chose are left alone
+# In seconds:
+_STAY_LOADED = const(2)  # for the reply
+_LONGEST_WAIT = const(86400)  # well within what the clock can tell
+_SHORTEST_LEASE = const(4)
+_UNSTATED_LEASE = const(3600)
+_FOR_EVER = const(0x1FFFFFFF)  # 17 years, and a small int when added to the clock
 
 
-def _enter(state: int, delay_ms: int = 0) -> None:
-    global _state, _tries, _xid, _began
-    if state in (_SELECTING, _REBOOTING, _EXTENDING):
-        _xid = os.urandom(4)
-        _began = clock.seconds
-    arp.observer = _watch_arp if state == _PROBING else None
-    _tries = 0
-    _wait(delay_ms)
-    _state = state
+def _times(lease: "Terms") -> "tuple[int, int, int]":
+    """Return the ages at which to renew, to rebind and to give up (RFC 2131 section 4.4.5)."""
+    renew, rebind, end = (
+        min(int.from_bytes(lease.get(code, b""), "big"), _FOR_EVER)
+        for code in (RENEWAL_TIME, REBINDING_TIME, LEASE_TIME)
+    )
+    end = max(end or _UNSTATED_LEASE, _SHORTEST_LEASE)
+    rebind = rebind if 0 < rebind < end else end - end // 8
+    return renew if 0 < renew <= rebind else min((end + 1) // 2, rebind), rebind, end
+
+
+def _age() -> int:
+    return clock.seconds - client.leased_at
 
 
 def _wait(milliseconds: int) -> None:
-    global _due
-    _due = clock.after(milliseconds)
+    if client.lease:
+        milliseconds = min(milliseconds, 1000 * min(_times(client.lease)[-1] - _age(), _LONGEST_WAIT))
+    client.due = clock.after(milliseconds)
     engine.wake_in(milliseconds)
+
+
+def _enter(phase: int, delay_ms: int = 0) -> None:
+    if _PROBING in (phase, client.phase):
+        arp.observer = _watch_arp if phase == _PROBING else None
+    if phase not in (_REQUESTING, _CONTESTED, _PROBING):
+        client.xid = b""
+    _wait(delay_ms)
+    client.phase, client.tries = phase, 0
 
 
 def _back_off(tries: int) -> int:
@@ -81,167 +87,143 @@ def _back_off(tries: int) -> int:
 
 
 def _send(kind: int, peer: bytes, options: bytes) -> None:
-    client = host.address if _state >= _BOUND else host.ANY
+    if not client.xid:
+        client.xid, client.began = os.urandom(4), clock.seconds
+    if client.tries == 1:
+        client.asked_at = clock.seconds
+    own = host.address if client.phase >= _BOUND else host.ANY
     if kind != _DECLINE:
-        options += _WISHES + option(12, _nic.hostname.encode())
-    # While an old address is held, an answer that is sent to a new one would not be let in.
-    message = build(kind, _xid, clock.seconds - _began, client, client != host.address, options)
-    udp.send(udp.new_path(client, 68, peer, 67), message, len(message))
+        options += message.wishes() + option(HOSTNAME, client.hostname.encode())
+    # While another address is held, an answer that is sent to the new one would not be let in.
+    data = message.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
+    udp.send(udp.new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
+    client.keep_until = clock.seconds + _STAY_LOADED
 
 
-def _naming(offer: Reply) -> bytes:
-    return option(50, offer.address) + option(54, offer.server)
+def _naming(terms: "Terms | None", *codes: int) -> bytes:
+    return b"".join(option(code, terms[code]) for code in codes if code in terms) if terms else b""
 
 
-def _drop_lease() -> None:
-    global _lease
-    host.configure(host.ANY, host.ANY, host.ANY)
-    if host.dns is _dns:
-        host.dns = ()
-    _lease = None
-
-
-def _bind() -> None:
-    global _lease, _leased_at, _dns, _refusals
-    _lease, _leased_at = _offer, _asked_at
-    if host.dns is _dns or not host.dns:
-        host.dns = _dns = _lease.dns
-    new = host.address != _lease.address
-    host.configure(_lease.address, _lease.mask, _lease.gateway)  # which announces a new address
-    _enter(_BOUND, _ANNOUNCE_MS * new)
-    _refusals = 0
+def _bind(terms: "Terms") -> None:
+    if host.dns is client.dns or not host.dns:
+        host.dns = client.dns = message.addresses(terms.get(DNS, b""))
+    new = host.address != terms[ADDRESS]
+    host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
+    client.lease, client.leased_at, client.refusals = terms, client.asked_at, 0
+    _enter(_BOUND, _ANNOUNCE_MS if new else 0)
+    client.tries, client.offer, client.keep_until = int(not new), None, 0
     count("dhcp_leases")
 
 
 def _watch_arp() -> None:
-    """Another host has the address, or probes for it too (RFC 5227 section 2.1.1)."""
-    claimed = incoming[44:48] if incoming[34:38] == host.ANY else incoming[34:38]
-    if claimed == _offer.address and incoming[28:34] != ethernet.mac:
+    if client.phase == _PROBING and client.offer and contests(client.offer[ADDRESS]):
+        _enter(_CONTESTED)
+
+
+def _probe(offer: "Terms") -> None:
+    if client.phase == _CONTESTED:
         count("dhcp_conflicts")
-        _send(_DECLINE, host.BROADCAST, _naming(_offer))
+        _send(_DECLINE, host.BROADCAST, _naming(offer, ADDRESS, SERVER))
         _enter(_SELECTING, _DECLINE_MS)
-
-
-def _probe() -> None:
-    if _tries > _TRIES:
-        return _bind()
-    _wait(_PROBE_MS)
-    if services.mdns_wanted:  # now, since a W5500 loses frames as it lets multicast in
-        from . import mdns
-
-        mdns.start(_nic)
+    elif client.tries > _TRIES:
+        _bind(offer)
+    else:
         _wait(_PROBE_MS)
-    arp.request(_offer.address, host.ANY)
+        client.keep_until = clock.seconds + _STAY_LOADED
+        arp.request(offer[ADDRESS], host.ANY)
 
 
 def _acquire() -> None:
-    global _asked_at
-    _wait(_back_off(_tries))
-    if _state == _SELECTING:
-        _send(_DISCOVER, host.BROADCAST, option(50, _lease.address) if _lease else b"")
-    elif _tries > _TRIES:
+    _wait(_back_off(client.tries))
+    if client.phase == _SELECTING:
+        _send(_DISCOVER, host.BROADCAST, _naming(client.lease, ADDRESS))
+    elif client.tries > _TRIES:
         _enter(_SELECTING)
+    elif client.phase == _REQUESTING:
+        _send(_REQUEST, host.BROADCAST, _naming(client.offer, ADDRESS, SERVER))
     else:
-        if _tries == 1:
-            _asked_at = clock.seconds
-        _send(_REQUEST, host.BROADCAST, _naming(_offer) if _state == _REQUESTING else option(50, _lease.address))
+        _send(_REQUEST, host.BROADCAST, _naming(client.lease, ADDRESS))
+    if max(client.tries, client.refusals) >= _TRIES and host.address == host.ANY:
+        heap.load("services.link_local")
+        from . import link_local
+
+        link_local.start()
 
 
-def _extend(age: int) -> None:
-    global _asked_at
-    if _tries == 1:
-        _asked_at = clock.seconds
-    renewing = age < _lease.rebind
-    left = (_lease.rebind if renewing else _lease.lease) - age
-    _wait(1000 * min(max(left // 2, 60), left, 86400))  # RFC 2131 section 4.4.5
-    _send(_REQUEST, _lease.server if renewing else host.BROADCAST, b"")
-
-
-def _tick() -> None:
-    global _tries
-    if _state == _STOPPED:
-        return
-    if _state >= _REBOOTING and not _lease:  # Ctrl-C came just as the lease was dropped
-        _enter(_SELECTING)
-    age = clock.seconds - _leased_at
-    if _lease and _lease.lease < FOR_EVER:
-        if age >= _lease.lease:
-            count("dhcp_expired")
-            _drop_lease()
-            if _state >= _REBOOTING:
-                _enter(_SELECTING)
-        elif _state == _BOUND and age >= _lease.renew:
-            _enter(_EXTENDING)
-    if (left := clock.until(_due)) > 0:
-        return engine.wake_in(left)
-    if _state == _BOUND:
-        if not _tries:  # the second announcement (RFC 5227 section 2.3)
+def _hold(lease: "Terms") -> None:
+    renew, rebind, end = _times(lease)
+    age = _age()
+    if client.phase == _BOUND:
+        if client.tries == 1:  # the second announcement (RFC 5227 section 2.3)
             arp.request(host.address, host.address)
-        _tries = 1
-        return _wait(86_400_000)
-    _tries += 1
-    if _state == _PROBING:
-        _probe()
-    elif _state == _EXTENDING:
-        _extend(age)
+        return _wait(1000 * min(renew - age, _LONGEST_WAIT)) if age < renew else _enter(_EXTENDING)
+    left = (rebind if age < rebind else end) - age
+    _wait(1000 * min(max(left // 2, 60), left, _LONGEST_WAIT))  # RFC 2131 section 4.4.5
+    _send(_REQUEST, lease.get(SERVER, host.BROADCAST) if age < rebind else host.BROADCAST, b"")
+
+
+def _step() -> None:
+    if client.lease and _age() >= _times(client.lease)[-1]:
+        count("dhcp_expired")
+        drop_lease()
+    if client.phase == FIRST_PHASE or client.phase >= _REBOOTING and not client.lease:
+        _enter(_REBOOTING if client.lease else _SELECTING)
+    client.tries += 1
+    if client.phase >= _BOUND and client.lease:
+        _hold(client.lease)
+    elif client.phase in (_PROBING, _CONTESTED) and client.offer:
+        _probe(client.offer)
     else:
         _acquire()
 
 
-def _receive(message: bytes) -> None:
-    global _offer, _refusals
-    if message[4:8] != _xid or message[28:34] != ethernet.mac or arrived[12:14] != b"\0\x43" or not _tries:
-        return
+def _completed(terms: "Terms", sender: bytes) -> "Terms | None":
+    """What a reply leaves out is as the offer or the lease had it. Return None if it gives no host an address."""
+    earlier = client.offer if client.phase == _REQUESTING else None if client.phase == _SELECTING else client.lease
+    if earlier and terms.get(ADDRESS, earlier[ADDRESS]) == earlier[ADDRESS]:
+        stale = (RENEWAL_TIME, REBINDING_TIME) if LEASE_TIME in terms else ()
+        for code in earlier:
+            if code not in terms and code not in stale:
+                terms[code] = earlier[code]
+    if not (address := terms.get(ADDRESS)):
+        return None
+    if SERVER not in terms and message.is_host(sender):
+        terms[SERVER] = sender
+    if MASK not in terms:  # that of its class
+        terms[MASK] = bytes((255, 255 if address[0] >= 128 else 0, 255 if address[0] >= 192 else 0, 0))
+    all_ones = message.host_bits(terms[MASK])
+    return terms if all_ones <= 1 or 0 < int.from_bytes(address, "big") & all_ones < all_ones else None
+
+
+def _receive(data: bytes, sender: bytes) -> None:
     try:
-        reply = Reply(message)
+        reply = message.parse(data, client.xid)
     except ValueError:
         return count("dhcp_malformed")
-    if _state in (_PROBING, _BOUND) or _state == _REQUESTING and reply.server not in (_offer.server, b""):
+    if not (reply and client.tries) or client.phase not in (_SELECTING, _REQUESTING, _REBOOTING, _EXTENDING):
         return
-    if _state != _SELECTING and reply.kind == _NAK:
+    kind, stated = reply
+    if client.phase == _REQUESTING and client.offer and stated.get(SERVER) not in (None, client.offer.get(SERVER)):
+        if kind != _ACK or stated.get(ADDRESS) != client.offer[ADDRESS]:  # a failover partner may grant it
+            return
+    if kind == _NAK and client.phase != _SELECTING:
         count("dhcp_refused")
-        _drop_lease()
-        _enter(_SELECTING, _back_off(_refusals) if _refusals else 0)
-        _refusals += 1
-    elif reply.kind == (_OFFER if _state == _SELECTING else _ACK):
-        if not reply.server and _state >= _REBOOTING:
-            reply.server = _lease.server
-        if not reply.offers_address() or reply.kind == _ACK and reply.lease < 4:
+        if client.lease:
+            drop_lease()
+        _enter(_SELECTING, _back_off(client.refusals) if client.refusals else 0)
+        client.refusals += 1
+    elif kind == (_OFFER if client.phase == _SELECTING else _ACK):
+        if not (terms := _completed(stated, sender)):
             return count("dhcp_malformed")
-        _offer = reply
-        if _state == _SELECTING:
-            _enter(_REQUESTING)
-        elif reply.address == host.address:
-            _bind()
-        else:
-            _enter(_PROBING)
+        if kind == _ACK and terms[ADDRESS] == host.address:
+            return _bind(terms)
+        client.offer = terms
+        _enter(_REQUESTING if kind == _OFFER else _PROBING)
 
 
-def _link_up() -> None:
-    if _state != _STOPPED:
-        _enter(_REBOOTING if _lease else _SELECTING)
-
-
-def _reset() -> None:
-    if _state != _STOPPED:
-        stop()
-        _drop_lease()
-
-
-def start(nic: "Any") -> None:
-    global _nic
-    _nic = nic
-    _drop_lease()
-    udp.services[68] = _receive
-    _enter(_SELECTING)
-
-
-def stop() -> None:
-    """The address stays, so that a program can make it a static one without losing its connections."""
-    _enter(_STOPPED)
-    udp.services.pop(68, None)
-
-
-engine.tasks.append(_tick)
-engine.resets.insert(0, _reset)  # the last to run: others say goodbye from the address
-host.link_ups.append(_link_up)
+def work() -> None:
+    while client.inbox:
+        data, sender, _, _ = client.inbox.pop(0)
+        _receive(data, sender)
+    while client.due is not None and clock.until(client.due) <= 0:
+        _step()

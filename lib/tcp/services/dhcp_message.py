@@ -1,81 +1,142 @@
-"""DHCP messages (RFC 2131 section 2, RFC 2132)."""
+"""DHCP messages (RFC 2131 section 2, RFC 2132).
+
+Servers bend the rules, so a reply is read leniently: an option that cannot be used counts as missing.
+"""
+
+import struct
 
 from micropython import const
 
-from ..ip import host
 from ..link import ethernet
+from .state import DOMAIN, SEARCH_LIST
 
-FOR_EVER = const(0x1FFFFFFF)  # seconds: 17 years, and a small int when added to the clock
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .state import Terms
+
+# Options
+_PAD = const(0)
+MASK = const(1)
+ROUTER = const(3)
+DNS = const(6)
+HOSTNAME = const(12)
+ADDRESS = const(50)  # in a request, the one that is wanted; in terms, the one that is offered
+LEASE_TIME = const(51)
+_OVERLOAD = const(52)
+_KIND = const(53)
+SERVER = const(54)
+_WISHES = const(55)
+_LONGEST_REPLY = const(57)
+RENEWAL_TIME = const(58)
+REBINDING_TIME = const(59)
+_CLIENT_ID = const(61)
+_ROUTES = const(121)
+_MICROSOFT_ROUTES = const(249)
+_END = const(255)
+
+_BOOTREQUEST = const(1)
+_BOOTREPLY = const(2)
+_ETHERNET = const(1)
+_BROADCAST_FLAG = const(0x8000)
+_IN_FILE = const(1)  # bits of _OVERLOAD
+_IN_SNAME = const(2)
 _COOKIE = b"\x63\x82\x53\x63"
+_REQUEST = "!BBBx4sHH4s12x16s192x4s"  # op, htype, hlen, xid, secs, flags, ciaddr, chaddr, cookie
+_REPLY = "!B3x4s8x4s8x6s10x64s128s4s"  # op, xid, yiaddr, chaddr, sname, file, cookie
+_OPTIONS_AT = const(240)
 _SHORTEST = const(300)  # older relays drop less (RFC 1542 section 2.1)
+_MOST_SERVERS = const(3)
+
+# Routes come before the router (RFC 3442).
+_WANTED = bytes((MASK, _ROUTES, ROUTER, DNS, DOMAIN, SEARCH_LIST, LEASE_TIME, RENEWAL_TIME, REBINDING_TIME))
 
 
 def option(code: int, value: bytes) -> bytes:
     return bytes((code, len(value))) + value
 
 
-def build(kind: int, xid: bytes, seconds: int, client: bytes, broadcast: bool, options: bytes) -> bytearray:
-    options = option(53, bytes((kind,))) + option(61, b"\1" + ethernet.mac) + options + b"\xff"
-    message = bytearray(max(240 + len(options), _SHORTEST))
-    message[:16] = b"\1\1\6\0" + xid + min(seconds, 0xFFFF).to_bytes(2, "big") + bytes((broadcast << 7, 0)) + client
-    message[28:34] = ethernet.mac
-    message[236 : 240 + len(options)] = _COOKIE + options
-    return message
+def wishes() -> bytes:
+    return option(_WISHES, _WANTED + bytes((_MICROSOFT_ROUTES,))) + option(_LONGEST_REPLY, struct.pack("!H", 1500))
 
 
-def _collect(options: "dict[int, bytes]", field: bytes) -> None:
+def build(kind: int, xid: bytes, seconds: int, own: bytes, broadcast: bool, options: bytes) -> bytes:
+    mac, flags = ethernet.mac, _BROADCAST_FLAG if broadcast else 0
+    message = struct.pack(
+        _REQUEST, _BOOTREQUEST, _ETHERNET, len(mac), xid, min(seconds, 0xFFFF), flags, own, mac, _COOKIE
+    )
+    message += option(_KIND, bytes((kind,))) + option(_CLIENT_ID, bytes((_ETHERNET,)) + mac) + options + bytes((_END,))
+    return message + bytes(max(_SHORTEST - len(message), 0))
+
+
+def _collect(options: "Terms", field: bytes) -> None:
+    """The options end with the field, or at one that is cut short. Pieces of one are joined (RFC 3396)."""
     at = 0
-    while at < len(field) and (code := field[at]) != 255:
+    while at + 1 < len(field) and (code := field[at]) != _END:
         at += 1
-        if code:
-            if at == len(field) or at + 1 + field[at] > len(field):
-                raise ValueError
-            if code in (1, 3, 6, 51, 52, 53, 54, 58, 59):
-                options[code] = options.get(code, b"") + field[at + 1 : at + 1 + field[at]]  # RFC 3396
-            at += 1 + field[at]
+        if code != _PAD:
+            start, at = at + 1, at + 1 + field[at]
+            if at <= len(field) and (code in _WANTED or code in (_KIND, SERVER, _OVERLOAD, _MICROSOFT_ROUTES)):
+                options[code] = options.get(code, b"") + field[start:at]
 
 
-def _seconds(value: "bytes | None") -> int:
-    return min(int.from_bytes(value, "big"), FOR_EVER) if value and len(value) == 4 else 0
-
-
-def _usable(address: bytes) -> bool:
+def is_host(address: bytes) -> bool:
     return len(address) == 4 and 0 < address[0] < 224 and address[0] != 127
 
 
-def _addresses(value: bytes, most: int) -> "tuple[bytes, ...]":
-    return tuple(filter(_usable, (value[at : at + 4] for at in range(0, min(len(value), 4 * most), 4))))
+def addresses(value: bytes) -> "tuple[bytes, ...]":
+    return tuple(filter(is_host, (value[at : at + 4] for at in range(0, len(value), 4))))
 
 
-class Reply:
-    """What a server says. The constructor raises ValueError for a message that is malformed."""
+def host_bits(mask: bytes) -> int:
+    return int.from_bytes(mask, "big") ^ 0xFFFFFFFF
 
-    def __init__(self, message: bytes) -> None:
-        if message[:3] != b"\2\1\6" or message[236:240] != _COOKIE:
-            raise ValueError
-        options: "dict[int, bytes]" = {}
-        _collect(options, message[240:])
-        overload = (options.get(52) or b"\0")[0]
-        if overload & 1:
-            _collect(options, message[108:236])
-        if overload & 2:
-            _collect(options, message[44:108])
-        self.kind = (options.get(53) or b"\0")[0]
-        self.server = options.get(54, b"")[:4]
-        self.address = message[16:20]
-        first = self.address[0]
-        self.mask = options.get(1, b"")[:4] or b"\xff" + bytes((255 * (first >= 128), 255 * (first >= 192), 0))
-        self.gateway = (_addresses(options.get(3, b""), 1) or (host.ANY,))[0]
-        self.dns = _addresses(options.get(6, b""), 3)
-        self.lease = lease = _seconds(options.get(51))
-        rebind, renew = _seconds(options.get(59)), _seconds(options.get(58))
-        self.rebind = rebind if 0 < rebind < lease else lease - lease // 8  # RFC 2131 section 4.4.5
-        self.renew = renew if 0 < renew <= self.rebind else min((lease + 1) // 2, self.rebind)
 
-    def offers_address(self) -> bool:
-        """Say whether it names its server, and an address that a host can have under a real mask."""
-        host_bits = int.from_bytes(self.mask, "big") ^ 0xFFFFFFFF
-        own_bits = int.from_bytes(self.address, "big") & host_bits
-        if len(self.mask) != 4 or not self.mask[0] or host_bits & (host_bits + 1):
-            return False
-        return _usable(self.server) and _usable(self.address) and (host_bits < 2 or 0 < own_bits < host_bits)
+def _default_routers(routes: bytes) -> bytes:
+    """Each route is a prefix length, the bytes that it covers, and a router (RFC 3442)."""
+    routers, at = b"", 0
+    while at < len(routes):
+        prefix = routes[at]
+        router_at = at + 1 + (prefix + 7) // 8
+        at = router_at + 4
+        if prefix <= 1:  # VPNs give the default route as its two halves
+            routers += routes[router_at:at]
+    return routers
+
+
+def _usable_terms(options: "Terms", address: bytes) -> "Terms":
+    def value(code: int) -> bytes:
+        return options.get(code, b"")
+
+    routers = _default_routers(value(_ROUTES)), _default_routers(value(_MICROSOFT_ROUTES)), value(ROUTER)
+    terms = {
+        ADDRESS: b"".join(addresses(address)),
+        SERVER: b"".join(addresses(value(SERVER))[:1]),
+        ROUTER: b"".join([router for listed in routers for router in addresses(listed)][:1]),
+        DNS: b"".join(addresses(value(DNS))[:_MOST_SERVERS]),
+        DOMAIN: value(DOMAIN)[:255],
+        SEARCH_LIST: value(SEARCH_LIST)[:255],
+    }
+    for code in (MASK, LEASE_TIME, RENEWAL_TIME, REBINDING_TIME):
+        if len(word := value(code)[:4]) == 4 and any(word):
+            if code != MASK or not host_bits(word) & host_bits(word) + 1:
+                terms[code] = word
+    return {code: term for code, term in terms.items() if term}
+
+
+def parse(message: bytes, xid: bytes) -> "tuple[int, Terms] | None":
+    """Return a reply's kind and terms, or None if it is another client's. Raise ValueError if it is malformed."""
+    if len(message) < _OPTIONS_AT:
+        raise ValueError
+    operation, its_xid, address, mac, sname, file, cookie = struct.unpack_from(_REPLY, message)
+    if its_xid != xid or mac != ethernet.mac:
+        return None
+    options: "Terms" = {}
+    _collect(options, message[_OPTIONS_AT:])
+    overload = (options.get(_OVERLOAD) or b"\0")[0]
+    if overload & _IN_FILE:
+        _collect(options, file)
+    if overload & _IN_SNAME:
+        _collect(options, sname)
+    if operation != _BOOTREPLY or cookie != _COOKIE or not options.get(_KIND):
+        raise ValueError
+    return options[_KIND][0], _usable_terms(options, address)

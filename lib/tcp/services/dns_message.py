@@ -1,90 +1,129 @@
-"""DNS messages (RFC 1035 section 4). A name is its uncompressed wire form, in lower case."""
+"""DNS messages (RFC 1035 section 4). A name is its uncompressed wire form; one that was read is in lower case."""
 
 import struct
 
 from micropython import const
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    Question = tuple[bytes, int, int]  # name, type, class
+    Record = tuple[bytes, int, int, bytes]  # name, type, TTL, data; of class IN
+
 A = const(1)
 CNAME = const(5)
+PTR = const(12)
+TXT = const(16)
+SRV = const(33)
+NSEC = const(47)
+ANY = const(255)  # as a type, and as a class
+IN = const(1)
+CLASS_BITS = const(0x7FFF)  # mDNS has a use for the top one
+
+# Flags
+RESPONSE = const(0x8000)
+OPCODE = const(0x7800)
+AUTHORITATIVE = const(0x400)
+TRUNCATED = const(0x200)
+RECURSION_DESIRED = const(0x100)
+RCODE = const(0xF)
+
+LOCAL = b"\5local\0"
+
+_HEADER = "!6H"  # id, flags, and the sizes of the four sections
+_QUESTION = "!HH"  # after the name: type and class
+_RECORD = "!HHiH"  # after the name: type, class, TTL and the data's length
+_SRV_TARGET_AT = const(6)
+_POINTER = const(0xC0)
+_LONGEST_LABEL = const(63)
+LONGEST_NAME = const(255)
 _ENTRIES = const(48)  # the rest of a longer message is ignored, which bounds the work
 _STEPS = const(64)  # labels and pointers in one name
+
+
+def label(text: bytes) -> bytes:
+    if not 0 < len(text) <= _LONGEST_LABEL:
+        raise ValueError
+    return bytes((len(text),)) + text
 
 
 def encode(name: str) -> bytes:
     """Raise ValueError for what is not a host name."""
     labels = (name[:-1] if name.endswith(".") else name).encode().lower().split(b".")
-    wire = b"".join(bytes((len(label) & 255,)) + label for label in labels) + b"\0"
-    if len(wire) > 255 or len(labels) >= _STEPS - 8:
+    wire = b"".join(map(label, labels)) + b"\0"
+    if len(wire) > LONGEST_NAME or len(labels) >= _STEPS - 8:
         raise ValueError
-    for label in labels:
-        if not 0 < len(label) < 64 or label.strip(b"abcdefghijklmnopqrstuvwxyz0123456789-_"):
-            raise ValueError
+    if b"".join(labels).strip(b"abcdefghijklmnopqrstuvwxyz0123456789-_"):
+        raise ValueError
     return wire
 
 
-def header(identifier: bytes, flags: int, *counts: int) -> bytes:
-    return identifier + struct.pack("!5H", flags, *counts)
+def header(identifier: int, flags: int, *counts: int) -> bytes:
+    return struct.pack(_HEADER, identifier, flags, *counts)
 
 
-def question(name: bytes, kind: int, group: int = 1) -> bytes:
-    return name + struct.pack("!HH", kind, group)
+def question(name: bytes, kind: int, group: int = IN) -> bytes:
+    return name + struct.pack(_QUESTION, kind, group)
 
 
 def record(name: bytes, kind: int, group: int, ttl: int, data: bytes) -> bytes:
-    return name + struct.pack("!HHIH", kind, group, ttl, len(data)) + data
+    return name + struct.pack(_RECORD, kind, group, ttl, len(data)) + data
 
 
-def _name(data: bytes, at: int) -> "tuple[bytes, int]":
+def read_name(data: bytes, at: int) -> "tuple[bytes, int]":
     """Return the name at `at`, and where the next field starts."""
     name, end = b"", 0
     for _ in range(_STEPS):
-        if at + 1 > len(data) or 64 <= data[at] < 0xC0 or len(name) > 254:
+        if at >= len(data) or _LONGEST_LABEL < data[at] < _POINTER or len(name) >= LONGEST_NAME:
             break
         size = data[at]
         if not size:
             return name.lower() + b"\0", end or at + 1
-        if size < 64:
+        if size < _POINTER:
             name += data[at : at + 1 + size]
             at += 1 + size
         elif at + 2 <= len(data):
             end = end or at + 2
-            at = (size & 0x3F) << 8 | data[at + 1]
+            at = (size - _POINTER) << 8 | data[at + 1]
     raise ValueError
+
+
+def _fields(layout: str, data: bytes, at: int) -> "tuple[tuple[int, ...], int]":
+    end = at + struct.calcsize(layout)
+    if end > len(data):
+        raise ValueError
+    return struct.unpack_from(layout, data, at), end
 
 
 class Message:
     """The constructor raises ValueError for a malformed message. A truncated one keeps its whole entries."""
 
     def __init__(self, data: bytes) -> None:
-        if len(data) < 12:
-            raise ValueError
-        self.flags, questions, answers, authorities, others = struct.unpack_from("!5H", data, 2)
-        self.questions: "list[tuple[bytes, int, int]]" = []  # name, type, class
-        self.records: "list[tuple[bytes, int, int, bytes]]" = []  # name, type, TTL, data; of class IN
-        self.answers = 0  # how many of the records are in the first section
-        at = 12
+        (self.identifier, self.flags, questions, answers, authorities, additions), at = _fields(_HEADER, data, 0)
+        self.questions: "list[Question]" = []
+        self.answers: "list[Record]" = []
+        self.others: "list[Record]" = []  # of the last two sections
         try:
-            for index in range(min(questions + answers + authorities + others, _ENTRIES)):
-                at = self._read(data, at, index < questions)
-                if index < questions + answers:
-                    self.answers = len(self.records)
+            for index in range(min(questions + answers + authorities + additions, _ENTRIES)):
+                name, at = read_name(data, at)
+                if index < questions:
+                    (kind, group), at = _fields(_QUESTION, data, at)
+                    self.questions.append((name, kind, group))
+                else:
+                    at = _read_record(self.answers if index < questions + answers else self.others, name, data, at)
         except ValueError:
-            if not self.flags & 0x200:
+            if not self.flags & TRUNCATED:
                 raise
 
-    def _read(self, data: bytes, at: int, is_question: bool) -> int:
-        name, at = _name(data, at)
-        if at + (4 if is_question else 10) > len(data):
-            raise ValueError
-        kind, group = struct.unpack_from("!HH", data, at)
-        if is_question:
-            self.questions.append((name, kind, group))
-            return at + 4
-        ttl, size = struct.unpack_from("!iH", data, at + 4)  # a negative TTL counts as 0 (RFC 2181 section 8)
-        at += 10
-        if at + size > len(data):
-            raise ValueError
-        if group & 0x7FFF == 1 and (kind != A or size == 4):
-            value = _name(data, at)[0] if kind == CNAME else data[at : at + size]
-            self.records.append((name, kind, max(ttl, 0), value))
-        return int(at + size)
+
+def _read_record(section: "list[Record]", name: bytes, data: bytes, at: int) -> int:
+    (kind, group, ttl, size), at = _fields(_RECORD, data, at)
+    if at + size > len(data):
+        raise ValueError
+    if group & CLASS_BITS == IN and (kind != A or size == 4):
+        if kind in (CNAME, PTR, SRV):  # these end in a name, which may be compressed
+            name_at = at + _SRV_TARGET_AT if kind == SRV else at
+            value = data[at:name_at] + read_name(data, name_at)[0]
+        else:
+            value = data[at : at + size]
+        section.append((name, kind, max(ttl, 0), value))  # a negative TTL counts as 0 (RFC 2181 section 8)
+    return at + size

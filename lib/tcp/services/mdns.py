@@ -1,170 +1,234 @@
-"""Answers for <hostname>.local (RFC 6762). Everything here runs under the engine's lock."""
+"""The mDNS responder (RFC 6762). standby.py calls it, under the engine's lock."""
 
 import os
 
 from micropython import const
 
-from .. import services
 from ..core import clock, engine
-from ..core.counters import count, throttled
-from ..ip import host, igmp
-from ..ip.ipv4 import arrived
+from ..core.counters import count
+from ..ip import host
 from ..transport import udp
-from .dns_message import A, Message, encode, header, question, record
+from . import dns_message as dns
+from .dns_message import ANY, AUTHORITATIVE, CLASS_BITS, IN, NSEC, OPCODE, PTR, RCODE, RESPONSE, Message
+from .mdns_records import host_name, published, words
+from .state import FIRST_PHASE, MDNS_GROUP, MDNS_PORT, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from .dns_message import Record
+    from .state import Advert
 
-_PORT = const(5353)
-_GROUP = b"\xe0\0\0\xfb"
-_NSEC = const(47)
-_ANY = const(255)
-_UNIQUE = const(0x8001)  # class IN, with the bit that flushes caches, or in a question asks for unicast
-_TTL = const(120)
-_PROBES = const(3)
-_SETTLED = const(5)  # steps: after the probes come two announcements
+# Phases: a random wait, three probes, and two announcements (section 8).
+_FIRST_PROBE = const(1)
+_LAST_PROBE = const(3)
+_LAST_ANNOUNCEMENT = const(5)
+_PROBE_MS = const(250)
+_SECOND = const(1000)
+_MOST_CONFLICTS = const(15)
+_SLOW_PROBE_MS = const(5000)
 
-_nic: "Any" = None
-_hostname = ""
-_name = b""  # the name that is held, or probed for
-_conflicts = 0
-_step = 0
-_due = 0
-_multicast_at = clock.after(-2000)
+_UNIQUE = const(0x8000)  # in a record's class it flushes caches, and in a question's it asks for unicast
+_LEGACY_TTL = const(10)
+_LONGEST_BODY = const(1400)
+_STAY_LOADED = const(2)  # seconds, and so longer than anything below must be remembered
 
-
-def _send(message: bytes, peer: bytes = _GROUP, port: int = _PORT) -> None:
-    if host.address != host.ANY:
-        udp.send(udp.new_path(host.address, _PORT, peer, port, 255), message, len(message))
+_multicast_at: "dict[Record, int]" = {}
+_delayed: "list[Record]" = []
 
 
-def _records(address_first: bool, group: int, ttl: int) -> bytes:
-    """The address, and the record that says there is nothing else: without it, clients wait for IPv6."""
-    address = record(_name, A, group, ttl, host.address)
-    nothing_else = record(_name, _NSEC, group, ttl, _name + b"\0\1\x40")
-    return address + nothing_else if address_first else nothing_else + address
+def _own() -> "list[Record]":
+    return published(responder.hostname, responder.adverts)
 
 
-def _response(address_first: bool, ttl: int = _TTL) -> bytes:
-    return header(b"\0\0", 0x8400, 0, 1, 0, 1) + _records(address_first, _UNIQUE, ttl)
+def _transmit(data: bytes, peer: bytes = MDNS_GROUP, port: int = MDNS_PORT) -> None:
+    udp.send(udp.new_path(host.address, MDNS_PORT, peer, port, 255), data, len(data))
+
+
+def _encoded(record: "Record", longest_ttl: int, flush: bool) -> bytes:
+    name, kind, ttl, data = record
+    return dns.record(name, kind, IN | _UNIQUE if flush and kind != PTR else IN, min(ttl, longest_ttl), data)
+
+
+def _additions(answers: "list[Record]") -> "list[Record]":
+    """What the asker will want next (section 6.1, and RFC 6763 section 12)."""
+    names = [data if kind == PTR else name for name, kind, _, data in answers] + [host_name(responder.hostname)]
+    return [each for each in _own() if each[0] in names and each[1] != PTR and each not in answers]
+
+
+def _respond(answers: "list[Record]", peer: bytes = MDNS_GROUP, goodbye: bool = False) -> None:
+    """Send as many messages as the answers need, with the additions that fit."""
+    waiting = answers + ([] if goodbye else _additions(answers))
+    unsent = len(answers)
+    while unsent > 0:
+        body, taken = b"", 0
+        for record in waiting:
+            entry = _encoded(record, 0 if goodbye else 0xFFFF, True)
+            if taken and len(body) + len(entry) > _LONGEST_BODY:
+                break
+            body, taken = body + entry, taken + 1
+        _transmit(
+            dns.header(0, RESPONSE | AUTHORITATIVE, 0, min(taken, unsent), 0, max(taken - unsent, 0)) + body, peer
+        )
+        waiting, unsent = waiting[taken:], unsent - taken
+
+
+def _claims(records: "list[Record]", name: bytes) -> "list[tuple[int, bytes]]":
+    """What the records say of a name that only one host may have, in the order of section 8.2."""
+    name = name.lower()
+    return sorted((kind, data) for owner, kind, ttl, data in records if ttl and kind != NSEC and owner.lower() == name)
+
+
+def _unique_names(own: "list[Record]") -> "list[bytes]":
+    return [name for name, kind, _, _ in own if kind == NSEC]
+
+
+def _wait(milliseconds: int) -> None:
+    responder.due = clock.after(milliseconds)
+    engine.wake_in(milliseconds)
 
 
 def _probe_again(delay_ms: int = 0) -> None:
-    global _step, _due
-    services.mdns_name = b""
-    _step = 0
-    _due = clock.after(delay_ms + os.urandom(1)[0])
+    responder.held = b""
+    responder.words = words(_own())
+    _delayed.clear()
+    _wait(delay_ms + os.urandom(1)[0])
+    responder.phase = _FIRST_PROBE
+    responder.keep_until = clock.seconds + _STAY_LOADED
 
 
-def _tick() -> None:
-    global _step, _due, _multicast_at
-    if clock.since(_multicast_at) > 60_000:  # so that it never looks recent when the clock wraps
-        _multicast_at = clock.after(-2000)
-    if not _name or _step >= _SETTLED or host.address == host.ANY:
+def _step() -> None:
+    if host.address == host.ANY:
+        responder.due = None  # until there is one
         return
-    if (left := clock.until(_due)) > 0:
-        return engine.wake_in(left)
-    _step += 1
-    _due = clock.after(250 if _step <= _PROBES else 1000)
-    if _step <= _PROBES:  # section 8.1
-        claim = record(_name, A, 1, _TTL, host.address)
-        _send(header(b"\0\0", 0, 1, 0, 1, 0) + question(_name, _ANY, _UNIQUE) + claim)
+    if responder.phase == FIRST_PHASE:
+        return _probe_again()
+    own = _own()
+    if responder.phase <= _LAST_PROBE:
+        _wait(_PROBE_MS)
+        responder.keep_until = clock.seconds + _STAY_LOADED
+        for name in _unique_names(own):
+            claims = [_encoded(each, 0xFFFF, False) for each in own if each[0] == name and each[1] != NSEC]
+            _transmit(dns.header(0, 0, 1, 0, len(claims), 0) + dns.question(name, ANY, IN | _UNIQUE) + b"".join(claims))
+    elif responder.phase <= _LAST_ANNOUNCEMENT:
+        responder.held = host_name(responder.hostname)
+        _respond([each for each in own if each[1] != NSEC])
+        if not _multicast_at:
+            responder.keep_until = 0
     else:
-        services.mdns_name = _name
-        _send(_response(True))
+        _respond(_delayed)
+    _delayed.clear()
+    if responder.phase >= _LAST_ANNOUNCEMENT:
+        responder.due = None
+    elif responder.held:
+        _wait(_SECOND)
+    responder.phase = min(responder.phase, _LAST_ANNOUNCEMENT) + 1
 
 
-def _conflict() -> None:
+def _check_response(message: Message) -> None:
     """Section 9: a name that was held is probed for again, and one that is refused gets a number."""
-    global _name, _conflicts
-    count("mdns_conflicts")
-    if not services.mdns_name:
-        _conflicts += 1
-        _name = encode(f"{_hostname[:52]}-{_conflicts + 1}.local")
-    _probe_again(5000 if _conflicts >= 15 else 0)
+    own = _own()
+    for name in _unique_names(own):
+        ours = _claims(own, name)
+        theirs = [claim for claim in _claims(message.answers + message.others, name) if claim[0] in dict(ours)]
+        if any(claim not in ours and not (set(theirs) & set(ours) and claim[0] == dns.A) for claim in theirs):
+            count("mdns_conflicts")
+            if not responder.held and name == host_name(responder.hostname):
+                responder.host_conflicts += 1
+            elif not responder.held:
+                responder.advert_conflicts += 1
+            too_many = responder.host_conflicts + responder.advert_conflicts >= _MOST_CONFLICTS
+            return _probe_again(_SLOW_PROBE_MS if too_many else 0)
 
 
-def _answer(message: Message, identifier: bytes, peer: bytes, port: int) -> None:
-    global _multicast_at
-    asked = [each for each in message.questions if each[0] == _name and each[2] & 0x7FFF in (1, _ANY)]
-    if not asked:
+def _check_probe(message: Message) -> None:
+    """Section 8.2: of two hosts that probe at once, the one with the later data goes on."""
+    own = _own()
+    if any(_claims(message.others, name) > _claims(own, name) for name in _unique_names(own)):
+        _probe_again(_SECOND)
+
+
+def _answers_to(message: Message) -> "list[Record]":
+    own = _own()
+    answers: "list[Record]" = []
+    for name, kind, group in message.questions:
+        if group & CLASS_BITS in (IN, ANY):
+            named = [each for each in own if each[0].lower() == name]
+            matching = [each for each in named if kind in (each[1], ANY) and each[1] != NSEC]
+            answers += [each for each in matching or named if each not in answers and (matching or each[1] == NSEC)]
+    return [each for each in answers if not _is_known(each, message)]
+
+
+def _is_known(record: "Record", message: Message) -> bool:
+    """Section 7.1: the asker has listed it, with at least half of its life left."""
+    name, kind, ttl, data = record
+    same = name.lower(), kind, data.lower() if kind == PTR else data
+    return any((each[0], each[1], each[3]) == same and each[2] >= ttl // 2 for each in message.answers)
+
+
+def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, port: int) -> None:
+    """Section 6.7: one that knows nothing of mDNS gets an ordinary reply."""
+    question = dns.question(*message.questions[0])
+    entries, size = [], len(question)
+    for record in answers + _additions(answers):
+        entry = _encoded(record, _LEGACY_TTL, False)
+        if (size := size + len(entry)) <= _LONGEST_BODY:
+            entries.append(entry)
+    answered = min(len(answers), len(entries))
+    start = dns.header(message.identifier, RESPONSE | AUTHORITATIVE, 1, answered, 0, len(entries) - answered)
+    _transmit(start + question + b"".join(entries), peer, port)
+
+
+def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
+    if not (answers := _answers_to(message)):
         return
-    wants_address = any(each[1] in (A, _ANY) for each in asked)
-    if port != _PORT:  # an ordinary resolver (section 6.7)
-        start = header(identifier, 0x8400, 1, 1, 0, 1) + question(*asked[0])
-        return _send(start + _records(wants_address, 1, 10), peer, port)
-    for name, kind, ttl, data in message.records[: message.answers]:
-        if wants_address and (name, kind, data) == (_name, A, host.address) and ttl >= _TTL // 2:
-            return  # it knows the answer (section 7.1)
-    probe = len(message.records) > message.answers
-    if host.on_link(peer) and (asked[0][2] & 0x8000 or not arrived[10]):
-        _send(_response(wants_address), peer)
+    if port != MDNS_PORT:
+        return _answer_resolver(message, answers, peer, port)
+    probe = bool(message.others)
+    if host.on_link(peer) and (not to_group or any(group & _UNIQUE for _, _, group in message.questions)):
+        _respond(answers, peer)
         if not probe:
             return
-    if clock.since(_multicast_at) >= (250 if probe else 1000):  # section 6
-        _multicast_at = clock.now
-        _send(_response(wants_address))
+    interval = _PROBE_MS if probe else _SECOND  # section 6
+    answers = [each for each in answers if each not in _multicast_at or clock.since(_multicast_at[each]) >= interval]
+    for record in [each for each, moment in _multicast_at.items() if clock.since(moment) > _SECOND]:
+        del _multicast_at[record]
+    _multicast_at.update({record: clock.now for record in answers})
+    _respond([each for each in answers if each[1] != PTR])
+    # Many hosts answer for a shared name, so each waits for 20 to 120 ms.
+    _delayed.extend([each for each in answers if each[1] == PTR and each not in _delayed])
+    if _delayed and responder.due is None:
+        _wait(20 + os.urandom(1)[0] % 100)
 
 
-def _receive(data: bytes) -> None:
-    # Most of a network's chatter is about other names, and parsing it would be slow.
-    if len(data) > 1472 or _name[1:-7] not in data.lower() or host.address == host.ANY:
-        return
-    peer, port = bytes(arrived[4:8]), arrived[12] << 8 | arrived[13]
-    if not (host.on_link(peer) or arrived[:4] == _GROUP and port == _PORT) or host.is_group(peer) or not peer[0]:
+def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
+    if not (host.on_link(peer) or local == MDNS_GROUP and port == MDNS_PORT) or host.is_group(peer) or not peer[0]:
         return count("mdns_off_link")  # section 11
-    if throttled("mdns_limited", 20):
-        return
     try:
         message = Message(data)
     except ValueError:
         return count("mdns_malformed")
-    if message.flags & 0x780F or not port:
+    if message.flags & (OPCODE | RCODE) or not port:
         return
-    claims = [data for name, kind, ttl, data in message.records if name == _name and kind == A and ttl]
-    if message.flags & 0x8000:
-        if claims and host.address not in claims and port == _PORT and _step:
-            _conflict()
-    elif services.mdns_name:
-        _answer(message, data[:2], peer, port)
-    elif claims and not message.answers and min(claims) > host.address:
-        _probe_again(1000)  # both probe at once, and the later address wins (section 8.2)
+    if message.flags & RESPONSE:
+        if port == MDNS_PORT and responder.phase > _FIRST_PROBE:
+            _check_response(message)
+    elif responder.held:
+        _answer(message, peer, port, local != host.address)
+    else:
+        _check_probe(message)
 
 
-def _say_goodbye() -> None:
-    if services.mdns_name:
-        _send(_response(True, 0))
-    _probe_again()
+def work() -> None:
+    while responder.inbox:
+        responder.keep_until = clock.seconds + _STAY_LOADED
+        datagram = responder.inbox.pop(0)
+        if host.address != host.ANY:
+            _receive(*datagram)
+    if responder.due is not None and clock.until(responder.due) <= 0:
+        _step()
 
 
-def _link_up() -> None:
-    if _hostname and not _nic.active():  # another interface has replaced the one that had this name
-        stop()
-    _probe_again()
-
-
-def start(nic: "Any") -> None:
-    global _nic, _hostname, _name, _conflicts
-    _nic, hostname = nic, nic.hostname
-    if hostname != _hostname:
-        if not _hostname:
-            igmp.join(_GROUP)
-        _say_goodbye()
-        _hostname, _name, _conflicts = hostname, encode(hostname + ".local"), 0
-        udp.services[_PORT] = _receive
-
-
-def stop() -> None:
-    global _hostname, _name
-    if _hostname:
-        _say_goodbye()
-        udp.services.pop(_PORT, None)
-        _hostname, _name = "", b""
-        igmp.leave(_GROUP)
-
-
-engine.tasks.append(_tick)
-engine.resets.append(_say_goodbye)
-host.changes.append(_probe_again)
-host.link_ups.append(_link_up)
+def withdraw(hostname: str, adverts: "tuple[Advert, ...]") -> None:
+    """Say goodbye for the records that this new name and these adverts leave out (section 10.1)."""
+    staying = published(hostname, adverts) if hostname else []
+    _respond([each for each in _own() if each not in staying], goodbye=True)

@@ -1,0 +1,49 @@
+"""Code that has done its job leaves RAM, and comes back for the next."""
+
+from scapy.layers.dns import DNS, DNSQR
+from scapy.layers.inet import IP, UDP
+
+from support.dhcp_server import Server
+from support.scripted import PEER
+
+TRANSIENT = "dhcp dhcp_message probing link_local mdns mdns_records dns_message lookup adverts settings".split()
+
+
+def loaded(stack):
+    return {name.rpartition(".")[2] for name in stack.eval("list(__import__('sys').modules)")} & set(TRANSIENT)
+
+
+def asking_for(name):
+    return IP(src=PEER, dst="224.0.0.251") / UDP(sport=5353, dport=5353) / DNS(rd=0, qd=[DNSQR(qname=name)])
+
+
+def test_nothing_stays_after_a_lease_a_query_a_lookup_or_a_renewal(make_stack):
+    stack = make_stack(address=None)
+    server = Server(stack, renewal_time=100)
+    server.silent = True
+    stack.exec("nic.advertise('_http._tcp', 80)")
+    stack.advance(seconds=25)
+    assert loaded(stack) == {"link_local"}
+    server.silent = False
+    stack.advance(seconds=15)
+    assert (stack.count("dhcp_leases"), loaded(stack)) == (1, set())
+
+    stack.inject(asking_for("other.local"))
+    assert loaded(stack) == set()
+    stack.inject(asking_for("micropython.local"))
+    assert "mdns" in loaded(stack)
+    assert stack.eval("socket.getaddrinfo('micropython.local', 1)[0][-1][0] == nic.ifconfig()[0]")
+    stack.advance(seconds=100)
+    assert (stack.count("dhcp_leases"), loaded(stack)) == (2, set())
+
+
+def test_background_work_waits_while_the_program_is_importing(make_stack):
+    stack = make_stack(
+        address=None, setup="from tcp.core import heap; importing = heap.packed(); importing.__enter__()"
+    )
+    server = Server(stack)
+    stack.advance(seconds=2)
+    assert server.heard == []
+    stack.exec("importing.__exit__(None, None, None)")
+    stack.advance(seconds=2)
+    assert stack.eval("nic.isconnected()")

@@ -1,0 +1,199 @@
+"""A stub resolver (RFC 1123 section 6.1), which also asks the link for names in .local (RFC 6762 section 5.1).
+
+It runs in the program's thread, and takes the engine's lock only to send and to collect.
+"""
+
+import os
+
+from micropython import const
+
+from ..core import engine
+from ..core.counters import count
+from ..ip import host
+from ..transport import udp
+from . import dns_message as dns
+from .dns_message import CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
+from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, SEARCH_LIST, client, responder
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    # Loads a function that is given a server and a query, and returns the reply or b"".
+    OverTcp = Callable[[], Callable[[bytes, bytes], bytes]] | None
+
+_NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
+_DNS_PORT = const(53)
+_NO_ERROR = const(0)
+_NO_SUCH_NAME = const(3)
+_LONGEST_TTL = const(86400)
+_ALIASES = const(12)
+_FOLLOW_UPS = const(4)  # a server may give an alias without its address
+_MOST_DOMAINS = const(6)
+_DNS_MS = 1000, 2000, 4000  # the wait for each server, in each round
+_LOCAL_MS = 1000, 1000, 1000
+
+
+class _Query(udp.Endpoint):
+    """One question to one server, with a random id and port of its own (RFC 5452)."""
+
+    failed = False
+
+    def __init__(self, name: bytes, server: bytes) -> None:
+        super().__init__()
+        self.name = name
+        self.server = server
+        self.multicast = server == MDNS_GROUP
+        self.identifier = int.from_bytes(os.urandom(2), "big")
+        flags = 0 if self.multicast else RECURSION_DESIRED
+        self.text = dns.header(self.identifier, flags, 1, 0, 0, 0) + dns.question(name, A)
+        self.limit = 2048
+
+    def send(self) -> None:
+        if self.failed:
+            return
+        with engine.lock:
+            if self not in udp.endpoints:
+                udp.endpoints.append(self)
+            udp.choose_port(self)
+            try:
+                source = host.source_for(self.server)
+            except OSError:
+                self.failed = True
+                return
+            path = udp.new_path(
+                source, 0, self.server, MDNS_PORT if self.multicast else _DNS_PORT, 255 if self.multicast else 64
+            )
+            path[14:16] = self.path[14:16]
+            if not self.multicast:
+                self.path = path
+            udp.send(path, self.text, len(self.text))
+
+    def check(self, data: bytes) -> "Message | None":
+        try:
+            reply = Message(data)
+        except ValueError:
+            count("dns_malformed")
+            return None
+        if reply.identifier == self.identifier and reply.flags & (RESPONSE | OPCODE) == RESPONSE:
+            if self.multicast:
+                return reply if _follow(reply, self.name)[1] else None
+            # A server that cannot answer may leave the question out.
+            if reply.questions == [(self.name, A, IN)] or not (reply.questions or _is_verdict(reply)):
+                return reply
+        count("dns_unexpected")
+        return None
+
+    def collect(self) -> "Message | None":
+        """Return the server's reply, if it has come."""
+        while True:
+            with engine.lock:
+                self.failed |= self.error > 0
+                if not self.queue:
+                    return None
+                datagram = self.queue.pop(0)
+            if (not self.multicast or host.on_link(datagram)) and (reply := self.check(datagram[udp.SENDER :])):
+                return reply
+
+
+def _is_verdict(reply: Message) -> bool:
+    return reply.flags & RCODE in (_NO_ERROR, _NO_SUCH_NAME)
+
+
+def _follow(reply: Message, name: bytes) -> "tuple[bytes, bytes, int]":
+    """Return the end of the chain of aliases in a reply, its address if that is there, and the least TTL."""
+    least = _LONGEST_TTL
+    for _ in range(_ALIASES):
+        for owner, kind, ttl, data in () if reply.flags & RCODE else reply.answers:
+            if owner == name and kind in (A, CNAME):
+                least = min(least, ttl)
+                if kind == A:
+                    return name, data, least
+                name = data
+                break
+    return name, b"", least
+
+
+def _queries(name: bytes, on_link: bool, preferred: bytes) -> "list[_Query]":
+    order = sorted(host.dns, key=lambda server: (server != preferred, host.dns.index(server)))
+    if on_link:  # mDNS names have one label before .local. Offices have longer ones, in their DNS.
+        order.insert(0 if name[1 + name[0] :] == LOCAL else len(order), MDNS_GROUP)
+    return [_Query(name, server) for server in order]
+
+
+def _ask(name: bytes, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp") -> "Message | None":
+    """Return a verdict on the name. The loops are in one function because a board's stack is small."""
+    queries = _queries(name, on_link, answered[0])
+    try:
+        for timeout_ms, current in [(ms, each) for ms in (_LOCAL_MS if on_link else _DNS_MS) for each in queries]:
+            current.send()
+            for _ in engine.attempts(timeout_ms):
+                for query in queries:  # an earlier server may still answer
+                    if query.failed or not (reply := query.collect()):
+                        continue
+                    if reply.flags & TRUNCATED and not query.multicast:
+                        reply = query.check(over_tcp()(query.server, query.text)) if over_tcp else None
+                    # That a server does not know a name in .local says nothing of the link.
+                    if reply and _is_verdict(reply) and not (on_link and _follow(reply, name)[:2] == (name, b"")):
+                        answered[0] = answered[0] if query.multicast else query.server
+                        return reply
+                    query.failed = True
+                if current.failed:
+                    break
+    finally:
+        with engine.lock:
+            udp.endpoints[:] = [each for each in udp.endpoints if each not in queries]
+    return None
+
+
+def _search_list() -> "list[bytes]":
+    """The lease's domains: those of RFC 3397 if it has any, or else its own, of which servers may give several."""
+    lease, domains, at = client.lease or {}, [], 0
+    try:
+        while at < len(listed := lease.get(SEARCH_LIST, b"")):
+            domain, at = dns.read_name(listed, at)
+            domains.append(domain)
+    except ValueError:
+        pass  # those before it will do
+    for word in () if domains else lease.get(DOMAIN, b"").rstrip(b"\0").split():
+        try:
+            domains.append(dns.encode(word.decode()))
+        except ValueError:
+            continue
+    return domains[:_MOST_DOMAINS]
+
+
+def _candidates(text: str, name: bytes) -> "list[bytes]":
+    """As in other resolvers, a short name is tried in the domains first, and one with dots as it stands first."""
+    if text.endswith(".") or name.endswith(LOCAL):
+        return [name]
+    longer = [name[:-1] + domain for domain in _search_list() if len(name) + len(domain) <= dns.LONGEST_NAME]
+    return [name] + longer if "." in text else longer + [name]
+
+
+def find(text: str, answered: "list[bytes]", over_tcp: "OverTcp") -> "tuple[bytes, int]":
+    """Return the address of a name, and for how many seconds it holds. `answered` has the last server to do so."""
+    try:
+        name = dns.encode(text)
+    except ValueError:
+        raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {text!r}")
+    if host.address == host.ANY:
+        raise OSError(_NOT_FOUND, f"no address yet, so cannot look up {text}")
+    if name == responder.held:
+        return host.address, 0
+    local = name.endswith(LOCAL)
+    if not (host.dns or local):
+        raise OSError(_NOT_FOUND, f"no DNS server is set, so cannot look up {text}")
+    for asked in _candidates(text, name):
+        least = _LONGEST_TTL
+        for _ in range(_FOLLOW_UPS):
+            if not (reply := _ask(asked, local and asked.endswith(LOCAL), answered, over_tcp)):
+                raise OSError(_NOT_FOUND, f"no answer for {text}")
+            target, address, ttl = _follow(reply, asked)
+            least = min(least, ttl)
+            if address:
+                return address, least
+            if target == asked:
+                break
+            asked = target
+    raise OSError(_NOT_FOUND, f"no such host: {text}")

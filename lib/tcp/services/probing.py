@@ -1,0 +1,12 @@
+"""Telling from an ARP packet that an address is taken (RFC 5227 section 2.1.1, RFC 3927 section 2.2.1)."""
+
+from ..ip import host
+from ..link import ethernet
+from ..wire.frames import incoming
+
+
+def contests(address: bytes) -> bool:
+    """Say whether the packet that has arrived is from another host that has the address, or also probes for it."""
+    sender, target = incoming[34:38], incoming[44:48]
+    rival_probe = sender == host.ANY and target == address != host.address
+    return (sender == address or rival_probe) and incoming[28:34] != ethernet.mac

@@ -1,0 +1,169 @@
+"""Stands in for DHCP and mDNS while they are idle, and loads each when its time or its datagram comes.
+
+Their code runs only from the engine's tasks, where the C stack is shallowest. If the heap or the stack is too
+short for it, the engine counts that, and the work is tried again. Everything here runs under the engine's lock.
+"""
+
+from micropython import const
+
+from ..core import clock, engine, heap
+from ..core.counters import count, throttled
+from ..ip import arp, host
+from ..ip.ipv4 import arrived
+from ..transport import udp
+from .state import DHCP_PORT, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, client, drop_lease, responder
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .state import Advert, Service
+
+_RETRY_SECONDS = const(2)
+_INBOX = const(4)  # datagrams
+_LONGEST_MDNS = const(1472)
+
+
+def _post(service: "Service", data: bytes) -> None:
+    if len(service.inbox) >= _INBOX:
+        return count("udp_queue_full")
+    service.inbox.append((data, bytes(arrived[4:8]), arrived[12] << 8 | arrived[13], bytes(arrived[:4])))
+    engine.wake_in(0)
+
+
+def _hear_dhcp(data: bytes) -> None:
+    if client.xid and client.xid in data:
+        _post(client, data)
+
+
+def _hear_mdns(data: bytes) -> None:
+    if len(data) <= _LONGEST_MDNS:
+        lower = data.lower()
+        for word in responder.words:
+            if word in lower:
+                return None if throttled("mdns_limited", 20) else _post(responder, data)
+
+
+def _begins(service: "Service") -> bool:
+    """Say whether its code is to run now. Until the caller clears `retry_at`, the run counts as failed."""
+    if clock.seconds < service.retry_at:
+        service.inbox.clear()  # the heap may be full, and the senders will ask again
+        return False
+    if not service.inbox:
+        if service.due is None:
+            return False
+        if (left := clock.until(service.due)) > 0:
+            engine.wake_in(left)
+            return False
+    if heap.loading:  # the program may be halfway through a module that this one needs
+        return False
+    service.retry_at = clock.seconds + _RETRY_SECONDS
+    service.keep_until = service.keep_until or 0
+    return True
+
+
+def _is_over(service: "Service") -> bool:
+    if service.keep_until is None or service.keep_until > clock.seconds:
+        return False
+    service.keep_until = None
+    return True
+
+
+def _attend() -> None:
+    # Modules are imported from the bottom up, since each nested import takes a tenth of an RP2040's C stack.
+    if _begins(client):
+        with heap.packed():
+            from . import dhcp_message, probing  # noqa: F401, I001
+            from . import dhcp
+
+            dhcp.work()
+        client.retry_at = 0
+    if _is_over(client):
+        heap.unload("services.dhcp")
+        heap.unload("services.dhcp_message")
+        heap.unload("services.probing")
+    if _begins(responder):
+        with heap.packed():
+            from . import dns_message, mdns_records  # noqa: F401, I001
+            from . import mdns
+
+            mdns.work()
+        responder.retry_at = 0
+    if _is_over(responder):
+        heap.unload("services.mdns")
+        heap.unload("services.mdns_records")
+        heap.unload("services.dns_message")
+
+
+def _start_over(service: "Service") -> None:
+    service.phase = FIRST_PHASE
+    service.due = clock.now
+    engine.wake_in(0)
+
+
+def _probe_again() -> None:
+    responder.held = b""
+    if responder.hostname:
+        _start_over(responder)
+
+
+def _link_up() -> None:
+    if client.due is not None:
+        _start_over(client)
+    _probe_again()
+
+
+def start_dhcp() -> None:
+    drop_lease()
+    client.retry_at = 0
+    _start_over(client)
+
+
+def has_lease() -> bool:
+    return client.lease is not None
+
+
+def stop_dhcp(keep_address: bool) -> None:
+    """A program can make the address a fixed one without losing its connections."""
+    if not keep_address:
+        drop_lease()
+    client.due = client.lease = client.offer = arp.observer = None
+    client.xid = b""
+    client.inbox.clear()
+
+
+def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> None:
+    """Tell the DHCP server this name. If it is to be `answered`, hold it and the adverts by mDNS."""
+    client.hostname = hostname
+    if not answered:
+        hostname, adverts = "", ()
+    if hostname == responder.hostname and adverts == responder.adverts:
+        return
+    with heap.packed():
+        from ..ip import igmp
+
+        if responder.held:
+            responder.keep_until = responder.keep_until or 0
+            try:
+                from . import mdns
+
+                mdns.withdraw(hostname, adverts)
+            except (MemoryError, RuntimeError):
+                count("mdns_no_goodbye")
+    if hostname and not responder.hostname:
+        igmp.join(MDNS_GROUP)
+        udp.services[MDNS_PORT] = _hear_mdns
+    if hostname != responder.hostname:
+        responder.host_conflicts = responder.advert_conflicts = 0
+    responder.inbox.clear()
+    responder.held, responder.words, responder.retry_at = b"", (), 0
+    responder.phase, responder.due = FIRST_PHASE, clock.now if hostname else None
+    responder.hostname, responder.adverts = hostname, adverts
+    if not hostname:
+        udp.services.pop(MDNS_PORT, None)
+        igmp.leave(MDNS_GROUP)
+    engine.wake_in(0)
+
+
+udp.services[DHCP_PORT] = _hear_dhcp
+engine.tasks.append(_attend)
+host.changes.append(_probe_again)
+host.link_ups.append(_link_up)

@@ -1,0 +1,62 @@
+"""What DHCP and mDNS remember. It is apart from their code, so that the code can leave RAM at any time."""
+
+from micropython import const
+
+from ..ip import host
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    Datagram = tuple[bytes, bytes, int, bytes]  # the payload, its sender's address and port, and where it was sent
+    Terms = dict[int, bytes]  # of an offer or a lease: DHCP options by their code
+    Advert = tuple[bytes, bytes, int, bytes]  # a service's instance label or b"", its type, port and TXT data
+
+DHCP_PORT = const(68)
+MDNS_PORT = const(5353)
+MDNS_GROUP = b"\xe0\0\0\xfb"
+FIRST_PHASE = const(0)  # from which either service starts over
+
+# DHCP options that the resolver reads too.
+DOMAIN = const(15)
+SEARCH_LIST = const(119)
+
+
+class Service:
+    def __init__(self) -> None:
+        self.hostname = ""
+        self.phase = FIRST_PHASE
+        self.due: "int | None" = None  # clock.now, of the next step
+        self.inbox: "list[Datagram]" = []
+        self.keep_until: "int | None" = None  # clock.seconds, when the code may leave RAM; None once it has
+        self.retry_at = 0  # clock.seconds, after work that was cut short
+
+
+class _Dhcp(Service):
+    def __init__(self) -> None:
+        super().__init__()
+        self.xid = b""  # of the exchange that awaits a reply
+        self.tries = 0
+        self.refusals = 0  # NAKs in a row
+        self.began = self.asked_at = self.leased_at = 0  # clock.seconds
+        self.offer: "Terms | None" = None
+        self.lease: "Terms | None" = None
+        self.dns: "tuple[bytes, ...]" = ()  # as last set from a lease: servers that the program chose are left alone
+
+
+class _Mdns(Service):
+    def __init__(self) -> None:
+        super().__init__()
+        self.adverts: "tuple[Advert, ...]" = ()
+        self.held = b""  # the name that the board answers to, in wire form, once it has been probed for
+        self.words: "tuple[bytes, ...]" = ()  # a message with none of these is about others
+        self.host_conflicts = self.advert_conflicts = 0
+
+
+client = _Dhcp()
+responder = _Mdns()
+
+
+def drop_lease() -> None:
+    host.configure(host.ANY, host.ANY, host.ANY)
+    if host.dns is client.dns:
+        host.dns = ()
+    client.lease = None
