@@ -9,10 +9,10 @@ from .. import pictures
 from ..errors import ToolError
 from .results import Results, format_figure
 from .rows import MEGABITS, Row
-from .targets import LWIP, TCP
+from .targets import LWIP, SMALL, TCP
 
-COLOURS = {TCP: pictures.BLUE, LWIP: pictures.GREY}
-BAR = 0.4
+COLOURS = {TCP: pictures.BLUE, SMALL: "#8fb8e6", LWIP: pictures.GREY}
+BARS = 0.84  # the share of a group's height that its bars fill
 
 
 def draw(results: Results, rows: Sequence[Row], path: Path) -> None:
@@ -20,20 +20,23 @@ def draw(results: Results, rows: Sequence[Row], path: Path) -> None:
     if not rows:
         raise ToolError(f"There is no figure in {MEGABITS} to draw.", "Add a row such as bulk to --rows.")
     groups = {row.name.partition(".")[0]: row.title.partition(", ")[2] for row in rows}
-    figure = Figure(figsize=(9, 1.3 + 0.5 * len(groups)), layout="constrained")
+    stacks = [stack for stack in COLOURS if stack in results]
+    height = BARS / max(len(stacks), 2)
+    figure = Figure(figsize=(9, 1.3 + 0.22 / height * len(groups)), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     legend = {}
     for axes, direction in zip(panels, ("receive", "transmit")):
-        for index, stack in enumerate(stack for stack in COLOURS if stack in results):
+        for index, stack in enumerate(stacks):
             for row in rows:
                 group, _, row_direction = row.name.partition(".")
                 if row_direction == direction and (median := results[stack].median(row)):
-                    bar = axes.barh(list(groups).index(group) + (index - 0.5) * BAR, median, BAR, color=COLOURS[stack])
+                    place = list(groups).index(group) + (index - (len(stacks) - 1) / 2) * height
+                    bar = axes.barh(place, median, height, color=COLOURS[stack])
                     axes.bar_label(bar, [format_figure(median)], padding=3, fontsize=9)
                     legend[f"{stack} ({results[stack].where})"] = bar
         axes.set_title(f"{direction.capitalize()}, {MEGABITS}", loc="left")
         axes.margins(x=0.12)
     panels[0].set_yticks(range(len(groups)), groups.values())
     panels[0].invert_yaxis()
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3, frameon=False)
     pictures.save(figure, path)

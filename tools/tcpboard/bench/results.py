@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ..errors import ToolError
+from . import markdown
 from .rows import Row
-from .targets import LWIP, TCP
+from .targets import STACKS
 
 
 @dataclass
@@ -49,7 +50,7 @@ def load(path: Path) -> Results:
     try:
         results = {stack: Column(**column) for stack, column in json.loads(path.read_text()).items()}
         figures = [figure for column in results.values() for runs in column.runs.values() for figure in runs]
-        if results.keys() <= {TCP, LWIP} and all(isinstance(figure, int | float | None) for figure in figures):
+        if results.keys() <= set(STACKS) and all(isinstance(figure, int | float | None) for figure in figures):
             return results
     except OSError as error:
         raise ToolError(f"Cannot read {path}: {error.strerror}.")
@@ -60,15 +61,9 @@ def load(path: Path) -> Results:
 
 def table(results: Results, rows: Sequence[Row]) -> str:
     """Return the medians as a Markdown table."""
-    columns = {stack: results[stack] for stack in (TCP, LWIP) if stack in results}
+    columns = {stack: results[stack] for stack in STACKS if stack in results}
     lines = [["Median", "Unit", *(f"{stack} ({column.where})" for stack, column in columns.items())]]
     for row in rows:
         if any(cells := [column.cell(row) for column in columns.values()]):
             lines.append([row.title, row.unit, *cells])
-    widths = [max(map(len, cells)) for cells in zip(*lines)]
-    lines.insert(1, ["-" * width if index < 2 else "-" * (width - 1) + ":" for index, width in enumerate(widths)])
-    aligned = (
-        [cell.ljust(width) if index < 2 else cell.rjust(width) for index, (cell, width) in enumerate(zip(line, widths))]
-        for line in lines
-    )
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in aligned)
+    return markdown.table(lines, 2)

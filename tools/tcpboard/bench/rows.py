@@ -14,7 +14,10 @@ PORTABLE = Conditions("portable bus", portable=True)
 FAR = Conditions("20 ms round trip", cable=("delay 10",))
 LOSSY = Conditions("2% loss, 2 ms round trip", cable=("loss 0.02", "delay 1"))
 STYLES, HEAP, HELD, IDLE, CROWD, SMALL = map(Conditions, ("styles", "heap", "held", "idle", "crowd", "small heap"))
+MOVING = Conditions("moving")
+REPLIES, PAGE = Conditions("replies", web=True), Conditions("page", web=True)
 MEGABITS = "Mbit/s"
+_DIRECTIONS = ("receive", "received"), ("transmit", "sent")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class Row:
     measure: Callable[[Session], float]
     lwip: bool = True  # False where lwIP has no such setting, or keeps the memory outside the heap
     repeat: bool = True  # False for a slow measurement that gives the same figure each time
+    counts_spi: bool = False
+
+    @property
+    def needs_emulator(self) -> bool:
+        return bool(self.conditions.cable or self.conditions.web or self.counts_spi)
 
 
 def _both_ways(
@@ -46,6 +54,9 @@ def _rows() -> Iterator[Row]:
     yield from _both_ways("bulk", "readinto and write", WIRED)
     yield from _both_ways("polled", POLLED.name, POLLED)
     yield from _both_ways("portable", PORTABLE.name, PORTABLE)
+    for job, done in _DIRECTIONS:
+        title, measure = f"SPI calls for a segment {done}, portable bus", methodcaller("spi_calls", job)
+        yield Row(f"calls.{job}", title, "", PORTABLE, measure, lwip=False, counts_spi=True)
     yield from _both_ways("delay", FAR.name, FAR)
     yield from _both_ways("loss", LOSSY.name, LOSSY)
     yield from _both_ways("recv", "recv and sendall", STYLES, ("receive_recv", "transmit_sendall"))
@@ -54,6 +65,8 @@ def _rows() -> Iterator[Row]:
     yield Row("echo.wired", "32-byte echo", "ms", WIRED, Session.echo_ms)
     yield Row("echo.polled", "32-byte echo, no INT wire", "ms", POLLED, Session.echo_ms)
     yield Row("churn", "Short connections", "a second", WIRED, Session.connections_per_second)
+    yield Row("microdot.requests", "Microdot, short replies", "a second", REPLIES, Session.requests_per_second)
+    yield Row("microdot.page", "Microdot, a page of ten assets", "ms", PAGE, Session.page_ms)
     yield Row("held.count", "Connections held, of 256", "", HELD, lambda session: session.most_held[0])
     yield Row("held.bytes", "Heap for an idle connection", "bytes", HELD, _bytes_each, lwip=False)
     yield Row("heap.listening", "Heap free, listening", "bytes", HEAP, Session.free_heap)
@@ -66,10 +79,15 @@ def _rows() -> Iterator[Row]:
         title = f"Core used while idle, connections: {count}"
         yield Row(f"idle.{count}", title, "%", IDLE, methodcaller("idle_percent", count), lwip=count <= 1)
     for count in (1, 25, 250):
-        for job, done in (("receive", "received"), ("transmit", "sent")):
+        for job, done in _DIRECTIONS:
             title = f"A segment {done}, idle connections: {count}"
             measure = methodcaller("segment_us", job, count)
             yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1)
+    for count in (1, 5, 25):
+        for job, done in _DIRECTIONS:
+            title = f"A segment {done}, moving connections: {count}"
+            measure = methodcaller("moving_segment_us", job, count)
+            yield Row(f"moving.{job}.{count}", title, "µs", MOVING, measure, lwip=count <= 1)
 
 
 def _bytes_each(session: Session) -> float:

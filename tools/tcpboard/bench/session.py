@@ -3,18 +3,23 @@
 import contextlib
 import functools
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from .. import streams
 from ..board_port import BoardError
 from ..board_program import BoardProgram, load
 from ..errors import ToolError
+from . import web
+from .cycles import CycleCount
 from .targets import Bench
 
 PORT = 5001
 SEGMENT = 1460
 PATIENCE = 120  # seconds of the host's time
 ECHO_ROUNDS, SHORT_CONNECTIONS, MOST_HELD = 200, 100, 256
+REQUESTS, PAGES = 30, 3
 STEADY_BYTES = 128 * 1024  # little enough that a stack which allocates needs no collection
 HEAP_STEP = 1024
 
@@ -40,6 +45,8 @@ class Session:
         self.bench = bench
         self.port = bench.port
         self.size = size
+        self.cycles: CycleCount | None = None
+        self._spi_calls = 0.0  # for each unit of the last exchange
         self._loaded: set[str] = set()
         self._idle: list[socket.socket] = []
         self._spin_alone_us = 0.0
@@ -48,41 +55,89 @@ class Session:
         for connection in self._idle:
             connection.close()
 
-    def _need(self, *scripts: str) -> None:
+    def _need(self, *scripts: str, jobs: bool = True) -> None:
         """Scripts load at first use, so that the free heap is taken before most of them."""
         if not self._loaded:
             self.port.exec(self.bench.bring_up)
             self.port.exec("import time\nfor _ in range(100):\n if nic.isconnected(): break\n time.sleep_ms(100)")
-        for script in ("bench_jobs", *scripts):
+        for script in ("bench_jobs", *scripts) if jobs else scripts:
             if script not in self._loaded:
                 load(self.port, script)
                 self._loaded.add(script)
 
-    def _connect(self, timeout: float = PATIENCE) -> socket.socket:
-        return streams.connect(self.bench.open_socket, (self.bench.address, PORT), timeout)
+    def _counts(self) -> dict[str, Any]:
+        assert self.bench.emulator
+        return self.bench.emulator.counts()
 
-    def _exchange(self, call: str, host_job: HostJob, amount: int) -> int:
+    def _start(self, call: str) -> BoardProgram:
+        if self.cycles:
+            self.cycles.prepare()
+        return BoardProgram(self.port, call)
+
+    @contextlib.contextmanager
+    def _watched(self, count: float, unit: str) -> Iterator[None]:
+        """Let the emulator count what `count` of `unit` cost."""
+        before = self._counts()["spi_transactions"] if self.bench.emulator else 0
+        if self.cycles:
+            self.cycles.begin()
+        yield
+        if self.cycles:
+            self.cycles.end(count, unit)
+        if self.bench.emulator:
+            self._spi_calls = (self._counts()["spi_transactions"] - before) / count
+
+    def _connect(self, timeout: float = PATIENCE, port: int = PORT) -> socket.socket:
+        return streams.connect(self.bench.open_socket, (self.bench.address, port), timeout)
+
+    def _exchange(self, call: str, host_job: HostJob, amount: int, unit: str = "segment") -> int:
         """Run both halves of a job, and return the number that the board prints."""
-        program = BoardProgram(self.port, call)
+        program = self._start(call)
         try:
             with self._connect() as peer:
                 peer.sendall(b"k")
                 streams.expect(peer, b"k")
-                host_job(peer, amount)
-                peer.sendall(b"k")
-                return int(program.finish(PATIENCE))
+                with self._watched(amount / SEGMENT if unit == "segment" else amount, unit):
+                    host_job(peer, amount)
+                    peer.sendall(b"k")
+                    return int(program.finish(PATIENCE))
         except OSError:
             program.interrupt()  # raises the board's own error, which says more
             raise
 
-    def _seconds(self, job: str, host_job: HostJob, amount: int) -> float:
+    def _seconds(self, job: str, host_job: HostJob, amount: int, unit: str = "segment") -> float:
         self._need()
-        return self._exchange(f"timed({job}, {amount})", host_job, amount) / 1e6
+        return self._exchange(f"timed({job}, {amount})", host_job, amount, unit) / 1e6
 
     def megabits(self, job: str) -> float:
         self._need(*["bench_styles"] * ("_" in job))
         timer = "timed_asyncio(listener, " if job.endswith("asyncio") else "timed("
         return self.size * 8 / self._exchange(f"{timer}{job}, {self.size})", _host_job(job), self.size)
+
+    def spi_calls(self, job: str) -> float:
+        self.megabits(job)
+        return self._spi_calls
+
+    def _web_ms(self, visit: Callable[[web.Connect], None], count: int, unit: str) -> float:
+        """Return the time of one visit. Code loads during the first, so that is left out."""
+        self._need("bench_web", jobs=False)
+        server = self._start(f"serve({web.PORT})")
+        connect = functools.partial(self._connect, port=web.PORT)
+        try:
+            server.read_line(PATIENCE)
+            visit(connect)
+            with self._watched(count, unit):
+                began = self._counts()["board_ms"]
+                for _ in range(count):
+                    visit(connect)
+                return (self._counts()["board_ms"] - began) / count
+        finally:
+            server.interrupt()
+
+    def requests_per_second(self) -> float:
+        return 1e3 / self._web_ms(web.hello, REQUESTS, "request")
+
+    def page_ms(self) -> float:
+        return self._web_ms(web.load_page, PAGES, "page")
 
     def echo_ms(self) -> float:
         def echo(peer: socket.socket, rounds: int) -> None:
@@ -91,7 +146,7 @@ class Session:
                 peer.sendall(message)
                 streams.expect(peer, message)
 
-        return self._seconds("echo", echo, ECHO_ROUNDS) * 1e3 / ECHO_ROUNDS
+        return self._seconds("echo", echo, ECHO_ROUNDS, "echo") * 1e3 / ECHO_ROUNDS
 
     def connections_per_second(self) -> float:
         def churn(_: socket.socket, count: int) -> None:
@@ -100,7 +155,7 @@ class Session:
                     connection.sendall(streams.pattern(100))
                     streams.expect(connection, b"k" * 200)
 
-        return SHORT_CONNECTIONS / self._seconds("churn", churn, SHORT_CONNECTIONS)
+        return SHORT_CONNECTIONS / self._seconds("churn", churn, SHORT_CONNECTIONS, "connection")
 
     def free_heap(self, after_traffic: bool = False) -> float:
         self._need()
@@ -122,6 +177,7 @@ class Session:
             for _ in range(count):
                 self._idle.append(self._connect(timeout=15))
                 streams.expect(self._idle[-1], b"k")
+                self._idle[-1].settimeout(PATIENCE)
         held, heap = map(int, program.finish(PATIENCE).split())
         return held, heap
 
@@ -137,6 +193,19 @@ class Session:
     def segment_us(self, job: str, idle: int) -> float:
         self._keep_idle(idle)
         return SEGMENT * 8 / self.megabits(job)
+
+    def moving_segment_us(self, job: str, count: int) -> float:
+        """One stream's bytes are shared among `count` connections, which a select.poll loop serves."""
+        self._need("bench_moving")
+        self._keep_idle(count)
+        share = max(self.size // count // 256, 1) * 256
+
+        def move_all(_: socket.socket, _size: int) -> None:
+            with ThreadPoolExecutor(count) as pool:
+                list(pool.map(lambda connection: _host_job(job)(connection, share), self._idle))
+
+        board_job = f"lambda *_: move_all(idle_connections, {share}, buffer, {'block' if job == 'transmit' else None})"
+        return self._seconds(board_job, move_all, share * count) * 1e6 * SEGMENT / (share * count)
 
     def idle_percent(self, idle: int) -> float:
         """How much longer a busy loop of about a second takes than it did before the stack started."""

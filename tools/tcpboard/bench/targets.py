@@ -12,8 +12,10 @@ from ..emulator import EmulatedBoard
 from ..errors import ToolError
 from ..namespace import BOARD_ADDRESS, Namespace
 from ..streams import OpenSocket
+from . import web
 
-TCP, LWIP = "tcp", "lwIP"
+STACKS = TCP, SMALL, LWIP = "tcp", "tcp small", "lwIP"  # as in saved files
+PROFILES = {"fast": TCP, "small": SMALL}
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Conditions:
     interrupt: bool = True
     portable: bool = False
     cable: tuple[str, ...] = ()  # control words of the emulator
+    web: bool = False  # Microdot and a site are in flash
 
 
 @dataclass
@@ -34,16 +37,23 @@ class Bench:
     address: str
     open_socket: OpenSocket
     bring_up: str
+    emulator: EmulatedBoard | None = None
 
 
 def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
     interrupt = "None if b.INTERRUPT is None else Pin(b.INTERRUPT)" if conditions.interrupt else "None"
     settings = f"nic.config(**{dict(config)})" if config else ""  # the call loads a module
     return f"""
-import tcp, tcp_board as b
+import sys, tcp, tcp_board as b
 from machine import SPI, Pin
-spi = SPI(b.SPI, b.BAUDRATE, sck=Pin(b.SCK), mosi=Pin(b.MOSI), miso=Pin(b.MISO))
-nic = tcp.W5500(spi, Pin(b.CS), None if b.RESET is None else Pin(b.RESET), {interrupt}, portable={conditions.portable})
+for idle in (1, 0) if sys.platform == "rp2" else (0,):  # SPI mode 3 if it works, as in tcp.start()
+    spi = SPI(b.SPI, b.BAUDRATE, polarity=idle, phase=idle, sck=Pin(b.SCK), mosi=Pin(b.MOSI), miso=Pin(b.MISO))
+    try:
+        nic = tcp.W5500(spi, Pin(b.CS), None if b.RESET is None else Pin(b.RESET), {interrupt}, {conditions.portable})
+        break
+    except OSError:
+        if not idle:
+            raise
 {settings}
 nic.active(True)
 nic.ifconfig({_ifconfig(address)})
@@ -55,7 +65,7 @@ def _bring_up_lwip(conditions: Conditions, address: str) -> str:
     return f"""
 import network
 from machine import SPI, Pin
-spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
+spi = SPI(0, 24_000_000, polarity=1, phase=1, sck=18, mosi=19, miso=16)
 nic = network.WIZNET5K(spi, Pin(17), Pin(20){", Pin(21)" if conditions.interrupt else ""})
 nic.active(True)
 nic.ifconfig({_ifconfig(address)})
@@ -75,9 +85,6 @@ class Emulated:
     config: Mapping[str, int] = field(default_factory=dict)
     where = "emulated"
 
-    def can_provide(self, conditions: Conditions) -> bool:
-        return True
-
     @contextlib.contextmanager
     def open(self, conditions: Conditions, run: int) -> Iterator[Bench]:
         address = f"{BOARD_ADDRESS}/24"
@@ -85,12 +92,13 @@ class Emulated:
             bring_up = _bring_up_lwip(conditions, address)
         else:
             bring_up = _bring_up_tcp(conditions, address, self.config)
-        with Namespace() as network, EmulatedBoard(self.firmware, network, self.files, seed=run) as board:
+        files = {**self.files, **(web.board_files() if conditions.web else {})}
+        with Namespace() as network, EmulatedBoard(self.firmware, network, files, seed=run) as board:
             for word in conditions.cable:
                 board.control(word)
             with BoardPort(board.port, soft_reset=False) as port:
-                yield Bench(port, BOARD_ADDRESS, network.socket, bring_up)
-            if self.stack == TCP and (misuse := board.counts()["misuse"]):
+                yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board)
+            if self.stack != LWIP and (misuse := board.counts()["misuse"]):
                 raise ToolError(f"The driver misused the W5500: {misuse}")
 
 
@@ -101,11 +109,8 @@ class Real:
     port: str
     address: str
     config: Mapping[str, int] = field(default_factory=dict)
-    stack = TCP
+    stack: str = TCP
     where = "real board"
-
-    def can_provide(self, conditions: Conditions) -> bool:
-        return not conditions.cable
 
     @contextlib.contextmanager
     def open(self, conditions: Conditions, run: int) -> Iterator[Bench]:

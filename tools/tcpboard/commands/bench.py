@@ -10,7 +10,8 @@ import ipaddress
 from pathlib import Path
 
 from ..bench import results, rows, runner
-from ..bench.targets import LWIP, TCP, Emulated, Real, Target
+from ..bench.cycles import Symbols
+from ..bench.targets import LWIP, PROFILES, Emulated, Real, Target
 from ..board_port import add_port_argument, find_port
 from ..errors import ToolError
 
@@ -23,11 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     board.add_argument("--address", metavar="A.B.C.D/N", help="a free address on this PC's network, for a real board")
     add_port_argument(parser)
     parser.add_argument("--lwip-firmware", type=Path, metavar="IMAGE", help="MicroPython's W5500_EVB_PICO image")
+    parser.add_argument("--profile", choices=PROFILES, help="only this one; for a real board, the one that it has")
     groups = ",".join(dict.fromkeys(row.name.partition(".")[0] for row in rows.ROWS))
     parser.add_argument("--rows", help=f"some of {groups.replace(',', ', ')}, with commas; or one, as bulk.receive")
     parser.add_argument("--runs", type=int, default=3, help="runs behind each median (default: 3)")
     parser.add_argument("--kib", type=int, default=1024, help="size of each stream (default: 1024)")
     parser.add_argument("--buffers", type=int, help="measure with nic.config(buffers=BUFFERS)")
+    parser.add_argument("--cycles", action="store_true", help="print each timed row's time by Python function")
+    parser.add_argument("--elf", type=Path, help="with --cycles: by C function too, from the firmware's ELF file")
     parser.add_argument("--load", type=Path, metavar="JSON", help="start from saved figures")
     parser.add_argument("--save", type=Path, metavar="JSON", help="keep the figures of every run")
     parser.add_argument("--chart", type=Path, metavar="PICTURE", help="draw the speeds, as .svg or .png")
@@ -36,6 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.runs < 1 or arguments.kib < 1 or arguments.kib % BLOCK_KIB:
         raise ToolError(f"--runs must be at least 1, and --kib a positive multiple of {BLOCK_KIB}.")
+    if arguments.cycles and arguments.address or arguments.elf and not arguments.cycles:
+        raise ToolError("--cycles needs the emulated board, and --elf needs --cycles.")
+    symbols = Symbols(arguments.elf) if arguments.elf else None
+    method = runner.Method(arguments.runs, arguments.kib * 1024, arguments.cycles, symbols)
     chosen = rows.select(arguments.rows)
     figures = results.load(arguments.load) if arguments.load else {}
     targets = _targets(arguments)
@@ -45,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         for target in targets:
             if target.stack not in figures or figures[target.stack].where != target.where:
                 figures[target.stack] = results.Column(target.where)
-            runner.measure(target, chosen, arguments.runs, arguments.kib * 1024, figures[target.stack])
+            runner.measure(target, chosen, method, figures[target.stack])
     finally:  # after Ctrl-C too
         if any(column.runs for column in figures.values()):
             print(results.table(figures, chosen))
@@ -62,13 +70,14 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
     config = {} if arguments.buffers is None else {"buffers": arguments.buffers}
     targets: list[Target] = []
     if arguments.address:
-        targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), config))
+        stack = PROFILES[arguments.profile or "fast"]
+        targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), config, stack))
     elif arguments.port:
         raise ToolError("A real board needs an address too.", "Add a free one, as in --address 192.168.1.50/24.")
     if arguments.firmware:
         from ..emulator.library import library_files
 
-        targets.append(Emulated(TCP, arguments.firmware, library_files(), config))
+        targets.append(Emulated(PROFILES["fast"], arguments.firmware, library_files(), config))
     if arguments.lwip_firmware:
         targets.append(Emulated(LWIP, arguments.lwip_firmware))
     return targets
