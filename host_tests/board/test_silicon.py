@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tcpboard import streams
+from tcpboard import cli, streams
 
 SERVER = """
     listener = socket.socket()
@@ -86,3 +86,56 @@ def test_an_overrun_costs_milliseconds_and_no_frame(board, direction):
     assert board.counts()["longest_select_ms"] < 30  # a deferred transfer may wait 20 for the next tick
     assert not [name for name in board.eval("tcp.counters()") if "checksum" in name or "retrans" in name]
     echoes(board)
+
+
+@pytest.mark.parametrize("word, mode", [("counts", 3), ("mode-0-only", 0)])
+def test_start_takes_mode_3_if_the_chip_does_and_lends_the_bus_in_mode_0(bare_board, word, mode):
+    board = bare_board
+    board.control(word)
+    board.exec("import tcp; nic = tcp.start('192.0.2.2/24'); import socket")
+    assert board.counts()["spi_mode"] == mode
+    board.exec("hold = nic.hold_bus(); hold.__enter__()")
+    assert board.counts()["spi_mode"] == 0
+    board.exec("hold.__exit__(None, None, None)")
+    assert board.counts()["spi_mode"] == mode
+    board.exec(SERVER)
+    echoes(board)
+
+
+@pytest.mark.parametrize("word, mode", [("slow-reset 200", 3), ("mode-0-only", 0)])
+def test_doctor_finds_the_chip_as_start_does(bare_board, capsys, word, mode):
+    bare_board.control(word)
+    bare_board.control("unplug")
+    assert cli.main(["doctor", "--port", bare_board.release_port(), "--wait", "0"]) == 1
+    report = capsys.readouterr().out
+    assert f"in SPI mode {mode}" in report and "passes up to 24 MHz" in report and "FAILED  Link" in report
+
+
+def test_the_emulator_charges_for_gaps_copies_and_cache_misses(make_board):
+    board = make_board(library=False)
+    board.exec("""
+        import machine, rp2, time, uctypes
+        data, copier = bytearray(30_000), rp2.DMA()
+
+        def microseconds(job, *arguments):
+            began = time.ticks_us()
+            job(*arguments)
+            return time.ticks_diff(time.ticks_us(), began)
+
+        def copy():
+            copier.config(read=data, write=data, count=len(data), ctrl=copier.pack_ctrl(size=0), trigger=True)
+            while copier.active():
+                pass
+
+        def write(mode):
+            return microseconds(machine.SPI(0, 24_000_000, polarity=mode & 1, phase=mode & 1).write, data)
+
+        def read_twice_over(size):
+            flash = uctypes.bytearray_at(0x10000000, size)
+            return sum(flash) + sum(flash)
+    """)
+    assert board.eval("write(0) / write(3)") == pytest.approx(9.5 / 8, rel=0.02)
+    assert board.eval("microseconds(copy)") >= 30_000 / 125
+    misses = board.counts()["flash_misses"]
+    board.exec("read_twice_over(32768)")
+    assert board.counts()["flash_misses"] - misses >= 2 * 32768 // 8

@@ -1,6 +1,7 @@
 """`tcpboard bench` without a board: rows, saved figures, the table and the chart."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -42,6 +43,21 @@ def test_saving_keeps_every_run_and_the_chart_shows_the_medians(tmp_path):
     assert all(f">{text}<" in chart for text in ("15.5", "9.0", "lwIP (emulated)", "readinto and write"))
 
 
+def test_a_file_from_the_first_release_opens_whole(tmp_path, capsys):
+    old = Path(__file__).with_name("bench_saved_by_0.1.0.json")
+    assert cli.main(["bench", "--load", str(old), "--save", "new.json", "--chart", "a.svg"]) == 0
+    assert (tmp_path / "new.json").read_text() == old.read_text()
+    assert "| 122,016 | 199,472 |" in " ".join(capsys.readouterr().out.split())
+
+
+def test_each_profile_has_a_column_and_a_bar(tmp_path, capsys):
+    small = {"tcp small": {"where": "emulated", "runs": {"bulk.receive": [4.5]}}}
+    (tmp_path / "saved.json").write_text(json.dumps(SAVED | small))
+    assert cli.main(["bench", "--load", "saved.json", "--rows", "bulk", "--chart", "a.svg"]) == 0
+    assert "failed) | 4.5 | 9.0 |" in " ".join(capsys.readouterr().out.split())
+    assert ">tcp small (emulated)<" in (tmp_path / "a.svg").read_text()
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -51,6 +67,8 @@ def test_saving_keeps_every_run_and_the_chart_shows_the_medians(tmp_path):
         ("--load saved.json --rows bul", "no row 'bul'"),
         ("--load saved.json --rows churn --chart a.svg", "no figure in Mbit/s"),
         ("--load saved.json --kib 5", "multiple of 4"),
+        ("--load saved.json --elf saved.json", "--elf needs --cycles"),
+        ("--load saved.json --cycles --elf saved.json", "has no symbols"),
         ("--port missing", "needs an address"),
         ("--port missing --address 192.0.2/24", "not an IPv4 address"),
     ],

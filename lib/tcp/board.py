@@ -1,6 +1,7 @@
 """tcp.start(): bring up the network that the board file describes, /lib/tcp_board.py."""
 
 import os
+import sys
 import time
 
 from micropython import const
@@ -23,10 +24,17 @@ def make_nic() -> "Any":
         raise ImportError("no /lib/tcp_board.py: run `tcpboard flash --board NAME`, or on a PC `tcpboard run`")
     from machine import SPI, Pin
 
-    spi = SPI(board.SPI, board.BAUDRATE, sck=Pin(board.SCK), mosi=Pin(board.MOSI), miso=Pin(board.MISO))
+    wires: "dict[str, Any]" = {"sck": Pin(board.SCK), "mosi": Pin(board.MOSI), "miso": Pin(board.MISO)}
     reset = None if board.RESET is None else Pin(board.RESET)
     interrupt = None if board.INTERRUPT is None else Pin(board.INTERRUPT)
-    nic = W5500(spi, Pin(board.CS), reset, interrupt)
+    nic = None
+    if sys.platform == "rp2":  # whose SPI controller rests after each byte in mode 0, and not in mode 3
+        try:
+            nic = W5500(SPI(board.SPI, board.BAUDRATE, polarity=1, phase=1, **wires), Pin(board.CS), reset, interrupt)
+            nic._lends_mode_0 = True
+        except OSError:
+            pass  # the chip does not answer in that mode, or at all
+    nic = nic or W5500(SPI(board.SPI, board.BAUDRATE, **wires), Pin(board.CS), reset, interrupt)
     if getattr(board, "IFCONFIG", None):
         nic.ifconfig(board.IFCONFIG)
     return nic

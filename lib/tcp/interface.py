@@ -48,6 +48,7 @@ class Interface:
     hostname = "micropython"
     _active = False
     _cable = False
+    _lends_mode_0 = False  # tcp.start() chose SPI mode 3, which the program's other devices do not expect
     _wants_dhcp = True
     _activated_at = 0
     _dhcp_runs = False
@@ -231,4 +232,4 @@ class Interface:
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""
         from .link.bus_hold import BusHold
 
-        return BusHold(self._link, self._bus)
+        return BusHold(self._link, self._bus, self._lends_mode_0)

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
 
 
 class BusHold:
-    def __init__(self, link: "Any", description: str) -> None:
+    def __init__(self, link: "Any", description: str, lend_mode_0: bool) -> None:
         """`description` is the bus's repr from when the interface was made."""
-        self._restore = getattr(link.spi, "init", dict) if description else dict
+        self._configure = getattr(link.spi, "init", dict) if description else dict  # which takes any keywords
+        self._lend = self._configure if lend_mode_0 else dict
         self._settings = {}
         for name in ("baudrate", "polarity", "phase", "bits", "firstbit"):
             value = description.partition(name + "=")[2].split(",")[0].rstrip(")")
@@ -24,10 +25,11 @@ class BusHold:
     def __enter__(self) -> None:
         engine.lock.__enter__()
         engine.release_bus()  # a transfer by DMA may still be running
+        self._lend(polarity=0, phase=0)
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         try:
             engine.release_bus()  # the other device's last bytes may be on their way out, or in the receive FIFO
-            self._restore(**self._settings)
+            self._configure(**self._settings)
         finally:
             engine.lock.__exit__(None, None, None)

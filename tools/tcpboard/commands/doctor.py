@@ -75,11 +75,11 @@ class Doctor:
         wires = ", ".join(f"{name} {pin}" for name, pin in pins if pin is not None)
         try:
             load(self.port, "doctor_chip")
-            version = self.port.eval("reset_chip()")
+            version = self.port.eval("find_chip()")
         except BoardError as error:
             raise ToolError(f"This board cannot use {wires}. {error.last_line}", "Flash it with the right --board.")
         if version == VERSION:
-            return f"a W5500 answers on {wires}"
+            return f"a W5500 answers on {wires}, in SPI mode {self.port.eval('mode')}"
         causes = {
             0x00: "MISO stays low: the chip has no power or is held in reset, or a wire is off.",
             0xFF: "MISO stays high: the chip is not selected, or a wire is off.",

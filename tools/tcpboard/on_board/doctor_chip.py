@@ -1,6 +1,7 @@
 """For `tcpboard doctor`: talks to the W5500 without the driver, at any SPI clock."""
 
 import os
+import sys
 import time
 
 import tcp_board as wiring  # type: ignore[import-not-found]
@@ -14,15 +15,19 @@ COMMON, TX_BUFFER, WRITE = 0, 2 << 3, 4
 MR, PHYCFGR, VERSIONR = 0x00, 0x2E, 0x39
 TX_BUFFER_BYTES = 2048  # after a reset
 SAFE_HZ = 1_000_000
+VERSION, MR_RESET = 4, 0x80
+WAKING_MS = 250
 
 select = Pin(wiring.CS, Pin.OUT, value=1)
 bus: "Any" = None
+mode = 0
 
 
 def set_clock(hz: int) -> str:
     """Return the bus's description, which has the clock that it really got."""
     global bus
-    bus = SPI(wiring.SPI, hz, sck=Pin(wiring.SCK), mosi=Pin(wiring.MOSI), miso=Pin(wiring.MISO))
+    sck, mosi, miso = Pin(wiring.SCK), Pin(wiring.MOSI), Pin(wiring.MISO)
+    bus = SPI(wiring.SPI, hz, polarity=mode >> 1, phase=mode & 1, sck=sck, mosi=mosi, miso=miso)
     return repr(bus)
 
 
@@ -43,14 +48,25 @@ def read_register(address: int) -> int:
 def reset_chip() -> int:
     """Return VERSIONR."""
     set_clock(SAFE_HZ)
+    transfer(MR, COMMON | WRITE, bytes((MR_RESET,)))
     if wiring.RESET is not None:
         reset = Pin(wiring.RESET, Pin.OUT, value=0)
         time.sleep_ms(1)
         reset(1)
-        time.sleep_ms(5)
-    transfer(MR, COMMON | WRITE, b"\x80")
-    time.sleep_ms(10)
+    for _ in range(WAKING_MS):
+        time.sleep_ms(1)
+        if read_register(VERSIONR) == VERSION and not read_register(MR) & MR_RESET:
+            break
     return read_register(VERSIONR)
+
+
+def find_chip() -> int:
+    """Settle on the SPI mode that tcp.start() will. Return VERSIONR."""
+    global mode
+    for mode in (3, 0) if sys.platform == "rp2" else (0,):  # noqa: B007
+        if (version := reset_chip()) == VERSION:
+            break
+    return version
 
 
 def memory_holds() -> bool:
