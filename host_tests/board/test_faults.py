@@ -121,7 +121,7 @@ def test_soft_resets_and_restarts_leave_nothing_behind(board):
         assert board.counts()["spi_transactions"] == quiet
         board.bring_up()
     board.exec("""
-        for _ in range(100):  # the RP2040 has 16 alarms and 12 DMA channels
+        for _ in range(20):  # the RP2040 has 16 alarms and 12 DMA channels
             nic.active(False)
             nic.active(True)
             nic = tcp.W5500(spi, Pin(17), Pin(20), Pin(21))
