@@ -69,6 +69,7 @@ def test_each_profile_has_a_column_and_a_bar(tmp_path, capsys):
         ("--load saved.json --kib 5", "multiple of 4"),
         ("--load saved.json --elf saved.json", "--elf needs --cycles"),
         ("--load saved.json --cycles --elf saved.json", "has no symbols"),
+        ("--port missing --address 192.0.2.2 --jobs 2", "for the emulated board"),
         ("--port missing", "needs an address"),
         ("--port missing --address 192.0.2/24", "not an IPv4 address"),
     ],

@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rows", help=f"some of {groups.replace(',', ', ')}, with commas; or one, as bulk.receive")
     parser.add_argument("--runs", type=int, default=3, help="runs behind each median (default: 3)")
     parser.add_argument("--kib", type=int, default=1024, help="size of each stream (default: 1024)")
+    parser.add_argument("--jobs", type=int, default=1, help="emulated boards at once; each needs a core (default: 1)")
     parser.add_argument("--buffers", type=int, help="measure with nic.config(buffers=BUFFERS)")
     parser.add_argument("--cycles", action="store_true", help="print each timed row's time by Python function")
     parser.add_argument("--elf", type=Path, help="with --cycles: by C function too, from the firmware's ELF file")
@@ -38,12 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.runs < 1 or arguments.kib < 1 or arguments.kib % BLOCK_KIB:
-        raise ToolError(f"--runs must be at least 1, and --kib a positive multiple of {BLOCK_KIB}.")
-    if arguments.cycles and arguments.address or arguments.elf and not arguments.cycles:
-        raise ToolError("--cycles needs the emulated board, and --elf needs --cycles.")
+    if min(arguments.runs, arguments.jobs) < 1 or arguments.kib < 1 or arguments.kib % BLOCK_KIB:
+        raise ToolError(f"--runs and --jobs must be at least 1, and --kib a positive multiple of {BLOCK_KIB}.")
+    if arguments.address and (arguments.cycles or arguments.jobs > 1):
+        raise ToolError("--cycles and --jobs are for the emulated board.")
+    if arguments.elf and not arguments.cycles:
+        raise ToolError("--elf needs --cycles.")
     symbols = Symbols(arguments.elf) if arguments.elf else None
-    method = runner.Method(arguments.runs, arguments.kib * 1024, arguments.cycles, symbols)
+    method = runner.Method(arguments.runs, arguments.kib * 1024, arguments.jobs, arguments.cycles, symbols)
     chosen = rows.select(arguments.rows)
     figures = results.load(arguments.load) if arguments.load else {}
     targets = _targets(arguments)
@@ -53,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         for target in targets:
             if target.stack not in figures or figures[target.stack].where != target.where:
                 figures[target.stack] = results.Column(target.where)
-            runner.measure(target, chosen, method, figures[target.stack])
+        runner.Runner(method, figures).measure(targets, chosen)
     finally:  # after Ctrl-C too
         if any(column.runs for column in figures.values()):
             print(results.table(figures, chosen))
