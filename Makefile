@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 VENV := .venv/installed
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
+PROFILE_OPTION = $(if $(PROFILE),--profile "$(PROFILE)")
 
 .PHONY: demo test lint build flash bench test-board package.json .venv
 
@@ -10,7 +11,9 @@ demo: $(VENV)
 	$(BIN)/tcpboard demo
 
 test: lint
-	$(BIN)/pytest -n auto
+	TCP_PROFILE=source $(BIN)/pytest -n auto
+	TCP_PROFILE=fast $(BIN)/pytest -n auto
+	TCP_PROFILE=small $(BIN)/pytest -n auto
 
 lint: $(VENV)
 	$(BIN)/ruff check
@@ -19,10 +22,10 @@ lint: $(VENV)
 	$(BIN)/mypy --config-file mypy-device.ini
 
 build: $(VENV)
-	$(BIN)/tcpboard build
+	$(BIN)/tcpboard build $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION)
 
 flash: $(VENV)
-	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)")
+	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION)
 
 package.json: $(VENV)
 	$(BIN)/python -m tcpboard.mip_package

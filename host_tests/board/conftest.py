@@ -27,6 +27,9 @@
 bring_up(static=False) leaves the address to DHCP. `make_board(files={"main.py": b"..."})` adds files to flash, and
 make_board(library=False) leaves the library off. A test fails if the board crashed, or if the driver misused the
 chip; one that causes misuse on purpose, as a brown-out in mid-transfer does, sets board.allow_misuse = True.
+
+The library is the `fast` build, unless TCP_PROFILE or make_board(profile=) says "small". Code for the board can name
+a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the name that the build gave it.
 """
 
 import contextlib
@@ -37,18 +40,20 @@ from pathlib import Path
 
 import pytest
 
+from support import library as support_library
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
 from tcpboard.board_port import BoardPort
 from tcpboard.board_program import BoardProgram
 from tcpboard.emulator import EmulatedBoard
 from tcpboard.emulator.library import library_files
 
+PROFILE = "small" if support_library.PROFILE == "small" else "fast"
 PATIENCE = 120  # seconds; only a failing test waits this long
 
 
 class Board(EmulatedBoard):
     allow_misuse = allow_crash = False
-    _repl = None
+    profile = _repl = None
 
     @property
     def repl(self):
@@ -75,14 +80,18 @@ class Board(EmulatedBoard):
         """)
         return self
 
+    def translated(self, source):
+        source = textwrap.dedent(source)
+        return support_library.as_built(source, self.profile) if self.profile else source
+
     def exec(self, source, timeout=PATIENCE):
-        return self.repl.exec(textwrap.dedent(source), timeout)
+        return self.repl.exec(self.translated(source), timeout)
 
     def eval(self, expression):
-        return self.repl.eval(expression, PATIENCE)
+        return self.repl.eval(self.translated(expression), PATIENCE)
 
     def start(self, source):
-        return BoardProgram(self.repl, textwrap.dedent(source))
+        return BoardProgram(self.repl, self.translated(source))
 
     def connect(self, port):
         return self.network.connect((BOARD_ADDRESS, port), PATIENCE)
@@ -101,18 +110,14 @@ def firmware():
     return Path(image)
 
 
-@pytest.fixture(scope="session")
-def flashed_files(firmware):
-    return library_files()
-
-
 @pytest.fixture
-def make_board(firmware, network, request):
+def make_board(firmware, network):
     with contextlib.ExitStack() as cleanup:
 
-        def make(files=None, library=True):
-            files = (request.getfixturevalue("flashed_files") if library else {}) | (files or {})
+        def make(files=None, library=True, profile=PROFILE):
+            files = (library_files(profile=profile) if library else {}) | (files or {})
             board = cleanup.enter_context(Board(firmware, network, files))
+            board.profile = profile if library else None
             cleanup.callback(check_conduct, board)
             cleanup.callback(board.release_port)
             return board

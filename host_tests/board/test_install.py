@@ -6,8 +6,9 @@ import sys
 import pytest
 
 from support.network import BOARD_ADDRESS, require
-from tcpboard import boards, bundle, paths
+from tcpboard import boards, paths
 from tcpboard.board_port import BoardPort
+from tcpboard.emulator.library import library_files
 
 pytestmark = pytest.mark.timeout(900)  # the emulated serial port is slow
 
@@ -29,7 +30,7 @@ def test_from_a_blank_board_to_a_served_page(make_board, network):
     dnsmasq = [require("dnsmasq", "dnsmasq-base"), "--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping"]
     network.start(*dnsmasq, "--leasefile-ro", "--dhcp-range=192.0.2.77,192.0.2.77").expect("IP range")
     board = make_board(library=False)
-    count = len(bundle.sources()) + 1
+    count = len(library_files())
 
     output = flash(board, *PICO, "--wait", "120")
     assert f"armv6m: {count} copied, 0 unchanged, 0 removed" in output

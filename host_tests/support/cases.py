@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from support import library
 from tcpboard import paths, unix_port
 
 HOST_TESTS = paths.LIB.parent / "host_tests"
@@ -16,7 +17,7 @@ HOST_TESTS = paths.LIB.parent / "host_tests"
 def run(folder, module, call, timeout=200, heap="8M"):
     """Evaluate `module.call`, and return what it printed. A `tcp` in `folder` stands in for the library."""
     if not (folder / "peer").exists():
-        (folder / "peer").symlink_to(paths.LIBRARY)
+        (folder / "peer").symlink_to(library.compiled() / "tcp")
     result = subprocess.run(
         [
             unix_port.find(),
@@ -25,7 +26,7 @@ def run(folder, module, call, timeout=200, heap="8M"):
             "-c",
             f"import support.repeatable, {module} as script; script.{call}",
         ],
-        env={"MICROPYPATH": f"{folder}:{paths.LIB}:{HOST_TESTS}:.frozen"},
+        env={"MICROPYPATH": f"{folder}:{library.compiled()}:{HOST_TESTS}:.frozen"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -5,8 +5,9 @@ A line probe stands before each statement. sites.txt names each probe's place in
 """
 
 import ast
+from pathlib import Path
 
-from tcpboard import paths
+from support import library
 
 
 class _Probes(ast.NodeTransformer):
@@ -57,12 +58,11 @@ def write(folder, kind, checked=False):
     With `checked`, the viper functions run as bytecode with checked pointers, and get jump probes too.
     """
     sites = []
-    for source in sorted(paths.LIBRARY.rglob("*.py")):
-        name = source.relative_to(paths.LIBRARY)
-        text = source.read_text()
+    for path, text in library.sources().items():
+        name = Path(path)
         if name.stem == "probe" and checked:
             text = "raise SyntaxError('as without a native emitter')\n"
-        elif name.stem not in ("checked", "interpreted"):
+        elif name.stem not in ("checked", "interpreted", "_source_names"):
             tree = _Probes(name, sites, kind, checked).visit(ast.parse(text))
             text = f"from support import probes as _probes\n{ast.unparse(tree)}\n"
         target = folder / "tcp" / name

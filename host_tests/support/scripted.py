@@ -17,22 +17,18 @@ the stack is polled until it is at rest. A blocking call passes virtual time; it
 
 import ast
 import builtins
-import functools
 import json
 import os
-import platform
 import socket
-import subprocess
-import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-import mpy_cross
 import pytest
 from scapy.layers.inet import ICMP, IP, TCP, UDP, in4_chksum
 from scapy.layers.l2 import Ether
 from scapy.utils import checksum
 
+from support import library
 from tcpboard import paths, unix_port
 
 BOARD = "192.0.2.2"
@@ -71,21 +67,6 @@ def verified(raw):
     return frame
 
 
-@functools.cache
-def _compiled_library():
-    """Return a folder with the library as .mpy files, which start several times sooner, if the interpreter is ours."""
-    if platform.machine() != "x86_64" or os.environ.get("MICROPYTHON"):
-        return None
-    folder = tempfile.TemporaryDirectory()
-    for source in paths.LIBRARY.rglob("*.py"):
-        name = source.relative_to(paths.LIB)
-        target = Path(folder.name, name).with_suffix(".mpy")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if subprocess.run([mpy_cross.mpy_cross, "-march=x64", "-s", name, "-o", target, source]).returncode:
-            target.with_suffix(".py").write_bytes(source.read_bytes())  # whoever imports it will see the error
-    return folder
-
-
 class Stack:
     """One MicroPython process with an active interface.
 
@@ -118,10 +99,8 @@ class Stack:
         (their_input, output), (input, their_output) = os.pipe(), os.pipe()
         mode = "interpreted" if interpreted else "native"
         arguments = ["-X", f"heapsize={heap}", DEVICE, their_input, their_output, mode, now]
-        library = None if interpreted else _compiled_library()
-        variables = {
-            "MICROPYPATH": ":".join(map(str, (library.name if library else paths.LIB, *search_path, ".frozen")))
-        }
+        folder = paths.LIB if interpreted else library.compiled()
+        variables = {"MICROPYPATH": ":".join(map(str, (folder, *search_path, ".frozen")))}
         self._process = unix_port.start(arguments, variables=variables, pass_fds=(their_input, their_output))
         os.close(their_input)
         os.close(their_output)

@@ -1,15 +1,22 @@
 """`tcpboard build`, and the lists of the library's files."""
 
+import functools
 import json
 import runpy
 import subprocess
+import types
 
 import pytest
 
-from tcpboard import boards, bundle, cli, mip_package, paths
+from support import library as support_library
+from support.network import BOARD_ADDRESS
+from tcpboard import boards, bundle, cli, compiler, mip_package, paths
+from tcpboard.compiler import PROFILES, Variant, thumb
+from tcpboard.compiler.plan import Plan
 from tcpboard.errors import ToolError
 
 NATIVE_ARCHITECTURE = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}  # in an .mpy file's header
+FAST = Variant("fast", "armv6m")
 
 
 @pytest.fixture
@@ -17,57 +24,106 @@ def library(tmp_path, monkeypatch):
     """A library of two files in place of the real one."""
     folder = tmp_path / "lib" / "tcp"
     (folder / "core").mkdir(parents=True)
-    (folder / "__init__.py").write_text("VALUE = 1\n")
-    (folder / "core" / "clock.py").write_text("VALUE = 2\n")
+    (folder / "__init__.py").write_text("from .core.clock import now as now\n")
+    (folder / "core" / "clock.py").write_text("def now():\n    return 2\n")
     for name, path in {"ROOT": "", "LIBRARY": "lib/tcp", "FIRMWARE": "firmware", "BUILD": "build"}.items():
         monkeypatch.setattr(paths, name, tmp_path / path)
+    monkeypatch.setattr(compiler, "translate", functools.partial(compiler.translate, plan=Plan()))
     return folder
 
 
-def test_the_library_builds_for_every_architecture(tmp_path, monkeypatch):
-    monkeypatch.setattr(paths, "BUILD", tmp_path)
-    assert cli.main(["build"]) == 0
-    sources = {path.relative_to(paths.LIBRARY).with_suffix(".mpy") for path in paths.LIBRARY.rglob("*.py")}
+@pytest.mark.parametrize("profile", PROFILES)
+def test_the_library_builds_for_every_architecture(profile):
+    assert cli.main(["build", "--profile", profile]) == 0
     for architecture in boards.ARCHITECTURES:
-        folder = tmp_path / architecture / "lib" / "tcp"
-        headers = {path.relative_to(folder): path.read_bytes()[:3] for path in folder.rglob("*.mpy")}
-        assert headers.keys() == sources
+        folder = bundle.folder(Variant(profile, architecture)) / "lib" / "tcp"
         version, sub_version = bundle.MPY_VERSION
         native = bytes([ord("M"), version, NATIVE_ARCHITECTURE[architecture] << 2 | sub_version])
-        assert set(headers.values()) == {native, bytes([ord("M"), version, 0])}
+        assert {path.read_bytes()[:3] for path in folder.rglob("*.mpy")} == {native, bytes([ord("M"), version, 0])}
 
 
-def test_only_what_changed_is_compiled(library):
-    assert [bundle.build("armv6m")[1] for _ in range(2)] == [2, 0]
+@pytest.mark.parametrize("profile", PROFILES)
+def test_no_armv6m_code_needs_an_aligned_literal(profile):
+    files, _ = bundle.build(Variant(profile, "armv6m"))
+    assert [name for name, content in files.items() if name.endswith(".mpy") and thumb.has_literal(content)] == []
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_a_build_with_every_name_shortened_serves_a_program(network, profile, monkeypatch):
+    variant = Variant(profile, support_library.architecture())
+    modules = [
+        name[4:-4].replace("/", ".").removesuffix(".__init__")
+        for name in bundle.build(variant)[0]
+        if name.endswith(".mpy")
+    ]
+    monkeypatch.setenv("TCPBOARD_LIBRARY", str(bundle.folder(variant) / "lib"))
+    program = network.micropython(
+        f"""
+        import tcp
+        tcp.start("{BOARD_ADDRESS}/24")
+        import socket
+        listener = socket.socket()
+        listener.bind(("0.0.0.0", 7))
+        listener.listen(1)
+        print("ready")
+        peer, _ = listener.accept()
+        peer.write(peer.read(30000) + peer.readline())
+        print(peer.status()["state"], tcp.counters().get("internal_error"))
+        for name in {[name for name in modules if not name.endswith("bus_rp2")]!r}:
+            __import__(name)
+        """,
+        prelude="",
+    )
+    program.expect("ready")
+    data = bytes(range(250)) * 120 + b"end\n"
+    with network.connect((BOARD_ADDRESS, 7), 20) as peer:
+        peer.sendall(data)
+        assert peer.makefile("rb").read(len(data)) == data
+        assert program.finish() == "ready\nESTABLISHED None"
+
+
+def test_only_a_change_is_built_again(library):
+    assert [bundle.build(FAST)[1] for _ in range(2)] == [True, False]
     (library / "__init__.py").write_text("VALUE = 'changed'\n")
-    files, made = bundle.build("armv6m")
-    assert made == 1
+    files, made = bundle.build(FAST)
+    assert made
     assert b"changed" in files["lib/tcp/__init__.mpy"]
 
 
 def test_a_damaged_product_is_made_again(library):
-    files, _ = bundle.build("armv6m")
-    (paths.BUILD / "armv6m/lib/tcp/core/clock.mpy").write_bytes(b"M")
-    assert bundle.build("armv6m") == (files, 1)
+    files, _ = bundle.build(FAST)
+    (bundle.folder(FAST) / "lib/tcp/core/clock.mpy").write_bytes(b"M")
+    assert bundle.build(FAST) == (files, True)
 
 
 def test_a_removed_source_takes_its_product_with_it(library):
-    bundle.build("armv6m")
+    bundle.build(FAST)
+    (library / "__init__.py").write_text("")
     (library / "core" / "clock.py").unlink()
-    assert list(bundle.build("armv6m")[0]) == ["lib/tcp/__init__.mpy"]
-    assert not (paths.BUILD / "armv6m/lib/tcp/core/clock.mpy").exists()
+    assert list(bundle.build(FAST)[0]) == ["lib/tcp/__init__.mpy", bundle.NAMES_FILE]
+    assert not list(bundle.folder(FAST).rglob("clock.*"))
 
 
 def test_no_host_path_is_kept_in_the_boards_ram(library):
-    content = bundle.build("armv6m")[0]["lib/tcp/core/clock.mpy"]
+    content = bundle.build(FAST)[0]["lib/tcp/core/clock.mpy"]
     assert b"tcp.core.clock\0" in content
     assert b"/" not in content
 
 
 def test_a_compile_error_names_file_and_line(library):
     (library / "core" / "clock.py").write_text("VALUE = 2\ndef (\n")
-    with pytest.raises(ToolError, match="clock.py does not compile(.|\n)*line 2"):
-        bundle.build("rv32imc")
+    with pytest.raises(ToolError, match="core/clock.py:2: invalid syntax"):
+        bundle.build(FAST)
+
+
+def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys):
+    (pasted := tmp_path / "pasted").write_text(
+        '  File "main.py", line 3, in _a\n  File "tcp.core.clock", line 1, in _a\n'
+    )
+    assert cli.main(["explain", str(pasted), "--profile", "small"]) == 0
+    assert (
+        capsys.readouterr().out == '  File "main.py", line 3, in _a\n  File "lib/tcp/core/clock.py", line 1, in now\n'
+    )
 
 
 def test_package_json_lists_the_whole_library():
@@ -77,14 +133,19 @@ def test_package_json_lists_the_whole_library():
     assert text == mip_package.render(), "run `make package.json`"
 
 
-def test_the_manifest_freezes_the_library():
+@pytest.mark.parametrize("chosen, profile", [({}, "fast"), ({"profile": "small"}, "small")])
+def test_the_manifest_freezes_a_build(monkeypatch, chosen, profile):
     frozen = []
 
     def package(name, base_path, opt):
         frozen.append(paths.ROOT / base_path / name)
 
-    runpy.run_path(paths.ROOT / "manifest.py", {"package": package})
-    assert frozen == [paths.LIBRARY]
+    options = types.SimpleNamespace(defaults=lambda **defaults: vars(options).update(defaults | chosen))
+    monkeypatch.chdir(paths.ROOT)
+    monkeypatch.setenv("MAKEFLAGS", "-- BOARD=RPI_PICO")
+    runpy.run_path("manifest.py", {"package": package, "options": options})
+    assert frozen == [bundle.folder(Variant(profile, "armv6m")) / "source/tcp"]
+    assert not bundle.build(Variant(profile, "armv6m"))[1]
 
 
 def test_make_asks_for_a_firmware_image():

@@ -1,5 +1,6 @@
 """`tcpboard flash` and `mpremote mip install`, over a serial port to a stand-in board."""
 
+import dataclasses
 import os
 import pty
 import subprocess
@@ -14,10 +15,22 @@ from tcpboard import board_port, boards, bundle, cli, paths
 from tcpboard.board_files import BoardFiles
 from tcpboard.board_port import BoardPort
 from tcpboard.commands.flash import NO_LINK, describe, parse_address
+from tcpboard.compiler import Variant
 from tcpboard.errors import ToolError
 from tcpboard.firmware_check import Firmware
 
 PICO = ("--board", "w5500_evb_pico")
+ARMV6M = 6 | 3 << 8 | 4 << 10  # sys.implementation._mpy
+STATIC = (BOARD_ADDRESS, "255.255.255.0", "192.0.2.1", "192.0.2.1")
+FIRST_MAIN = """\
+# Brings up the network and serves a status page in the background. Replace it with your own program.
+import tcp_status
+
+import tcp
+
+nic = tcp.start(wait=0)
+status_page = tcp_status.serve(nic)  # status_page.close() frees port 80
+"""
 
 
 @pytest.fixture
@@ -100,6 +113,43 @@ def test_replacing_main_loses_nothing(plug_in, flash):
     files = board.files()
     assert [files[name] for name in ("main.py.1", "main.py.2")] == [b"# first", b"# second"]
     assert files["main.py"] == bundle.main_program()
+
+
+def test_a_board_keeps_its_profile(plug_in, flash):
+    board = plug_in(implementation={"_mpy": ARMV6M})
+    for options, profile in [
+        ((*PICO, "--profile", "small"), "small"),
+        (PICO, "small"),
+        (("--source",), "small"),
+        ((), "small"),
+        (("--profile", "fast"), "fast"),
+    ]:
+        output = flash(board.port, *options, status=0 if "--source" in options else 1)  # the stand-in is no RP2040
+        assert ("source:" if "--source" in options else f"{profile} profile, armv6m:") in output
+    assert board.files().items() >= bundle.build(Variant("fast", "armv6m"))[0].items()
+
+
+def test_an_image_with_less_heap_gets_the_small_profile(plug_in, flash):
+    board = plug_in(implementation={"_mpy": ARMV6M, "_machine": "W5500-EVB-Pico with RP2040"})
+    assert "small profile, armv6m:" in flash(board.port, *PICO, status=1)
+
+
+def test_the_first_release_is_replaced_whole(plug_in, flash):
+    board = plug_in()
+    BoardPort(board.port).close()  # it has booted, and will not run what follows
+    settings = dataclasses.replace(boards.load("w5500_evb_pico"), ifconfig=STATIC).source
+    earlier = {
+        bundle.BOARD_FILE: settings,
+        "main.py": FIRST_MAIN,
+        "lib/tcp/transport/queues.mpy": "M",
+        "lib/tcp_status.mpy": "M",
+    }
+    for name, content in earlier.items():
+        (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
+        (board.flash / name).write_text(content)
+    assert "2 removed" in flash(board.port)
+    expected = bundle.board_files(boards.load("w5500_evb_pico"), None)
+    assert board.files() == expected | {bundle.BOARD_FILE: settings.encode(), "main.py": bundle.main_program()}
 
 
 def test_a_fixed_address_lasts_until_the_board_is_named_again(plug_in, flash):

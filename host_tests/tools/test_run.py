@@ -119,5 +119,5 @@ def test_the_wheel_runs_the_demo_and_flashes_outside_the_checkout(tcpboard, netw
         tcpboard("flash", "--port", board.port, "--board", "esp32", "--wait", "0", env=env).finish(timeout=180)
     finally:
         board.close()
-    extras = {"main.py", bundle.BOARD_FILE, "lib/tcp/only_in_the_wheel.py"}
+    extras = {"main.py", bundle.BOARD_FILE, bundle.NAMES_FILE, "lib/tcp/only_in_the_wheel.py"}
     assert board.files().keys() == bundle.sources().keys() | extras

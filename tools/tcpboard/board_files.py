@@ -33,8 +33,12 @@ class BoardFiles:
         """Return the digest of each file at or below `roots`."""
         return self._port.eval(f"{{k: v for root in {roots!r} for k, v in digests(root).items()}}")
 
-    def read(self, path: str) -> bytes:
-        return self._port.eval(f"open({path!r}, 'rb').read()")
+    def read(self, path: str, limit: int = sys.maxsize) -> bytes:
+        """Read at most `limit` bytes, in pieces that a board with a full heap can still hold."""
+        content = b""
+        while piece := self._port.eval(f"piece({path!r}, {len(content)}, {min(limit - len(content), 1024)})"):
+            content += piece
+        return content
 
     def rename(self, old: str, new: str) -> None:
         self._port.exec(f"os.rename({old!r}, {new!r})")

@@ -1,22 +1,29 @@
-"""The files that go onto a board, compiled for its architecture."""
+"""The files that go onto a board: the library in one of its profiles, compiled for the board's architecture."""
 
+import ast
+import functools
 import hashlib
 import importlib.metadata
+import json
 import os
-import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import mpy_cross
 
-from . import paths
+from . import compiler, paths, tracebacks
 from .boards import Board
+from .compiler import Variant
+from .compiler.cross import compile_text
 from .errors import ToolError
 
 MPY_VERSION = (6, 3)  # what the pinned mpy-cross writes; MicroPython has read it since v1.23
 BOARD_FILE = "lib/tcp_board.py"
+NAMES_FILE = "lib/tcp/names.txt"  # the profile, and what tracebacks.py needs
 EXAMPLES = "lib/tcp_examples/"  # stay as source, to be read on the board
+DEFAULT_PROFILE = "fast"
+_LIBRARY = "lib/tcp/"
 
 
 def sources() -> dict[str, Path]:
@@ -33,61 +40,89 @@ def main_program() -> bytes:
     return (paths.FIRMWARE / "main.py").read_bytes()
 
 
-def board_files(board: Board, architecture: str | None) -> dict[str, bytes]:
+def board_files(board: Board, architecture: str | None, profile: str = DEFAULT_PROFILE) -> dict[str, bytes]:
     """Return the contents of every file but main.py, by path on the board. With no architecture, as source."""
-    files = build(architecture)[0] if architecture else {name: path.read_bytes() for name, path in sources().items()}
+    if architecture:
+        files = build(Variant(profile, architecture))[0]
+    else:
+        files = {name: path.read_bytes() for name, path in sources().items()}
+        files[NAMES_FILE] = tracebacks.names_file(profile, [])  # so that the board keeps its profile for later
     return files | {BOARD_FILE: board.source.encode()}
 
 
-def build(architecture: str) -> tuple[dict[str, bytes], int]:
-    """Bring BUILD/ARCHITECTURE/lib up to date. Return its files, and how many of them had to be made."""
-    mpy_cross.fix_perms()
-    compiler = importlib.metadata.version("mpy-cross")
-    folder = paths.BUILD / architecture
+def folder(variant: Variant) -> Path:
+    """It holds lib/ for a board, source/ from which that was compiled, and readable/ with the long names."""
+    return paths.BUILD / str(variant)
+
+
+def build(variant: Variant) -> tuple[dict[str, bytes], bool]:
+    """Bring the variant's folder up to date. Return the files of its lib/, and whether they had to be made."""
+    texts = {name: path.read_text(encoding="utf-8") for name, path in sources().items()}
+    root = folder(variant)
     try:
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            jobs = [pool.submit(_build_file, name, path, architecture, compiler) for name, path in sources().items()]
-        results = [job.result() for job in jobs]
-        files = {name: content for name, content, _ in results}
-        for path in (folder / "lib").rglob("*.*py"):
-            if path.relative_to(folder).as_posix() not in files:
-                path.unlink(missing_ok=True)
+        products = _read(root)
+        stamp = root / "stamp"
+        made = not stamp.exists() or stamp.read_text() != _fingerprint(texts, products)
+        if made:
+            earlier, products = products, _make(texts, variant)
+            for name in earlier.keys() - products.keys():
+                (root / name).unlink(missing_ok=True)
+            for name, content in products.items():
+                _write_whole(root / name, content)
+            _write_whole(stamp, _fingerprint(texts, products).encode())
     except OSError as error:
-        raise ToolError(f"Cannot build in {folder}: {error}", "Check that the folder is writable and has room.")
-    return files, sum(made for _, _, made in results)
+        raise ToolError(f"Cannot build in {root}: {error}", "Check that the folder is writable and has room.")
+    return {name: content for name, content in products.items() if name.startswith("lib/")}, made
 
 
-def _build_file(name: str, source: Path, architecture: str, compiler: str) -> tuple[str, bytes, bool]:
-    text = source.read_bytes()
-    # A module's source name is kept in RAM. Its dotted name is there already, so that one costs nothing.
-    module = name.removeprefix("lib/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-    options = [f"-march={architecture}", "-O3", "-s", module]
-    compiled = not name.startswith(EXAMPLES)
-    if compiled:
-        name = name.removesuffix(".py") + ".mpy"
-    target, stamp = paths.BUILD / architecture / name, paths.BUILD / "stamps" / architecture / name
-
-    def fingerprint(content: bytes) -> bytes:
-        return hashlib.sha256(repr((compiler, options, text, content)).encode()).digest()
-
-    if target.exists() and stamp.exists() and stamp.read_bytes() == fingerprint(content := target.read_bytes()):
-        return name, content, False
-    content = _compile(source, text, options) if compiled else text
-    _write_whole(target, content)
-    _write_whole(stamp, fingerprint(content))
-    return name, content, True
+def _read(root: Path) -> dict[str, bytes]:
+    files = [path for path in root.rglob("*.*") if path.suffix != ".tmp"]
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
 
 
-def _compile(source: Path, text: bytes, options: list[str]) -> bytes:
-    output = paths.BUILD / f"{uuid.uuid4().hex}.tmp"  # not stdout, which Windows would treat as text
-    output.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        result = subprocess.run([mpy_cross.mpy_cross, *options, "-o", output, "-"], input=text, capture_output=True)
-        if result.returncode:
-            raise ToolError(f"{source} does not compile ({options[0]}):", result.stderr.decode(errors="replace"))
-        return output.read_bytes()
-    finally:
-        output.unlink(missing_ok=True)
+def _programs() -> list[Path]:
+    """Return the programs that come with the library, and use it from outside."""
+    return sorted([*paths.FIRMWARE.rglob("[!.]*.py"), *paths.ON_BOARD.glob("[!.]*.py")])
+
+
+@functools.cache
+def _tools() -> list[bytes]:
+    own = [Path(__file__), Path(tracebacks.__file__), *sorted(Path(compiler.__file__).parent.glob("*.py"))]
+    return [importlib.metadata.version("mpy-cross").encode(), *map(Path.read_bytes, own)]
+
+
+def _fingerprint(texts: dict[str, str], products: dict[str, bytes]) -> str:
+    inputs = _tools(), list(map(Path.read_bytes, _programs())), texts
+    return hashlib.sha256(repr((inputs, sorted(products.items()))).encode()).hexdigest()
+
+
+@functools.lru_cache(4)
+def _translated(library: tuple[tuple[str, str], ...], programs: tuple[bytes, ...], variant: Variant) -> compiler.Output:
+    nodes = [node for text in programs for node in ast.walk(ast.parse(text))]
+    return compiler.translate(dict(library), variant, foreign={n.attr for n in nodes if isinstance(n, ast.Attribute)})
+
+
+def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
+    mpy_cross.fix_perms()
+    library = {name.removeprefix(_LIBRARY): text for name, text in texts.items() if name.startswith(_LIBRARY)}
+    output = _translated(tuple(library.items()), tuple(map(Path.read_bytes, _programs())), variant.as_source)
+    linked = {_LIBRARY + path: text for path, text in output.files.items()}
+    linked |= {name: text for name, text in texts.items() if not name.startswith(_LIBRARY)}
+
+    def product(name: str) -> tuple[str, bytes]:
+        if name.startswith(EXAMPLES):
+            return name, linked[name].encode()
+        # A module's source name is kept in RAM. Its dotted name is there already, so that one costs nothing.
+        module = name.removeprefix("lib/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        return name.removesuffix(".py") + ".mpy", compile_text(linked[name], module, variant.architecture)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        products = dict(pool.map(product, linked))
+    products[NAMES_FILE] = tracebacks.names_file(variant.profile, output.functions)
+    products["globals.json"] = json.dumps(output.globals).encode()
+    for part, files in (("source", output.files), ("readable", output.readable)):
+        products |= {f"{part}/tcp/{path}": text.encode() for path, text in files.items()}
+    return products
 
 
 def _write_whole(path: Path, content: bytes) -> None:

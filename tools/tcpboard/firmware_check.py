@@ -35,6 +35,11 @@ class Firmware:
             return None
         return ARCHITECTURES.get(self.mpy >> 10 & 0x0F)
 
+    @property
+    def is_cramped(self) -> bool:
+        """Say whether this is an RP2040 image for a WIZnet board, whose built-in lwIP takes 33,000 bytes of heap."""
+        return "EVB-Pico with RP2040" in self.machine
+
     def check_version(self) -> None:
         if self.name != "micropython":
             raise ToolError(f"The board runs {self.name}, not MicroPython.", UPGRADE)

@@ -28,7 +28,8 @@ def find() -> str:
 
 def environment(search_path: Sequence[Word] = ()) -> dict[str, str]:
     """Return this process's environment, with the library and then `search_path` importable."""
-    return os.environ | {"MICROPYPATH": ":".join(map(str, (paths.LIB, *search_path, ".frozen")))}
+    library = os.environ.get("TCPBOARD_LIBRARY") or paths.LIB
+    return os.environ | {"MICROPYPATH": ":".join(map(str, (library, *search_path, ".frozen")))}
 
 
 def start(

@@ -1,20 +1,26 @@
-"""Compile the library to .mpy files for each architecture.
+"""Link and compile the library, for each profile and architecture.
 
-Only changed files are compiled. `tcpboard flash` builds what it needs by itself.
+What is up to date is left alone. `tcpboard flash` builds what it needs by itself.
 """
 
 import argparse
 
-from .. import boards, bundle, paths
+from .. import boards, bundle
+from ..compiler import PROFILES, Variant
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", help="build only for this board's architecture")
+    parser.add_argument("--profile", choices=PROFILES, help="build only this profile")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for architecture in [boards.load(arguments.board).architecture] if arguments.board else boards.ARCHITECTURES:
-        files, made = bundle.build(architecture)
-        size = sum(map(len, files.values()))
-        print(f"{architecture:10} {len(files)} files, {made} rebuilt, {size:,} bytes in {paths.BUILD / architecture}")
+    for profile in [arguments.profile] if arguments.profile else PROFILES:
+        for architecture in [boards.load(arguments.board).architecture] if arguments.board else boards.ARCHITECTURES:
+            variant = Variant(profile, architecture)
+            files, made = bundle.build(variant)
+            size, state = sum(map(len, files.values())), "rebuilt" if made else "up to date"
+            print(
+                f"{profile:5} {architecture:10} {len(files)} files, {state}, {size:,} bytes in {bundle.folder(variant)}"
+            )
     return 0

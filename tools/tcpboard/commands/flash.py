@@ -10,21 +10,26 @@ import ipaddress
 import itertools
 import time
 
-from .. import boards, bundle
+from .. import boards, bundle, tracebacks
 from ..board_files import BoardFiles, digest
 from ..board_port import BoardError, BoardPort, add_port_argument
+from ..compiler import PROFILES
 from ..errors import ToolError
 from ..firmware_check import TESTED, Firmware
 
 # Whatever else is in these places is stale, and a stale .py would hide the .mpy beside it.
 OURS = ("lib/tcp", "lib/tcp_examples", "lib/tcp_status.py", "lib/tcp_status.mpy", bundle.BOARD_FILE)
 SHADOWS = ("tcp", "tcp.py", "tcp.mpy")  # found before /lib
+EARLIER_MAINS = ("d0662be79b1cdf99",)  # the digests of the default main.py of earlier releases
 NO_LINK, NO_ADDRESS, READY = range(3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
     parser.add_argument("--board", help=f"{', '.join(boards.names())}, or your own file (default: as last flashed)")
+    parser.add_argument(
+        "--profile", choices=PROFILES, help="small leaves more heap, and is slower (default: as last flashed)"
+    )
     parser.add_argument("--address", metavar="A.B.C.D/N", help="a fixed address and prefix length, in place of DHCP")
     parser.add_argument("--gateway", metavar="A.B.C.D", help="with --address: the router, also used for DNS")
     parser.add_argument("--replace-main", action="store_true", help="install the default main.py; yours is renamed")
@@ -51,7 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
             print("This firmware cannot load the compiled library, so it gets the source, which is slower to import.")
         board = dataclasses.replace(board, ifconfig=ifconfig or board.ifconfig)
         architecture = None if arguments.source else firmware.architecture
-        print(f"{board.title}, {architecture or 'source'}: {update(files, present, board, architecture)}")
+        profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
+        summary = update(files, present, bundle.board_files(board, architecture, profile))
+        print(f"{board.title}, {f'{profile} profile, {architecture}' if architecture else 'source'}: {summary}")
         return start(port, install_main(files, arguments.replace_main), arguments.wait)
 
 
@@ -81,8 +88,18 @@ def last_flashed(files: BoardFiles, present: dict[str, str]) -> boards.Board:
     return boards.parse(files.read(bundle.BOARD_FILE), f"/{bundle.BOARD_FILE}")
 
 
-def update(files: BoardFiles, present: dict[str, str], board: boards.Board, architecture: str | None) -> str:
-    wanted = bundle.board_files(board, architecture)
+def last_profile(files: BoardFiles, present: dict[str, str]) -> str | None:
+    return tracebacks.profile_of(files.read(bundle.NAMES_FILE, 40)) if bundle.NAMES_FILE in present else None
+
+
+def suitable_profile(firmware: Firmware) -> str:
+    if not firmware.is_cramped:
+        return bundle.DEFAULT_PROFILE
+    print("This firmware has less heap than most, so it gets the small profile, with which TLS fits. (See --profile.)")
+    return "small"
+
+
+def update(files: BoardFiles, present: dict[str, str], wanted: dict[str, bytes]) -> str:
     changed = {path: content for path, content in wanted.items() if present.get(path) != digest(content)}
     stale = [path for path in present if path not in wanted]
     for path in stale:  # first, to make room
@@ -96,6 +113,8 @@ def install_main(files: BoardFiles, replace: bool) -> bool:
     found = files.digests("main.py").get("main.py")
     if found == digest(bundle.main_program()):
         return True
+    if found in EARLIER_MAINS:
+        found = None  # not the user's: there is nothing to keep
     if found and not replace:
         print("Kept your main.py; `import tcp; tcp.start()` there brings up the network. (See --replace-main.)")
         return False

@@ -7,7 +7,7 @@ from .. import boards, bundle
 BOARD = "w5500_evb_pico"
 
 
-def library_files(ifconfig: boards.Ifconfig | None = None) -> dict[str, bytes]:
+def library_files(ifconfig: boards.Ifconfig | None = None, profile: str = bundle.DEFAULT_PROFILE) -> dict[str, bytes]:
     """With `ifconfig`, tcp.start() takes that address in place of DHCP."""
     board = dataclasses.replace(boards.load(BOARD), ifconfig=ifconfig)
-    return bundle.board_files(board, architecture="armv6m")
+    return bundle.board_files(board, "armv6m", profile)

@@ -3,8 +3,7 @@
 import sys
 import time
 
-from tcp.debug import capture, recorder
-from tcp.link import ethernet
+from tcp.debug import capture, inside, recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def stack_is_running() -> bool:
-    return ethernet.link is not None
+    return inside.link() is not None
 
 
 def run_captured(program: "Any", snap_length: int) -> None:

@@ -5,8 +5,7 @@ import hashlib
 import time
 
 from tcp import socket
-from tcp.link import ethernet, w5500
-from tcp.wire.frames import outgoing
+from tcp.debug import inside
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -114,8 +113,8 @@ class Unpadded:
         return getattr(self.link, name)
 
     def send(self, length: int, defer: bool) -> None:
-        if length == 60 and outgoing[18:20] == b"\x08\x00":
-            length = 14 + outgoing[23]
+        if length == 60 and inside.outgoing[18:20] == b"\x08\x00":
+            length = 14 + inside.outgoing[23]
         self.link.send(length, defer)
 
 
@@ -123,12 +122,12 @@ def echo_unpadded() -> None:
     sock = serve(socket.SOCK_DGRAM)
     sock.sendto(*sock.recvfrom(64))  # as usual, to show that the way is open
     datagram = sock.recvfrom(64)
-    link = ethernet.link
+    link = inside.link()
     try:
-        ethernet.link = Unpadded(link)
+        inside.use_link(Unpadded(link))
         sock.sendto(*datagram)
     finally:
-        ethernet.link = link
+        inside.use_link(link)
 
 
 def leave_chip_alone(nic: "Any", address: bytes) -> None:
@@ -145,5 +144,5 @@ def leave_chip_alone(nic: "Any", address: bytes) -> None:
 
 def set_up_chip(address: bytes, mode: int) -> None:
     for index, byte in enumerate(address):
-        w5500.register(SIPR_WRITE + (index << 8), byte, 1)
-    w5500.register(MR_WRITE, mode, 1)
+        inside.write_register(SIPR_WRITE + (index << 8), byte)
+    inside.write_register(MR_WRITE, mode)

@@ -32,6 +32,12 @@ def digests(path: str, mode: int = 0) -> "dict[str, str]":
     return found
 
 
+def piece(path: str, start: int, size: int) -> bytes:
+    with open(path, "rb") as file:
+        file.seek(start)
+        return file.read(size)
+
+
 def append(packed: bytes, first: bool) -> None:
     with open(PARTIAL, "wb" if first else "ab") as file:
         file.write(deflate.DeflateIO(io.BytesIO(binascii.a2b_base64(packed))).read())

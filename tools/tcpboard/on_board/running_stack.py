@@ -3,7 +3,7 @@
 import time
 
 import tcp
-from tcp import interface
+from tcp.debug import inside
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def running_interface() -> "Any":
-    return interface.current if interface.current and interface.current.active() else None
+    return inside.active_interface()
 
 
 def start_again(nic: "Any") -> "Any":

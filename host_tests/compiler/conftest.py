@@ -1,0 +1,54 @@
+"""Build a small package of the test's own, and run a program on it as source and in both profiles."""
+
+import subprocess
+import textwrap
+
+import pytest
+
+from support import library
+from tcpboard import compiler, paths, unix_port
+from tcpboard.compiler.cross import compile_text
+from tcpboard.compiler.plan import Plan
+
+CORE = {
+    f"core/{name}.py": (paths.LIBRARY / f"core/{name}.py").read_text()
+    for name in ("__init__", "hot", "records", "heap")
+}
+
+
+class Package:
+    def __init__(self, folder, files, plan):
+        self.folder, self.plan = folder, plan
+        self.files = CORE | {"__init__.py": ""} | {path: textwrap.dedent(text) for path, text in files.items()}
+
+    def translate(self, profile="fast", architecture="armv6m", **options):
+        return compiler.translate(self.files, compiler.Variant(profile, architecture), self.plan, **options)
+
+    def output(self, program, profile):
+        for path, text in (self.files if profile == "source" else self.translate(profile).files).items():
+            target = self.folder / profile / "tcp" / path
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.with_suffix(".mpy").write_bytes(compile_text(text, f"tcp/{path}", library.architecture()))
+            assert profile == "source" or compile_text(text, path, "armv6m")
+        command = [unix_port.find(), "-c", "import tcp\n" + textwrap.dedent(program)]
+        result = subprocess.run(
+            command, env={"MICROPYPATH": str(self.folder / profile)}, capture_output=True, text=True
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def run(self, program):
+        """Return what the program prints, which must be the same for the source and the builds."""
+        expected = self.output(program, "source")
+        assert expected
+        for profile in compiler.PROFILES:
+            assert self.output(program, profile).splitlines() == expected.splitlines(), profile
+        return expected.strip()
+
+
+@pytest.fixture
+def package(tmp_path):
+    def make(files, **plan):
+        return Package(tmp_path, files, Plan(**plan))
+
+    return make

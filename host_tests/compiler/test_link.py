@@ -1,0 +1,200 @@
+"""A linked package does what its source does."""
+
+import pytest
+
+from tcpboard import tracebacks
+from tcpboard.compiler.syntax import Refusal
+
+JOINED = {"_all": ["upper"]}
+LAYERS = {
+    "__init__.py": """
+        def run():
+            from . import upper
+            return upper.run()
+    """,
+    "lower.py": '''
+        """A docstring."""
+        from micropython import const
+        SIZE = const(4)
+        DOUBLE = SIZE * 2
+        level = 1
+        jobs = []
+        def raise_level(amount):
+            global level
+            level += amount
+        def never_called():
+            return "unused text"
+    ''',
+    "upper.py": """
+        from . import lower
+        from .lower import DOUBLE, level, raise_level
+        def run():
+            raise_level(DOUBLE)
+            before = list(lower.jobs)
+            from . import late
+            return level, lower.level, before, late.look(), lower.jobs, lower.level
+    """,
+    "late.py": """
+        from . import lower
+        lower.jobs.append("registered")
+        def look():
+            lower.raise_level(1)
+            lower.level *= 10
+            return lower.level + lower.SIZE
+    """,
+    "orphan.py": "print('nothing imports this')",
+}
+
+
+def test_variables_are_shared_and_late_modules_load_late(package):
+    assert package(LAYERS, joined=JOINED).run("print(tcp.run())") == "(1, 9, [], 104, ['registered'], 100)"
+
+
+def test_constants_docstrings_and_unused_code_leave_nothing(package):
+    files = package(LAYERS, joined=JOINED).translate().files
+    assert files.keys() == {"__init__.py", "_all.py", "late.py"}
+    for word in ("docstring", "unused text", "SIZE", "DOUBLE", "const", "level", "amount"):
+        assert word not in "".join(files.values())
+
+
+def test_the_same_name_in_two_modules_stays_two_things(package):
+    files = {
+        "__init__.py": "from . import a, b\ndef run():\n    value = 'local'\n    return a.get(), b.get(), value",
+        "a.py": "value = 'a'\ndef get():\n    return [value for _ in 'x'] + [value for value in 'y']",
+        "b.py": """
+            value = "b"
+            class Thing:
+                value = "class"
+                other = value
+                def get(self, default=value):
+                    return value, self.other, default
+            def get():
+                return Thing().get(), (lambda value: value)("argument")
+        """,
+    }
+    assert (
+        package(files, joined={"": [""]}).run("print(tcp.run())")
+        == "(['a', 'y'], (('b', 'class', 'class'), 'argument'), 'local')"
+    )
+
+
+def test_a_module_that_is_a_value_keeps_what_is_asked_of_it(package):
+    files = {
+        "__init__.py": """
+            def run(first):
+                if first:
+                    from . import a as chosen
+                else:
+                    from . import b as chosen
+                chosen.start()
+                return chosen.state, getattr(chosen, "extra", None)
+        """,
+        "a.py": "state = 0\nextra = 'a'\ndef start():\n    global state\n    state += 1",
+        "b.py": "state = 7\ndef start():\n    pass",
+    }
+    assert package(files, joined={"_a": ["a"]}).run("print(tcp.run(True), tcp.run(False))") == "(1, 'a') (7, None)"
+
+
+def test_attributes_are_shortened_unless_something_names_them(package):
+    source = """
+        class Thing:
+            _hidden_default = 1
+            def __init__(self, keyword=2):
+                self.hidden_data, self.by_string, self.for_programs = keyword, 3, 4
+            def _hidden_method(self):
+                return self._hidden_default + self.hidden_data
+            def method(self):
+                return self._hidden_method(), getattr(self, "by_string")
+    """
+    output = package({"__init__.py": source}).translate(foreign={"for_programs"}).files["__init__.py"]
+    assert "hidden" not in output and "for_programs" in output
+    assert (
+        package({"__init__.py": source}).run("print(tcp.Thing(keyword=5).method(), tcp.Thing.__name__)")
+        == "(6, 3) Thing"
+    )
+
+
+def test_a_module_can_be_loaded_and_unloaded_by_name(package):
+    files = {
+        "__init__.py": """
+            from .core import heap
+            def run():
+                heap.load("kept")
+                heap.load("service")
+                from . import service
+                service.work()
+                heap.unload("service")
+        """,
+        "kept.py": "print('kept')",
+        "service.py": "print('loading')\ndef work():\n    print('working')",
+    }
+    output = package(files, joined={"": [""], "_kept": ["kept"]}).run("tcp.run(); tcp.run()")
+    assert output.split() == ["kept", "loading", "working", "loading", "working"]
+    with pytest.raises(Refusal, match="__init__.py:8: 'service' shares a file"):
+        package(files, joined={"_all": ["service"]}).translate()
+
+
+def test_a_fallback_import_stays_a_fallback(package):
+    files = {
+        "__init__.py": """
+            try:
+                from absent import answer
+            except ImportError:
+                from .fallback import answer
+            def run():
+                return answer()
+        """,
+        "fallback.py": "def answer():\n    return 42",
+    }
+    assert package(files).run("print(tcp.run())") == "42"
+
+
+def test_a_layout_keeps_only_the_fields_that_bytecode_uses(package):
+    source = """
+        from .core.records import flag, new, record, u16
+        @record
+        class _State:
+            used = u16(0)
+            spare = u16(2)
+            ready = flag(4, 3)
+        _first, _second = new(_State), new(_State)
+        _third = new(_State)
+        _fourth = new(_State)
+        def run():
+            _first.used, _third.used, _fourth.ready = 0x12345, 2, True
+            return _first.used, _second.used, _third.used, _fourth.used, _third.ready, _fourth.ready
+    """
+    assert package({"__init__.py": source}).run("print(tcp.run())") == "(9029, 0, 2, 0, 0, 1)"
+    assert "spare" not in package({"__init__.py": source}).translate().readable["__init__.py"]
+
+
+def test_a_traceback_leads_back_to_the_source(package):
+    files = LAYERS | {
+        "late.py": "class Thing:\n    def _fail(self):\n        1 // 0\n\ndef look():\n    Thing()._fail()"
+    }
+    built = package(files, joined=JOINED)
+    traceback = built.output(
+        "import sys\ntry:\n    tcp.run()\nexcept Exception as error:\n    sys.print_exception(error)", "fast"
+    )
+    names = tracebacks.names_file("fast", built.translate().functions)
+    assert tracebacks.explain(traceback, names).splitlines()[2:6] == [
+        '  File "lib/tcp/__init__.py", line 2, in run',
+        '  File "lib/tcp/upper.py", line 4, in run',
+        '  File "lib/tcp/late.py", line 5, in look',
+        '  File "lib/tcp/late.py", line 2, in Thing._fail',
+    ]
+
+
+@pytest.mark.parametrize(
+    "files, message",
+    [
+        ({"__init__.py": "\nfrom .a import *", "a.py": ""}, r"__init__.py:2: `import \*`"),
+        ({"__init__.py": "from .a import absent", "a.py": ""}, "__init__.py:1: the library has no a.absent"),
+        ({"a.py": "from . import b", "b.py": "from . import a"}, "circle: a -> b -> a"),
+        ({"a.py": "def f(x, n):\n    return getattr(x, '_' + n)"}, "a.py:2: the build shortens names"),
+        ({"a.py": "\n\ndef ("}, "a.py:3: invalid syntax"),
+    ],
+)
+def test_what_cannot_be_linked_is_refused(package, files, message):
+    with pytest.raises(Refusal, match=message):
+        package(files).translate()

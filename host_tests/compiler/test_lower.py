@@ -1,0 +1,339 @@
+"""A hot function does as viper what it does as bytecode."""
+
+import random
+import textwrap
+
+import pytest
+
+from tcpboard.compiler import thumb
+from tcpboard.compiler.cross import compile_text
+from tcpboard.compiler.syntax import Refusal
+
+PRELUDE = """
+import micropython
+from .core.hot import hot
+from .core.records import bits, flag, header, new, record, u8, u16, u30, view
+
+@header
+class Wire:
+    kind = u16(0)
+    odd = u16(3)
+    nibble = bits(2, 4, 4)
+    urgent = flag(2, 0)
+    wide = u30(8)
+
+@record
+class Block:
+    byte = u8(0)
+    first = flag(1, 0)
+    second = flag(1, 1)
+    third = flag(1, 7)
+    middle = bits(1, 2, 3)
+    half = u16(2)
+    word = u30(4)
+
+class Owner:
+    other: "Owner | None" = None
+    number = 0
+
+    def __init__(self, words: bytearray) -> None:
+        self.words = words
+        self.block = view(Block, words)
+
+frame = bytearray(24)
+wire = view(Wire, frame, 2)
+state = new(Block)
+level = 0
+log = []
+
+def noted(value: int) -> int:
+    log.append(value)
+    return value
+"""
+
+
+@pytest.fixture
+def hot(package):
+    return lambda source: package({"__init__.py": PRELUDE + textwrap.dedent(source)})
+
+
+def test_fields_keep_their_order_and_their_neighbours(hot):
+    source = """
+        @hot
+        def run(owner: Owner, value: int) -> object:
+            block = owner.block
+            wire.kind, wire.odd, wire.wide = 0x0806, value, value << 8
+            wire.nibble = value
+            wire.urgent = True
+            block.middle = value
+            block.third = value > 0
+            block.half += value
+            state.word = block.half + wire.odd
+            local = view(Wire, frame, value & 1)
+            return wire.kind == 0x0806, wire.nibble, wire.wide, block.middle, state.word, local.kind
+    """
+    output = hot(source).run("""
+        owner = tcp.Owner(bytearray(8))
+        print(tcp.run(owner, 0x1235), tcp.frame.hex())
+    """)
+    assert output == "(True, 5, 1193216, 5, 9322, 8) 000008065112350000000012350000000000000000000000"
+
+
+def test_objects_none_and_ints_mix(hot):
+    source = """
+        kept: object = 1
+        @hot
+        def run(owner: "Owner | None", anything: object, items: "list[int]") -> object:
+            global kept, level
+            kept = None
+            if owner is None or not owner.block.half:
+                return anything or 3
+            owner.other = None
+            owner.number += 2
+            for item in items:
+                level += item
+            quotient, rest = divmod(level, 4)
+            chosen = owner if rest else None
+            items[0] = max(items[-1], 2)
+            return anything * 2, chosen is not None, quotient, items[1:], not anything, owner.other, owner.number
+    """
+    output = hot(source).run("""
+        print(tcp.run(None, "", []), tcp.run(tcp.Owner(bytearray(b"12345678")), "ab", [4, 5]), tcp.kept, tcp.level)
+    """)
+    assert output == "3 ('abab', True, 2, [5], False, None, 2) None 9"
+
+
+def test_a_pointer_follows_its_local_and_waits_for_its_guard(hot):
+    source = """
+        @hot
+        def run(first: "Owner | None") -> int:
+            owner, total = first, 0
+            while owner is not None and owner.block.byte:
+                total += owner.block.byte
+                owner.block.byte = 0
+                owner = owner.other
+            if owner and owner.block.half or owner and owner.block.word:
+                return -1
+            return total
+        def chain(count):
+            owner = Owner(bytearray([count] * 8))
+            owner.other = chain(count - 1) if count > 1 else None
+            return owner
+    """
+    assert hot(source).run("print(tcp.run(None), tcp.run(tcp.chain(4)))") == "0 10"
+
+
+def test_negating_a_local_leaves_it_as_it_was(hot):
+    assert hot("@hot\ndef run(a: int) -> object:\n    return -a, a, ~a, a").run("print(tcp.run(5))") == "(-5, 5, -6, 5)"
+
+
+def test_handlers_and_keywords(hot):
+    source = """
+        class Guard:
+            @hot
+            def __enter__(self) -> None:
+                noted(1)
+            def __exit__(self, *_):
+                noted(2)
+        @hot
+        def _divide(number: int, by: int) -> int:
+            with Guard():
+                if by == 0:
+                    raise ValueError("zero")
+                return number // by
+        @hot
+        def run(by: int) -> int:
+            try:
+                return _divide(-7, by=by)
+            except ValueError:
+                return 99
+    """
+    assert hot(source).run("print(tcp.run(2), tcp.run(0), tcp.log)") == "-4 99 [1, 2, 1, 2]"
+
+
+def test_small_and_single_use_helpers_are_inlined(hot):
+    built = hot("""
+        @micropython.viper
+        def _at(data: ptr8, at: int) -> int:
+            data = ptr8(uint(data) + at)
+            return data[0]
+        @hot
+        def _is_big(block: Block) -> bool:
+            return block.half > 100
+        @hot
+        def _step(owner: Owner, amount: int) -> bool:
+            if amount < 0:
+                return False
+            if amount:
+                owner.block.half += amount
+                if _is_big(owner.block):
+                    return False
+            noted(amount)
+            return True
+        @hot
+        def run(owner: Owner, amount: int) -> int:
+            if amount != 5 and _step(owner, noted(amount)) or _is_big(owner.block):
+                return _at(owner.words, 2) + _at(owner.words, 3)
+            return -1
+    """)
+    output = built.run(
+        "owner = tcp.Owner(bytearray(8))\nprint([tcp.run(owner, n) for n in (5, -1, 0, 60, 60)], tcp.log)"
+    )
+    assert output == "[-1, -1, 0, 60, 120] [-1, 0, 0, 60, 60, 60]"
+    lowered = built.translate().readable["__init__.py"]
+    assert "_is_big" not in lowered and "_step" not in lowered and lowered.count("owner.words") == 1
+
+
+def test_wide_constants_need_no_literal_on_armv6m(hot):
+    built = hot("""
+        @micropython.viper
+        def by_hand(value: int) -> int:
+            return value & 0x1FFFFFFF
+        @hot
+        def run(value: int) -> object:
+            return value + 1234567, value - 0x20000000, noted(40000), noted(0x10000), min(value, -70001)
+    """)
+    assert built.run("print(tcp.run(1), tcp.by_hand(-1))") == "(1234568, -536870911, 40000, 65536, -70001) 536870911"
+    assert thumb.has_literal(compile_text(built.files["__init__.py"], "tcp", "armv6m"))
+    assert not thumb.has_literal(compile_text(built.translate().files["__init__.py"], "tcp", "armv6m"))
+
+
+def test_inlining_stops_before_a_jump_needs_a_literal(hot):
+    body = "".join(f"    if value > {n}:\n        noted({n})\n" for n in range(12))
+    helpers = "".join(f"@hot\ndef _part{n}(value: int) -> None:\n{body}" for n in range(4))
+    calls = "".join(f"        _part{n}(value)\n" for n in range(4))
+    text = hot(f"{helpers}@hot\ndef run(value: int) -> None:\n    if value:\n{calls}").translate().files["__init__.py"]
+    assert 1 < text.count("micropython.viper") < 5
+    assert not thumb.has_literal(compile_text(text, "tcp", "armv6m"))
+    with pytest.raises(Refusal, match="could not be frozen"):
+        hot(f"@hot\ndef run(value: int) -> None:\n    if not value:\n        return\n{body * 4}").translate()
+
+
+def test_on_an_esp32_no_viper_loads_late(package):
+    files = {
+        "__init__.py": "def run():\n    from .late import work\n    work()",
+        "late.py": "from .core.hot import hot\n@hot\ndef work():\n    pass",
+    }
+    assert "viper" in package(files).translate(architecture="armv6m").files["late.py"]
+    assert "viper" not in package(files).translate(architecture="xtensawin").files["late.py"]
+
+
+@pytest.mark.parametrize(
+    "signature, line, message",
+    [
+        ("x", "return [y for y in x]", "cannot use"),
+        ("x", "yield x", "cannot use"),
+        ("x", "return noted(*x)", r"cannot pass \*"),
+        ("x", "return wire.absent", "no field `absent`"),
+        ("x", "return 1 << 31", "small ints"),
+        ("x: str", "return int(x)", "only an int"),
+        ("x", "x()[0] += 1", "cannot make a call"),
+        ("x=1", "return x", "no defaults"),
+    ],
+)
+def test_what_cannot_be_lowered_is_refused_with_its_line(hot, signature, line, message):
+    number = PRELUDE.count("\n") + (2 if "=" in signature else 3)
+    with pytest.raises(Refusal, match=f"lib/tcp/__init__.py:{number}: .*{message}"):
+        hot(f"@hot\ndef run({signature}) -> object:\n    {line}").translate()
+
+
+class Writer:
+    """Writes hot functions at random. Each may call those before it."""
+
+    FIELDS = (
+        "wire.kind wire.odd wire.nibble block.byte block.middle block.half state.half frame[7] owner.words[3]".split()
+    )
+    FLAGS = "wire.urgent block.first block.second block.third state.first state.third".split()
+    VARIABLES = "a b c level owner.number".split()
+
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+        self.helpers = {"int": [], "bool": [], "None": []}
+
+    def fill(self, templates, depth):
+        parts = {"N": self.number, "T": self.test}
+        return "".join(parts[each](depth - 1) if each in parts else each for each in self.random.choice(templates))
+
+    def calls(self, result):
+        return [f"{name}(owner, N & 255, N & 255)" for name in self.helpers[result]]
+
+    def number(self, depth):
+        if depth <= 0 or self.random.random() < 0.3:
+            return self.random.choice([*self.FIELDS, *self.VARIABLES, *"a b c 0 1 3 -2 200".split()])
+        forms = (
+            "(N + N);(N - N);(N & N);(N | N);(N ^ N);(N >> 2);(N // 4);(N % 7);(-N);(~N);min(N, N);max(N, N);max(N, 0)"
+        )
+        forms += ";min(0, N);abs(N);(N if T else N);(N or N);(N and N);noted(N);int(T);(T + N)"
+        return self.fill(forms.split(";") + self.calls("int") * 3, depth)
+
+    def test(self, depth):
+        if depth <= 0 or self.random.random() < 0.2:
+            return self.random.choice([*self.FLAGS, "(a < b)", "(c >= 3)", "(wire.kind == 1)", "(not b)"])
+        forms = (
+            "(N < N);(N <= N);(N > N);(N >= N);(N == N);(N != N);(N < N <= N);(N in (0, 3));(N not in (1, 200));(not N)"
+        )
+        forms += ";bool(N);(not T);(T and T);(T or T);(T and T and T);(T or T or T);(T or not T and T);(T if T else T)"
+        return self.fill(forms.split(";") + self.calls("bool") * 3, depth)
+
+    def block(self, depth, result, in_loop=False):
+        lines = []
+        for _ in range(self.random.randint(1, 2)):
+            target = self.random.choice(self.FIELDS + self.VARIABLES)
+            simple = [
+                f"{target} = N & 255",
+                f"{target} ^= N & 127",
+                f"{self.random.choice(self.FLAGS)} = T",
+                *self.calls("None"),
+            ]
+            if depth <= 0 or self.random.random() < 0.5:
+                lines.append(self.fill(simple, 2))
+                continue
+            head = self.fill(["if T:", "if T:", "if N:", "for _ in range(N & 3):"], 2)
+            lines += [head, *self.indented(self.block(depth - 1, result, in_loop or head[0] == "f"))]
+            if head[0] == "i" and self.random.random() < 0.5:
+                lines.append("    " + (self.random.choice(["break", "continue"]) if in_loop else self.leave(result)))
+            if head[0] == "i" and self.random.random() < 0.3:
+                lines += ["else:", *self.indented(self.block(depth - 1, result, in_loop))]
+        return lines
+
+    def leave(self, result):
+        return self.fill([{"int": "return N & 1023", "bool": "return T", "None": "return"}[result]], 2)
+
+    @staticmethod
+    def indented(lines):
+        return ["    " + line for line in lines]
+
+    def function(self, name, result, depth):
+        body = ["global level", "block = owner.block", "c = 5", *(self.block(depth, result) if depth >= 0 else ())]
+        lines = [
+            "@hot",
+            f"def {name}(owner: Owner, a: int, b: int) -> {result}:",
+            *self.indented([*body, self.leave(result)]),
+        ]
+        return "\n".join(lines) + "\n"
+
+    def module(self, count):
+        text = ""
+        for index in range(count):
+            self.helpers = {"int": [], "bool": [], "None": []}
+            for result, helpers in self.helpers.items():
+                text += self.function(f"_{result.lower()}{index}", result, self.random.choice((-1, 0, 1)))
+                helpers.append(f"_{result.lower()}{index}")
+            text += self.function(f"run{index}", "int", 1)
+        return text
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_functions(hot, seed):
+    hot(Writer(seed).module(20)).run("""
+        import random
+        random.seed(1)
+        owner = tcp.Owner(words := bytearray(8))
+        for index in range(20):
+            for _ in range(20):
+                for buffer in (tcp.frame, words):
+                    buffer[:] = bytes(random.choice((0, 0, 1, 3, random.getrandbits(8))) for _ in buffer)
+                result = getattr(tcp, "run%d" % index)(owner, random.randint(-2, 4), random.randint(-2, 4))
+                print(index, result, tcp.frame.hex(), words.hex(), int(tcp.level), list(map(int, tcp.log)))
+                tcp.log.clear()
+    """)

@@ -1,0 +1,40 @@
+"""Rewrite a traceback from a board with the source's files and functions.
+
+The build joins modules and shortens names. Paste the traceback and press Ctrl-D, or name a file.
+The names are read from the board, or with --profile from a build of this checkout.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from .. import boards, bundle, tracebacks
+from ..board_files import BoardFiles
+from ..board_port import BoardPort, add_port_argument
+from ..compiler import PROFILES, Variant
+from ..errors import ToolError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", type=Path, help="the traceback (default: standard input)")
+    add_port_argument(parser)
+    parser.add_argument("--profile", choices=PROFILES, help="leave the board alone, and take this profile's names")
+    parser.add_argument("--board", default="w5500_evb_pico", help="with --profile: the board (default: an RP2040)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        traceback = arguments.file.read_text(errors="replace") if arguments.file else sys.stdin.read()
+    except OSError as error:
+        raise ToolError(f"Cannot read {arguments.file}: {error.strerror}.") from None
+    if arguments.profile:
+        variant = Variant(arguments.profile, boards.load(arguments.board).architecture)
+        names = bundle.build(variant)[0][bundle.NAMES_FILE]
+    else:
+        with BoardPort(arguments.port, soft_reset=False) as port:
+            files = BoardFiles(port)
+            if not files.digests(bundle.NAMES_FILE):
+                raise ToolError(f"The board has no /{bundle.NAMES_FILE}.", "For a frozen library, give --profile.")
+            names = files.read(bundle.NAMES_FILE)
+    print(tracebacks.explain(traceback, names), end="")
+    return 0

@@ -1,0 +1,139 @@
+"""Link the library, and lower its hot functions to viper. The input and the output are source text.
+
+docs/build.md describes the passes, which translate() runs in order.
+"""
+
+import ast
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from . import constants, exports, hot, layouts, prune, resolve, syntax, thumb
+from .kinds import Kinds
+from .link import Linker
+from .names import Names
+from .plan import LIBRARY, Plan, Units
+from .program import ITSELF, Program
+
+PROFILES = ("fast", "small")
+_NO_LATE_VIPER = ("xtensawin", "rv32imc")  # an ESP32 keeps native code in RAM of its own, which is scarce
+
+
+@dataclass(frozen=True)
+class Variant:
+    profile: str
+    architecture: str
+    inspectable: bool = False  # for tests: drop nothing, and keep the names of attributes and of lone modules
+
+    @property
+    def as_source(self) -> "Variant":
+        """A variant with the same source, which then only compiles differently."""
+        differs = self.profile == "fast" and self.architecture in _NO_LATE_VIPER
+        return replace(self, architecture=_NO_LATE_VIPER[0] if differs else "armv6m")
+
+    def __str__(self) -> str:
+        return f"{self.profile}/{self.architecture}" + "-inspectable" * self.inspectable
+
+
+@dataclass(frozen=True)
+class Output:
+    files: dict[str, str]  # by path in the package
+    readable: dict[str, str]  # the same before their names were shortened
+    functions: list[tuple[str, str, str, str]]  # unit, name there, name in the source, and file:line
+    globals: dict[str, dict[str, list[tuple[str, str]]]]  # by module and name: each unit that has it, and as what
+
+
+def translate(
+    sources: Mapping[str, str], variant: Variant, plan: Plan = LIBRARY, foreign: Collection[str] = ()
+) -> Output:
+    """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
+    program = resolve.read(sources, "lib/tcp")
+    constants.fold_program(program)
+    units = Units(program, plan)
+    known = layouts.read(program)
+    for members in units.members.values():
+        layouts.place_state(program, known, members)
+    kept = exports.find(program, plan)
+    if variant.profile == "fast":
+        late = variant.architecture not in _NO_LATE_VIPER
+        modules = [name for name in program.modules if late or units.of[name] in plan.joined or plan.is_early(name)]
+        exported = [symbol for names in kept.values() for symbol in names.values()]
+        hot.Lowerer(Kinds(program, known), units.reaches, exported).run(modules)
+    hot.unmark(program)
+    if not variant.inspectable:
+        prune.prune(program, filter(plan.is_public, program.modules), kept)
+    prune.mark_modules(program)
+    acting = {syntax.note(each, "module") for each in program.statements() if not prune.only_defines(each, program)}
+    _finish(program, known, variant)
+    if variant.inspectable:
+        kept |= {
+            name: _own_names(program, name) | kept.get(name, {})
+            for name, members in units.members.items()
+            if members == [name]
+        }
+    linker = Linker(program, units, kept, acting)
+    files = {unit: linker.link(unit) for unit in units.members}
+    files = {unit: body for unit, body in files.items() if body or unit in linker.wanted or plan.is_public(unit)}
+    readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
+    functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
+    names = Names(program, units, files, kept)
+    if not variant.inspectable:
+        names.choose_attributes(foreign)
+        names.shorten_parameters()
+    names.choose_globals()
+    names.apply()
+    return Output(
+        {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
+        readable,
+        [(unit, node.name, name, syntax.note(node, "place")) for unit, node, name in functions],
+        _whereabouts(program, units, names),
+    )
+
+
+def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Variant) -> None:
+    """Take out what only the build and mypy read."""
+    nodes = syntax.walk(program.statements())
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} | exports.words_in_strings(
+        program.statements()
+    )
+    layouts.describe(program, known, None if variant.inspectable else used)
+    for module in program.modules.values():
+        module.body = layouts.expand_views(program, known, module.body)
+    for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
+        if not syntax.is_viper(function):
+            function.returns = None
+            for parameter in (node for node in syntax.walk(function.args) if isinstance(node, ast.arg)):
+                parameter.annotation = None
+        else:
+            thumb.synthesise_constants(function)
+
+
+def _own_names(program: Program, module: str) -> dict[str, str]:
+    return {
+        name: symbol
+        for name, symbol in program.modules[module].scope.items()
+        if program.symbols[symbol].module == module
+    }
+
+
+def _functions(program: Program, body: list[ast.stmt], prefix: str) -> list[tuple[ast.FunctionDef, str]]:
+    """Return each function that a traceback can show, with its name in the source."""
+    found = []
+    for node in syntax.in_scope(body):
+        if isinstance(node, (ast.FunctionDef, ast.ClassDef)) and not syntax.is_viper(node):
+            name = prefix + (program.symbols[node.name].name if node.name in program.symbols else node.name)
+            found += [(node, name)] if isinstance(node, ast.FunctionDef) else []
+            found += _functions(program, node.body, name + ".")
+    return found
+
+
+def _whereabouts(program: Program, units: Units, names: Names) -> dict[str, dict[str, list[tuple[str, str]]]]:
+    """The symbol's own unit comes first. A module that stands for itself is left out."""
+    result: dict[str, dict[str, list[tuple[str, str]]]] = {}
+    for module in program.modules.values():
+        for name, symbol in module.scope.items():
+            owner = program.symbols[symbol].module
+            holders = [unit for unit in names.globals if symbol in names.globals[unit]]
+            holders.sort(key=lambda unit: unit != units.of[module.name if owner is None else owner])  # noqa: B023
+            if holders and program.symbols[symbol].name != ITSELF:
+                result.setdefault(module.name, {})[name] = [(unit, names.globals[unit][symbol]) for unit in holders]
+    return result

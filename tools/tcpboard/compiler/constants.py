@@ -1,0 +1,87 @@
+"""Replace constants by their values, across modules, and work out what then can be."""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from . import syntax
+from .program import Program
+from .syntax import number
+
+CONST = "micropython_const__"
+_OPERATORS: dict[type, Callable[..., int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.USub: operator.neg,
+    ast.Invert: operator.invert,
+    ast.Not: operator.not_,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_REGROUPED = {(ast.Add, ast.Add), (ast.Add, ast.Sub), (ast.BitOr, ast.BitOr)}  # x + 1 - 2 is x + (1 - 2)
+
+
+def fold_program(program: Program) -> None:
+    """A constant is an int that is bound once, with const() or to a name in capitals."""
+    definitions = program.definitions()
+    for module in program.closure(*program.modules):
+        body = []
+        for statement in program.modules[module].body:
+            marked = isinstance(statement, ast.Assign) and syntax.called(statement.value) == CONST
+            body += fold([statement], program.constants)
+            match statement:
+                case ast.Assign([ast.Name(name)], value) if name in definitions and number(value) is not None:
+                    symbol = program.symbols[name]
+                    if not symbol.mutable and (marked or symbol.name.isupper()):
+                        program.constants[name] = value.value  # type: ignore[attr-defined]
+        program.modules[module].body = body
+    for each in program.modules.values():  # functions may use what is defined below them, or loaded later
+        each.body = fold(each.body, program.constants)
+
+
+def fold(tree: Any, constants: Mapping[str, int]) -> Any:
+    def change(node: Any) -> Any:
+        match node:
+            case ast.Name(name, ast.Load()) if name in constants:
+                return syntax.noted(ast.Constant(constants[name]), place=syntax.note(node, "place"))
+            case ast.Call(ast.Name(name), [value]) if name == CONST:
+                return value
+            case ast.UnaryOp(op, operand):
+                return _apply(node, op, operand)
+            case ast.BinOp(ast.BinOp(rest, inner, ast.Constant(int()) as first), op, ast.Constant(int()) as second):
+                if (type(inner), type(op)) in _REGROUPED:
+                    return ast.BinOp(rest, inner, _apply(node, op, first, second))
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
+                return _apply(node, op, left, right)
+            case ast.If(test, body, orelse) | ast.IfExp(test, body, orelse) if number(test) is not None:
+                return body if number(test) else orelse
+            case ast.BoolOp(op, [first, *rest]) if number(first) is not None:
+                if bool(number(first)) == isinstance(op, ast.Or):
+                    return first
+                return change(ast.BoolOp(op, rest)) if rest[1:] else rest[0]
+        return node
+
+    return syntax.rewrite(tree, change)
+
+
+def _apply(node: ast.expr, op: ast.AST, *operands: ast.expr) -> ast.expr:
+    values = [number(operand) for operand in operands]
+    if None in values or type(op) not in _OPERATORS:
+        return node
+    try:
+        return syntax.noted(ast.Constant(_OPERATORS[type(op)](*values)), place=syntax.note(node, "place"))
+    except (ZeroDivisionError, ValueError):
+        return node  # it raises if it is ever run

@@ -1,0 +1,349 @@
+"""Lower the expressions of a hot function to viper."""
+
+import ast
+import functools
+from collections.abc import Collection
+from dataclasses import replace
+
+from . import conditions, pointers, syntax
+from .conditions import Test
+from .fields import Place
+from .kinds import BOOL, INT, NONE, NOT_A_NUMBER, UNKNOWN, Kind, Kinds, either
+from .layouts import VIEW
+from .syntax import called, expression, note, number, refuse
+from .values import CASTS, UINT, Value, argument, is_native, word
+
+_ORDERINGS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_SMALL_INT = range(-(1 << 30), 1 << 30)
+
+
+class Expressions:
+    def __init__(self, kinds: Kinds, local_names: Collection[str]) -> None:
+        self.kinds = kinds
+        self.local_names = local_names
+        self.locals: dict[str, Kind] = {}  # of those that have been assigned so far
+        self.bool_parameters: set[str] = set()
+        self.temporaries = 0
+
+    def temporary(self) -> str:
+        """Return an int local that is free until the end of the statement."""
+        self.temporaries += 1
+        return f"t{self.temporaries}_"
+
+    def boxed(self, value: Value) -> ast.expr:
+        """Return the value as an object. To viper `None` is a null pointer, and `int(x)` and `bool(x)` are casts."""
+        outside = self.kinds.program.outside
+        if value.kind == NONE and isinstance(value.node, ast.Constant):
+            return syntax.name(outside("none", "none = None"))
+        if not value.native:
+            return value.node
+        maker = outside("to_bool", "to_bool = bool") if value.kind == BOOL else outside("to_int", "to_int = int")
+        return expression("{}({})", maker, value.node)
+
+    def object(self, node: ast.expr) -> ast.expr:
+        return self.boxed(self.value(node))
+
+    def value(self, node: ast.expr) -> Value:
+        value = self._value(node)
+        declared = self.kinds.annotated(note(node, "declared"))  # by the parameter or local that this stands for
+        if not value.native and declared not in (UNKNOWN, NONE) and (value.kind == UNKNOWN or value.kind.optional):
+            return replace(value, kind=declared)
+        return value
+
+    def _value(self, node: ast.expr) -> Value:
+        match node:
+            case ast.Constant(int(constant)) if constant in _SMALL_INT or note(node, "raw"):
+                kind = BOOL if isinstance(constant, bool) else INT
+                return Value(ast.Constant(int(constant)), kind, constant in _SMALL_INT, True)
+            case ast.Constant(int()):
+                refuse(node, "hot code keeps to small ints, under 2^30")
+            case ast.Constant(constant):
+                return Value(ast.Constant(constant), NONE if constant is None else self.kinds.of_value(node))
+            case ast.Name(name):
+                return self._name(node, name)
+            case ast.Attribute():
+                return self._attribute(node)
+            case ast.Subscript():
+                return self.subscript(node)
+            case ast.BinOp(left, op, right):
+                return self.binary(self.value(left), op, self.value(right))
+            case ast.Compare() | ast.UnaryOp(ast.Not()):
+                return self.bit(self.test(node))
+            case ast.UnaryOp(op, operand):
+                value = self.value(operand)
+                if value.is_number:  # viper's own - and ~ would change a local that is in a register
+                    template = {ast.USub: "0 - {}", ast.Invert: "{} ^ -1"}.get(type(op), "{}")
+                    return Value(expression(template, word(value)), INT, True, value.cheap)
+                return Value(ast.UnaryOp(op, self.boxed(value)), UNKNOWN)
+            case ast.BoolOp(op, operands):
+                values = [self.value(each) for each in operands]
+                if all(value.kind == BOOL for value in values):
+                    return self.bit(self.test(node))
+                nodes, kind, native = self._alike(values)
+                return Value(ast.BoolOp(op, nodes), kind, native)
+            case ast.IfExp(test, body, orelse):
+                nodes, kind, native = self._alike([self.value(body), self.value(orelse)])
+                return Value(ast.IfExp(self.test(test).condition(), *nodes), kind, native)
+            case ast.Call():
+                return self._call(node)
+            case ast.NamedExpr(ast.Name(name), assigned):
+                stored = self.for_local(node.target, self.value(assigned))
+                return self._local(name, ast.NamedExpr(ast.Name(name, ast.Store()), stored), cheap=False)
+            case ast.Tuple(items) | ast.List(items) if not any(isinstance(each, ast.Starred) for each in items):
+                return Value(type(node)([argument(self.value(each)) for each in items], ast.Load()), UNKNOWN)
+            case ast.Slice(lower, upper, step):
+                lower, upper = (self.object(each or ast.Constant(None)) for each in (lower, upper))
+                return Value(ast.Slice(lower, upper, step and self.object(step)), UNKNOWN)
+        refuse(node, f"hot code cannot use `{ast.unparse(node)}`")
+
+    def _alike(self, values: list[Value]) -> tuple[list[ast.expr], Kind, bool]:
+        """The branches of one expression must be all words or all objects."""
+        kind = functools.reduce(either, (value.kind for value in values))
+        if kind in CASTS.values():
+            return [value.node for value in values], kind, True
+        if kind in (INT, BOOL):
+            return [word(value) for value in values], kind, True
+        return [self.boxed(value) for value in values], kind, False
+
+    def _name(self, node: ast.expr, name: str) -> Value:
+        if name not in self.local_names:
+            return Value(syntax.name(name), self.kinds.of_global(name))
+        if name not in self.locals:
+            refuse(node, f"in hot code `{name}` must be assigned above its first use")
+        return self._local(name, syntax.name(name), cheap=True)
+
+    def _local(self, name: str, node: ast.expr, cheap: bool) -> Value:
+        kind = self.locals[name]
+        if name in self.bool_parameters:
+            node = expression("int({})", node)
+        return Value(node, kind, is_native(kind), cheap and is_native(kind))
+
+    def for_local(self, target: ast.Name, value: Value) -> ast.expr:
+        """Return `value` in the one form that viper allows the local, widening the local's kind if need be."""
+        raise NotImplementedError
+
+    def owner(self, node: ast.Attribute) -> Value:
+        """Lower what stands before the dot. An object with a view in it is known by that view's name."""
+        value = self.value(node.value)
+        classes = [owner for owner, name in self.kinds.views if name == node.attr]
+        return (
+            replace(value, kind=Kind("instance", classes[0], optional=True))
+            if value.kind == UNKNOWN and len(classes) == 1
+            else value
+        )
+
+    def _attribute(self, node: ast.Attribute) -> Value:
+        if place := self.place(node):
+            return place.load()
+        owner = self.owner(node)
+        kind = self.kinds.of_outside(node) or self.kinds.of_member(owner.kind, node.attr)
+        return Value(ast.Attribute(self.boxed(owner), node.attr, ast.Load()), kind)
+
+    def place(self, node: ast.Attribute) -> Place | None:
+        """Return where a field is, if `node` is one and its record can be reached without a call."""
+        record = self.value(node.value)
+        if record.kind.name not in ("record", "address"):
+            return None
+        layout = self.kinds.layouts[record.kind.of]
+        if node.attr not in layout.fields:
+            refuse(node, f"the layout has no field `{node.attr}`")
+        field = layout.fields[node.attr]
+        if record.native:
+            return Place(expression("ptr8({})", record.node), 0, field, layout.big_endian, False, False)
+        buffer, offset = self._bytes_of(node.value)
+        pointer, cheap = self.pointer(buffer)
+        if not note(pointer, "source"):
+            return None
+        aligned = buffer is not node.value or not layout.big_endian
+        return Place(pointer, offset, field, layout.big_endian, aligned, cheap)
+
+    def _bytes_of(self, record: ast.expr) -> tuple[ast.expr, int]:
+        """Return a buffer with the record in it, and where. The record itself will do, but is slow to cast."""
+        if isinstance(record, ast.Attribute) and (view := self.kinds.view_of(self.owner(record).kind, record.attr)):
+            holder = ast.Attribute(record.value, view[0], ast.Load())
+            return syntax.noted(holder, fixed=True, declared=note(record, "declared")), view[1]
+        if isinstance(record, ast.Name) and self._is_static(record.id):
+            match self.kinds.definitions.get(record.id):
+                case ast.Assign(_, ast.Call(_, [_, ast.Name(name) as buffer, *at]) as call) if called(call) == VIEW:
+                    if self._is_static(name) and (offset := number(at[0]) if at else 0) is not None:
+                        return buffer, offset
+        return record, 0
+
+    def _is_static(self, name: str) -> bool:
+        return name in self.kinds.program.symbols and not self.kinds.program.symbols[name].mutable
+
+    def pointer(self, buffer: ast.expr) -> tuple[ast.expr, bool]:
+        """Return a ptr8 to a buffer, which pointers.share() may keep in a local, and whether it is cheap."""
+        source, known = None, buffer
+        match buffer:
+            case ast.Name(name) if self._is_static(name):
+                source = pointers.Source(name, None, True)
+            case ast.Name(name) if name in self.locals:
+                source = pointers.Source(name, name, self._never_none(self.locals[name]))
+            case ast.Attribute(ast.Name(name) as known, attribute) if name in self.locals or self._is_static(name):
+                if note(buffer, "fixed") or self.kinds.is_fixed(self.value(known).kind, attribute):
+                    local = name if name in self.locals else None
+                    source = pointers.Source(
+                        ast.unparse(buffer), local, not local or self._never_none(self.locals[name])
+                    )
+        cheap = source is not None and (self._never_none(self.value(known).kind) or bool(note(known, "present")))
+        return pointers.cast(self.object(buffer), source), cheap
+
+    @staticmethod
+    def _never_none(kind: Kind) -> bool:
+        return kind.name in ("record", "instance", "buffer") and not kind.optional
+
+    def subscript(self, node: ast.Subscript) -> Value:
+        """The result is also the target for a store. It is native if the store takes a word."""
+        owner, index = self.value(node.value), self.value(node.slice)
+        if owner.kind.name == "pointer":
+            return Value(ast.Subscript(owner.node, word(index), ast.Load()), INT, True)
+        from_end = (number(node.slice) or 0) < 0 or isinstance(node.slice, ast.UnaryOp)
+        if owner.kind.name == "buffer" and index.is_number and not from_end:
+            pointer, cheap = self.pointer(node.value)
+            if owner.kind.width > 1:
+                pointer = expression(f"ptr{8 * owner.kind.width}({{}})", pointer)
+            cheap = cheap and number(node.slice) is not None
+            return Value(ast.Subscript(pointer, word(index), ast.Load()), INT, True, cheap)
+        item = owner.kind.item if owner.kind.name == "sequence" and not isinstance(node.slice, ast.Slice) else None
+        return Value(
+            ast.Subscript(self.boxed(owner), argument(index) if index.native else self.boxed(index)), item or UNKNOWN
+        )
+
+    def binary(self, left: Value, op: ast.operator, right: Value) -> Value:
+        if not (left.is_number and right.is_number) or isinstance(op, (ast.Div, ast.Pow, ast.MatMult)):
+            node = ast.BinOp(self.boxed(left), op, self.boxed(right))
+            return Value(node, INT if isinstance(op, ast.BitAnd) and INT in (left.kind, right.kind) else UNKNOWN)
+        divisor = number(right.node) or 0
+        if isinstance(op, (ast.FloorDiv, ast.Mod)) and divisor > 0 and divisor.bit_count() == 1:
+            op, amount = (
+                (ast.BitAnd(), divisor - 1) if isinstance(op, ast.Mod) else (ast.RShift(), divisor.bit_length() - 1)
+            )
+            right = Value(ast.Constant(amount), INT, True, True)
+        elif isinstance(op, (ast.FloorDiv, ast.Mod)):
+            return Value(ast.BinOp(word(left), op, word(right)), INT, True)
+        if number(right.node) == 0 and isinstance(op, (ast.Add, ast.Sub, ast.BitOr)) and left.kind != BOOL:
+            return left
+        logical = left.kind == right.kind == BOOL and isinstance(op, (ast.BitAnd, ast.BitOr, ast.BitXor))
+        node = ast.BinOp(left.node if left.kind == UINT else word(left), op, word(right))
+        return Value(node, UINT if left.kind == UINT else BOOL if logical else INT, True, left.cheap and right.cheap)
+
+    def _call(self, node: ast.Call) -> Value:
+        if any(isinstance(each, ast.Starred) for each in node.args) or any(not each.arg for each in node.keywords):
+            refuse(node, "hot code cannot pass * or ** arguments")
+        if called(node) not in self.local_names and not node.keywords and (value := self._builtin(node)):
+            return value
+        function = self.value(node.func)
+        arguments = [argument(self.value(each)) for each in node.args]
+        keywords = [ast.keyword(each.arg, argument(self.value(each.value))) for each in node.keywords]
+        result = function.kind.item if function.kind.name == "callable" else None
+        return Value(ast.Call(self.boxed(function), arguments, keywords), result or UNKNOWN)
+
+    def _builtin(self, node: ast.Call) -> Value | None:
+        name = called(node)
+        if name not in ("int", "bool", "min", "max", "abs", "super", *CASTS):
+            return None
+        if name == "super" or name in ("int", "bool") and len(node.args) != 1:
+            refuse(node, f"hot code cannot use `{ast.unparse(node)}`")
+        if name == "bool":
+            return self.bit(self.test(node.args[0]))
+        values = [self.value(each) for each in node.args]
+        first = values[0]
+        if name == "int":
+            if first.kind == NOT_A_NUMBER:
+                refuse(node, "in hot code int() takes only an int or a bool")
+            return Value(word(first), INT, True, first.cheap)
+        if name in CASTS:
+            inner = first.node if first.native or name == "uint" else self.pointer(node.args[0])[0]
+            return Value(
+                inner if name == "ptr8" and not first.native else expression("{}({})", name, inner), CASTS[name], True
+            )
+        if not all(value.kind in (INT, BOOL) for value in values):
+            return None
+        if name == "abs":
+            once, again = self._twice(expression("{} >> 31", (both := self._twice(word(first)))[0]))
+            return Value(expression("({} ^ {}) - {}", once, both[1], again), INT, True)
+        return functools.reduce(functools.partial(self._extreme, name), values)
+
+    def _extreme(self, name: str, left: Value, right: Value) -> Value:
+        """min() or max() with no branch: a negative difference, shifted right, is a mask of ones."""
+        if number(left.node) is not None:
+            left, right = right, left
+        second, second_again = self._twice(word(right))
+        is_zero = number(second) == 0
+        difference = self._twice(word(left) if is_zero else expression("{} - {}", word(left), second))
+        part = expression("{} & {} >> 31" if name == "min" else "{} & ~({} >> 31)", *difference)
+        return Value(part if is_zero else expression("{} + {}", part, second_again), INT, True)
+
+    def _twice(self, node: ast.expr) -> tuple[ast.expr, ast.expr]:
+        """Return a viper int for its first use, and for those after it."""
+        if isinstance(node, (ast.Constant, ast.Name)):
+            return node, node
+        held = self.temporary()
+        return ast.NamedExpr(ast.Name(held, ast.Store()), node), syntax.name(held)
+
+    @staticmethod
+    def bit(test: Test) -> Value:
+        return Value(test.as_bit(), BOOL, True)
+
+    def test(self, node: ast.expr) -> Test:
+        match node:
+            case ast.UnaryOp(ast.Not(), operand):
+                return self.test(operand).inverse()
+            case ast.Call(ast.Name("bool"), [operand]):
+                return self.test(operand)
+            case ast.BoolOp(op):
+                tests = [self.test(each) for each in _flattened(node, type(op))]
+                return conditions.all_of(tests) if isinstance(op, ast.And) else conditions.any_of(tests)
+            case ast.IfExp(test, body, orelse):
+                for branch, other, when in ((body, orelse, test), (orelse, body, ast.UnaryOp(ast.Not(), test))):
+                    if number(branch) is not None:
+                        chain = ast.BoolOp(ast.Or(), [when, other])
+                        return self.test(
+                            chain if number(branch) else ast.BoolOp(ast.And(), [ast.UnaryOp(ast.Not(), when), other])
+                        )
+                choice = ast.IfExp(self.test(test).condition(), self.test(body).as_bit(), self.test(orelse).as_bit())
+                return Test(choice, is_word=True)
+            case ast.Compare():
+                return self._comparison(node)
+        value = self.value(node)
+        if value.kind.name in ("pointer", "address"):
+            refuse(node, "a pointer is neither true nor false")
+        return conditions.truth(replace(value, node=self.boxed(value)) if value.kind == NONE else value)
+
+    def _comparison(self, node: ast.Compare) -> Test:
+        tests, left = [], self.value(node.left)
+        for op, operand in zip(node.ops, node.comparators):
+            right = following = self.value(operand)
+            if operand is not node.comparators[-1] and not right.cheap:
+                if not right.is_number:
+                    refuse(node, "in hot code a chain of comparisons takes ints")
+                once, again = self._twice(word(right))
+                right, following = Value(once, INT, True), Value(again, INT, True)
+            tests.append(self._compare(left, op, right, bool(note(node, "raw"))))
+            left = following
+        return conditions.all_of(tests) if tests[1:] else tests[0]
+
+    def _compare(self, left: Value, op: ast.cmpop, right: Value, raw: bool) -> Test:
+        if isinstance(op, _ORDERINGS) and left.is_number and right.is_number:
+            if raw:  # hand-written viper may use all of a word
+                first, second = (each.node if each.kind == UINT else word(each) for each in (left, right))
+                return Test(ast.Compare(first, [op], [second]))
+            return conditions.compare(left, op, right)
+        items = [number(each) for each in right.node.elts] if isinstance(right.node, ast.Tuple) else []
+        if isinstance(op, (ast.In, ast.NotIn)) and left.is_number and items and None not in items:
+            once, again = self._twice(word(left))
+            values = [Value(each, INT, True) for each in (once, *[again] * (len(items) - 1))]
+            wanted = [Value(ast.Constant(item), INT, True) for item in items]
+            found = conditions.any_of(
+                [conditions.compare(value, ast.Eq(), item) for value, item in zip(values, wanted)]
+            )
+            return found.inverse() if isinstance(op, ast.NotIn) else found
+        positive: ast.cmpop = ast.Is() if isinstance(op, ast.IsNot) else ast.In() if isinstance(op, ast.NotIn) else op
+        return Test(ast.Compare(self.boxed(left), [positive], [self.boxed(right)]), negated=positive is not op)
+
+
+def _flattened(node: ast.expr, op: type) -> list[ast.expr]:
+    if isinstance(node, ast.BoolOp) and isinstance(node.op, op):
+        return [each for operand in node.values for each in _flattened(operand, op)]
+    return [node]

@@ -1,0 +1,284 @@
+"""Put the body of a hot function, or of a hand-written viper routine, in place of a call to it."""
+
+import ast
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from . import aliases, syntax
+from .constants import fold
+from .kinds import Kinds
+from .syntax import assign, blocks, called, clone
+from .values import CASTS
+
+Chooser = Callable[[ast.Call], ast.FunctionDef | None]  # gives the function to inline at a call
+_PURE_CALLS = {"int", "bool", "min", "max", "abs", *CASTS}
+
+
+def can_inline(function: ast.FunctionDef) -> bool:
+    """There is no goto: a return becomes a break, so it must not be in a loop. A handler would cost the registers."""
+    loops = [node for node in syntax.walk(function) if isinstance(node, (ast.For, ast.While))]
+    return not any(isinstance(node, (ast.With, ast.Try)) for node in syntax.walk(function)) and not _returns(loops)
+
+
+def expand(function: ast.FunctionDef, kinds: Kinds, choose: Chooser) -> ast.FunctionDef:
+    function = clone(function)
+    aliases.propagate(function, kinds)
+    function.body = _Inliner(kinds, choose).block(function.body)
+    aliases.propagate(function, kinds)
+    function.body = fold(function.body, {})
+    return function
+
+
+def _returns(trees: Any) -> int:
+    return sum(isinstance(node, ast.Return) for node in syntax.walk(trees))
+
+
+def _always_leaves(block: list[ast.stmt]) -> bool:
+    last = block[-1] if block else None
+    if isinstance(last, ast.If):
+        return _always_leaves(last.body) and _always_leaves(last.orelse)
+    return isinstance(last, (ast.Return, ast.Raise))
+
+
+def _as_expression(block: list[ast.stmt]) -> ast.expr | None:
+    """Return the one expression that a block of nothing but `if` and `return` amounts to."""
+    match block:
+        case [ast.Return(value), *_]:
+            return value
+        case [ast.If(test, body, orelse), *rest] if _always_leaves(body):
+            first, second = _as_expression(body), _as_expression(orelse + rest)
+            return ast.IfExp(test, first, second) if first and second else None
+    return None
+
+
+def _returns_last(block: list[ast.stmt]) -> list[ast.stmt] | None:
+    """Rearrange a block so that nothing follows a return, if that needs no statement twice."""
+    for index, node in enumerate(block):
+        if isinstance(node, ast.Return):
+            return block[: index + 1]
+        if isinstance(node, ast.If) and _returns([node]):
+            rest = block[index + 1 :]
+            if rest and not (_always_leaves(node.body) or _always_leaves(node.orelse)):
+                return None
+            body, orelse = (_returns_last(each if _always_leaves(each) else each + rest) for each in blocks(node))
+            return None if body is None or orelse is None else [*block[:index], ast.If(node.test, body, orelse)]
+    return block
+
+
+def _has_effect(tree: Any, local: Callable[[str], bool]) -> bool:
+    for node in syntax.walk(tree):
+        stores = isinstance(getattr(node, "ctx", None), ast.Store) and not (
+            isinstance(node, ast.Name) and local(node.id)
+        )
+        if stores or isinstance(node, ast.Raise) or isinstance(node, ast.Call) and called(node) not in _PURE_CALLS:
+            return True
+    return False
+
+
+def _in_order(node: ast.AST) -> Iterator[ast.AST | None]:
+    """Yield the parts of an expression as they are finished. None stands for any that may be skipped."""
+    children: list[Any] = [each for each in syntax.children(node) if isinstance(each, (ast.expr, ast.keyword))]
+    if isinstance(node, (ast.BoolOp, ast.IfExp)):
+        children[1:] = [None]
+    elif isinstance(node, ast.Compare) and node.ops[1:]:
+        children[2:] = [None]
+    for child in children:
+        yield from _in_order(child) if child else [None]
+    yield node
+
+
+class _Inliner:
+    def __init__(self, kinds: Kinds, choose: Chooser) -> None:
+        self.kinds, self.choose = kinds, choose
+        self.numbers = itertools.count(1)
+
+    def is_local(self, name: str) -> bool:
+        return name not in self.kinds.program.symbols
+
+    def block(self, statements: list[ast.stmt]) -> list[ast.stmt]:
+        return [new for statement in statements for new in self.statement(statement)]
+
+    def statement(self, node: ast.stmt) -> list[ast.stmt]:
+        for field in ("value", "test", "iter"):
+            if getattr(node, field, None):
+                setattr(node, field, syntax.rewrite(getattr(node, field), self.in_place))
+        if isinstance(node, ast.While) and not node.orelse and self.wanted_in(node.test):
+            leave = ast.If(ast.UnaryOp(ast.Not(), node.test), [ast.Break()], [])
+            node.test, node.body = ast.Constant(True), [leave, *node.body]
+        head = node.test if isinstance(node, ast.If) else getattr(node, "value", None)
+        if head and (call := self.first_call(node, head)):
+            return self.hoist(node, call)
+        if head and (parts := self.taken_apart(node, head)):
+            return self.block(parts)
+        for inner in blocks(node):
+            inner[:] = self.block(inner)
+        if isinstance(node, ast.If) and not node.body and node.orelse:
+            return [ast.If(ast.UnaryOp(ast.Not(), node.test), node.orelse, [])]
+        return [node]
+
+    def wanted_in(self, tree: ast.AST) -> bool:
+        return any(isinstance(node, ast.Call) and self.choose(node) for node in syntax.walk(tree))
+
+    def in_place(self, node: ast.AST) -> ast.AST:
+        """Replace a call to a function that is one expression, if its arguments can simply be put into that."""
+        callee = self.choose(node) if isinstance(node, ast.Call) else None
+        result = callee and _as_expression(callee.body)
+        if not callee or not result or syntax.bound_in([result]):
+            return node
+        callee = self.renamed(callee)
+        result = _as_expression(callee.body)
+        assert result
+        for parameter, value in self.arguments(callee, node):
+            uses = sum(isinstance(each, ast.Name) and each.id == parameter.arg for each in syntax.walk(result))
+            movable = uses <= 1 and not _has_effect([value, *callee.body], lambda _: False)
+            if not (movable or aliases.is_stable(value, self.kinds)):
+                return node
+            result = aliases.substitute(result, parameter.arg, value, parameter.annotation)
+        return syntax.noted(result, declared=callee.returns)
+
+    def first_call(self, statement: ast.stmt, head: ast.expr) -> ast.Call | None:
+        """Return a call that can run before its statement, since nothing that it could change is read earlier."""
+        earlier: list[Any] = [statement.target] if isinstance(statement, ast.AugAssign) else []
+        for node in _in_order(head):
+            if node is None:
+                return None
+            if isinstance(node, ast.Call) and (callee := self.choose(node)):
+                own = syntax.walk(node)
+                others = [each for each in earlier if each not in own]
+                if all(self.is_inert(each) for each in others):
+                    return node
+                return (
+                    None
+                    if _has_effect(
+                        [*(e for e in others if e is not getattr(statement, "target", None)), *node.args, *callee.body],
+                        self.is_local,
+                    )
+                    else node
+                )
+            earlier.append(node)
+        return None
+
+    def is_inert(self, node: Any) -> bool:
+        """Say whether a call that ran first could not change what this node, apart from its children, gives."""
+        return (
+            isinstance(node, (ast.BinOp, ast.UnaryOp))
+            or called(node) in _PURE_CALLS
+            or aliases.is_stable(node, self.kinds)
+        )
+
+    def taken_apart(self, node: Any, head: ast.expr) -> list[ast.stmt] | None:
+        """Turn `and`, `or` or a conditional expression into statements, to reach a call in a later operand."""
+        if not self.wanted_in(head):
+            return None
+        if isinstance(head, ast.IfExp) and isinstance(node, (ast.Return, ast.Assign)):
+            branches: list[ast.stmt] = [syntax.noted(clone(node), value=each) for each in (head.body, head.orelse)]
+            return [ast.If(head.test, branches[:1], branches[1:])]
+        if not (isinstance(node, ast.If) and _is_compound(head)):
+            return None
+        if isinstance(head, ast.BoolOp):
+            first, second = self.halves(head)
+            if isinstance(head.op, ast.And) and not node.orelse:
+                return [ast.If(first, [ast.If(second, node.body, [])], [])]
+            match node.body:
+                case [ast.Return(None | ast.Constant()) | ast.Break() | ast.Continue()] if isinstance(head.op, ast.Or):
+                    return [ast.If(first, clone(node.body), []), ast.If(second, node.body, node.orelse)]
+        holds = f"holds_{next(self.numbers)}"
+        return [*self.decide(head, holds), ast.If(syntax.name(holds), node.body, node.orelse)]
+
+    def halves(self, node: ast.BoolOp) -> list[ast.expr]:
+        split = next((index for index, each in enumerate(node.values) if index and self.wanted_in(each)), 1)
+        return [
+            ast.BoolOp(node.op, part) if part[1:] else part[0] for part in (node.values[:split], node.values[split:])
+        ]
+
+    def decide(self, test: ast.expr, holds: str) -> list[ast.stmt]:
+        """Return statements that set the local `holds` to the truth of a test."""
+        if not (_is_compound(test) and self.wanted_in(test)):
+            return [syntax.statement("{} = bool({})", holds, test)]
+        if isinstance(test, ast.UnaryOp):
+            return [*self.decide(test.operand, holds), syntax.statement("{0} = not {0}", holds)]
+        assert isinstance(test, ast.BoolOp)
+        first, second = self.halves(test)
+        go_on = syntax.expression("{}" if isinstance(test.op, ast.And) else "not {}", holds)
+        return [*self.decide(first, holds), ast.If(go_on, self.decide(second, holds), [])]
+
+    def hoist(self, node: ast.stmt, call: ast.Call) -> list[ast.stmt]:
+        callee = self.renamed(self.choose(call))
+        bindings = [
+            assign(syntax.noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
+            for parameter, value in self.arguments(callee, call)
+        ]
+        before = self.block(list(bindings))
+        unused = isinstance(node, ast.Expr) and node.value is call
+        result = f"result_{next(self.numbers)}"
+        structured = _returns_last(callee.body)
+
+        def leave(each: ast.AST) -> Any:
+            if not isinstance(each, ast.Return):
+                return each
+            value = each.value or ast.Constant(None)
+            target = syntax.noted(ast.Name(result, ast.Store()), declared=callee.returns)
+            kept = (
+                ([] if aliases.is_stable(value, self.kinds) else [ast.Expr(value)])
+                if unused
+                else [assign(target, value)]
+            )
+            return kept if structured is not None else [*kept, ast.Break()]
+
+        if not unused and not _always_leaves(callee.body):
+            before += leave(ast.Return(None))[:1]
+        if structured is None:
+            ending = [] if _always_leaves(callee.body) else [ast.Break()]
+            body = [ast.While(ast.Constant(True), syntax.rewrite(callee.body, leave) + ending, [])]
+        else:
+            body = syntax.rewrite(syntax.rewrite(structured, leave), _without_empty_branch)
+        if unused:
+            return before + body
+        return (
+            before
+            + body
+            + self.statement(syntax.rewrite(node, lambda each: syntax.name(result) if each is call else each))
+        )
+
+    def renamed(self, callee: Any) -> ast.FunctionDef:
+        """Return a copy whose locals are its own. A parameter that is changed once gets a second name from there on."""
+        callee, suffix = clone(callee), f"_{next(self.numbers)}"
+        own = set(filter(self.is_local, syntax.bound_in([callee.args, *callee.body]))) - {"loaded__"}
+        syntax.rename(syntax.walk(callee), {name: name + suffix for name in own})
+        for parameter in syntax.parameters(callee):
+            for index, node in enumerate(callee.body):
+                if (
+                    isinstance(node, ast.Assign)
+                    and syntax.bound_in([node]) == [parameter.arg]
+                    and len(node.targets) == 1
+                ):
+                    if isinstance(node.targets[0], ast.Name) and parameter.arg not in syntax.bound_in(
+                        callee.body[:index]
+                    ):
+                        syntax.noted(node.targets[0], declared=parameter.annotation)
+                        later = syntax.walk([*node.targets, *callee.body[index + 1 :]])
+                        syntax.rename(later, {parameter.arg: parameter.arg + "b"})
+                    break
+        if syntax.is_viper(callee):
+            for each in syntax.walk(callee):
+                syntax.noted(each, raw=isinstance(each, (ast.Compare, ast.Constant)))
+        return callee
+
+    @staticmethod
+    def arguments(callee: ast.FunctionDef, call: Any) -> Iterator[tuple[ast.arg, ast.expr]]:
+        for parameter, value in zip(syntax.parameters(callee), call.args):
+            cast = getattr(parameter.annotation, "id", None)
+            yield parameter, syntax.expression("{}({})", cast, value) if cast in CASTS else value
+
+
+def _without_empty_branch(node: ast.AST) -> ast.AST:
+    if isinstance(node, ast.If) and not node.body and node.orelse:
+        return ast.If(ast.UnaryOp(ast.Not(), node.test), node.orelse, [])
+    return node
+
+
+def _is_compound(test: ast.expr) -> bool:
+    if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
+        return _is_compound(test.operand)
+    return isinstance(test, ast.BoolOp)

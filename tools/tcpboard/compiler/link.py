@@ -1,0 +1,160 @@
+"""Make one file of each unit, with the imports that it needs from the others.
+
+What never changes is imported by name. The rest is reached through its unit, as is all of a unit that a
+function loads. Symbols keep their long names here; names.py shortens them.
+"""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+from . import syntax
+from .exports import UNLOAD, named_module
+from .plan import Units
+from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
+from .syntax import assign, expression, refuse
+
+
+class Linker:
+    def __init__(
+        self, program: Program, units: Units, exports: Mapping[str, Mapping[str, str]], acting: set[str]
+    ) -> None:
+        """Loading a module in `acting` does more than define names."""
+        self.program, self.units, self.exports, self.acting = program, units, exports, acting
+        self.wanted: set[str] = set()  # units that must have a file, though it be empty
+
+    def acts(self, unit: str) -> bool:
+        return unit != ROOT and not self.acting.isdisjoint(self.units.members[unit])
+
+    def to_run(self, units: list[str]) -> list[str]:
+        """Return the units to import for what loading these would do."""
+        return [
+            each for unit in units for each in ([unit] if self.acts(unit) else self.to_run(self.units.imports(unit)))
+        ]
+
+    def handle(self, unit: str) -> str:
+        """Return the symbol for a unit's module object."""
+        self.wanted.add(unit)
+        name = symbol_id(unit, "file__")
+        return self.program.symbols.setdefault(name, Symbol(name, None, ITSELF)).id
+
+    def import_from(self, here: str, package: str, names: list[ast.alias]) -> ast.stmt:
+        return ast.ImportFrom(
+            package or None, names, here.count(".") + 1 + (self.units.is_package(here) and here != ROOT)
+        )
+
+    def import_unit(self, here: str, unit: str) -> ast.stmt:
+        if unit in (here, ROOT):
+            name = "__name__" if unit == here else "__name__.split('.')[0]"
+            return assign(self.handle(unit), expression(f"__import__('sys').modules[{name}]"))
+        package, _, leaf = unit.rpartition(".")
+        return self.import_from(here, package, [ast.alias(leaf, self.handle(unit))])
+
+    def link(self, unit: str) -> list[ast.stmt]:
+        return _File(self, unit).body()
+
+
+class _File:
+    def __init__(self, linker: Linker, unit: str) -> None:
+        self.linker, self.unit = linker, unit
+        self.program, self.units = linker.program, linker.units
+        self.outside: dict[str, None] = {}
+        self.by_name: dict[str, dict[str, None]] = {}
+        self.by_handle: dict[str, None] = {}
+
+    def body(self) -> list[ast.stmt]:
+        body = []
+        for name in self.units.members[self.unit]:
+            for symbol in self.linker.exports.get(name, {}).values():
+                if self.program.symbols[symbol].module != name:
+                    self.reference(syntax.name(symbol), set())
+            body += self.scope(self.program.modules[name].body)
+        for function in syntax.walk(body):
+            if isinstance(function, (ast.FunctionDef, ast.AsyncFunctionDef)):
+                symbols = [self.program.symbols.get(name) for name in syntax.bound_in(function.body)]
+                stored = sorted({each.id for each in symbols if each and each.module is not None})
+                function.body[:0] = [ast.Global(stored)] if stored else []
+        return self.header() + body
+
+    def header(self) -> list[ast.stmt]:
+        header: list[Any] = [syntax.clone(self.program.symbols[name].prelude) for name in self.outside]
+        acting = self.linker.to_run(self.units.imports(self.unit))
+        for unit in dict.fromkeys((*acting, *self.by_handle, *self.by_name)):
+            if unit in self.by_handle or unit not in self.by_name:
+                header.append(self.linker.import_unit(self.unit, unit))
+            if unit in self.by_name:
+                names = [syntax.noted(ast.alias(name), symbol=name) for name in self.by_name[unit]]
+                header.append(self.linker.import_from(self.unit, unit, names))
+        return header
+
+    def scope(self, body: list[ast.stmt]) -> list[ast.stmt]:
+        """Link a module's statements. Each function in them loads for itself what it needs."""
+        result: list[ast.stmt] = []
+        for statement in body:
+            if isinstance(statement, ast.ClassDef):
+                statement.bases = [self.with_loads(each) for each in statement.bases]
+                statement.body = self.scope(statement.body)
+                result.append(statement)
+            elif not isinstance(statement, ast.AnnAssign):
+                linked = self.with_loads(statement)
+                result += linked if isinstance(linked, list) else [linked]
+        return result
+
+    def with_loads(self, tree: ast.AST) -> Any:
+        late: set[str] = set()
+        loaded: set[str] = set()
+
+        def load(node: ast.AST) -> Any:
+            if (module := loaded_by(node)) is None:
+                for block in syntax.blocks(node):
+                    block[:] = _without_repeated_imports(block)
+                return [] if isinstance(node, ast.AnnAssign) else node
+            unit = self.units.of[module]
+            needed = {*self.linker.to_run([unit]), *late & self.units.reach(unit)} - self.units.reach(self.unit)
+            loaded.update(needed)
+            return [
+                self.linker.import_unit(self.unit, each)
+                for each in sorted(needed, key=lambda each: (each != unit, each))
+            ]
+
+        for node in syntax.walk(tree):
+            self.name_unit(node)
+        linked = syntax.rewrite(syntax.rewrite(tree, lambda node: self.reference(node, late)), load)
+        if late - loaded:
+            refuse(tree, f"this uses {min(late - loaded)}, which it does not import")
+        return linked
+
+    def name_unit(self, node: ast.AST) -> None:
+        if named := named_module(node, self.program):
+            unit = self.units.of[str(named.value)]
+            if syntax.called(node) == UNLOAD and unit != named.value:
+                refuse(node, f"{named.value!r} shares a file with other modules, and cannot be unloaded")
+            named.value = unit
+            self.linker.wanted.add(unit)
+
+    def reference(self, node: ast.AST, late: set[str]) -> ast.AST:
+        if not isinstance(node, ast.Name) or node.id not in self.program.symbols:
+            return node
+        symbol = self.program.symbols[node.id]
+        if symbol.module is None:
+            self.outside[node.id] = None
+            return node
+        unit = self.units.of[symbol.module]
+        if unit == self.unit and symbol.name != ITSELF:
+            return node
+        if unit not in self.units.reach(self.unit):
+            late.add(unit)
+        elif symbol.mutable or symbol.name == ITSELF:
+            self.by_handle[unit] = None
+        else:
+            self.by_name.setdefault(unit, {})[node.id] = None
+            return node
+        handle = syntax.name(self.linker.handle(unit))
+        return (
+            handle if symbol.name == ITSELF else syntax.noted(ast.Attribute(handle, node.id, node.ctx), symbol=node.id)
+        )
+
+
+def _without_repeated_imports(block: list[ast.stmt]) -> list[ast.stmt]:
+    texts = [ast.dump(each) if isinstance(each, ast.ImportFrom) else None for each in block]
+    return [each for index, each in enumerate(block) if not texts[index] or texts[index] not in texts[:index]]

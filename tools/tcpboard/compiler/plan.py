@@ -1,0 +1,71 @@
+"""Which modules share a file. A module that is not named here keeps a file of its own, at its own path."""
+
+import fnmatch
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .program import ROOT, Program
+from .syntax import Refusal
+
+
+@dataclass(frozen=True)
+class Plan:
+    public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
+    joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
+    early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
+
+    def is_public(self, module: str) -> bool:
+        return _matches(module, self.public)
+
+    def is_early(self, module: str) -> bool:
+        return _matches(module, self.early)
+
+
+LIBRARY = Plan(
+    public=(ROOT, "socket", "network", "debug", "debug.*"),
+    joined={ROOT: [ROOT], "_stack": ["interface", "socket", "transport.listener"]},
+    early=("link.*", "core.background_*"),
+)
+
+
+def _matches(module: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatch.fnmatchcase(module, pattern) for pattern in patterns)
+
+
+class Units:
+    """A unit is the modules of one file, in the order in which they run."""
+
+    def __init__(self, program: Program, plan: Plan) -> None:
+        self.program = program
+        self.of: dict[str, str] = {}
+        for unit, roots in plan.joined.items():
+            if missing := [name for name in roots if name not in program.modules]:
+                raise Refusal(f"The build's plan names {missing[0]}, which the library lacks.", f"Mend {__file__}.")
+            for name in program.closure(*roots):
+                if name == unit or not (plan.is_public(name) or program.modules[name].is_package):
+                    self.of.setdefault(name, unit)
+        self.members: dict[str, list[str]] = {}
+        for name in [*self.of, *(name for name in program.modules if name not in self.of)]:
+            self.members.setdefault(self.of.setdefault(name, name), []).append(name)
+        self._reach: dict[str, set[str]] = {}
+
+    def imports(self, unit: str) -> list[str]:
+        imported = [self.of[other] for name in self.members[unit] for other in self.program.modules[name].imports]
+        return [each for each in dict.fromkeys(imported) if each != unit]
+
+    def reach(self, unit: str, way: tuple[str, ...] = ()) -> set[str]:
+        """Return the units that this one may import as it loads."""
+        if unit in way:
+            raise Refusal(f"The build's plan makes a circle of imports: {' -> '.join((*way, unit))}")
+        if unit not in self._reach:
+            self._reach[unit] = {unit, ROOT}.union(*(self.reach(each, (*way, unit)) for each in self.imports(unit)))
+        return self._reach[unit]
+
+    def reaches(self, module: str, other: str) -> bool:
+        return self.of[other] in self.reach(self.of[module])
+
+    def is_package(self, unit: str) -> bool:
+        return unit in self.program.modules and self.program.modules[unit].is_package
+
+    def path(self, unit: str) -> str:
+        return "/".join(filter(None, (*unit.split("."), "__init__" * self.is_package(unit)))) + ".py"

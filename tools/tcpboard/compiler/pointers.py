@@ -1,0 +1,109 @@
+"""Cast each buffer to a pointer once, in the innermost block that holds all its uses. A cast takes some 4 us."""
+
+import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from . import syntax
+from .syntax import blocks, bound_in, note
+
+
+@dataclass(frozen=True)
+class Source:
+    """An expression that gives the same buffer for as long as one local stays the same."""
+
+    text: str
+    local: str | None
+    never_none: bool
+
+    @property
+    def variable(self) -> str:
+        return re.sub(r"\W+", "_", self.text.rpartition("__")[2] if self.local is None else self.text) + "_ptr"
+
+
+def cast(buffer: ast.expr, source: Source | None) -> ast.expr:
+    return syntax.noted(syntax.expression("ptr8({})", buffer), source=source)
+
+
+def share(body: list[ast.stmt], parameters: set[str]) -> None:
+    _Sharing().block(body, set(), parameters)
+
+
+def _casts(nodes: Any) -> list[ast.AST]:
+    return [node for node in syntax.walk(nodes) if note(node, "source")]
+
+
+def _head(statement: ast.stmt) -> list[ast.AST]:
+    """Return the parts of a statement that are outside its blocks."""
+    return [each for each in syntax.children(statement) if not isinstance(each, (ast.stmt, ast.ExceptHandler))]
+
+
+def _always_evaluated(node: ast.AST) -> Iterator[ast.AST]:
+    yield node
+    children = syntax.children(node)
+    if isinstance(node, (ast.BoolOp, ast.IfExp)):
+        children = [node.test if isinstance(node, ast.IfExp) else node.values[0]]
+    for child in children:
+        yield from _always_evaluated(child)
+
+
+class _Sharing:
+    def __init__(self) -> None:
+        self.variables: dict[Source, str] = {}
+
+    def block(self, body: list[ast.stmt], ready: set[Source], bound: set[str]) -> None:
+        statements, body[:] = list(body), []
+        for index, statement in enumerate(statements):
+            changed = set(bound_in([statement]))
+            in_head = isinstance(statement, (ast.For, ast.While, ast.Try, ast.With)) or any(
+                isinstance(node, ast.NamedExpr) and node.target.id in {each.local for each in ready}
+                for node in syntax.walk(_head(statement))
+            )
+            if in_head:
+                ready = {source for source in ready if source.local not in changed}
+            for node in _casts([statement]):
+                source = note(node, "source")
+                if source not in ready and self.pays(source, statements[index:], bound):
+                    body.append(syntax.assign(self.variable(source), syntax.noted(syntax.clone(node), source=None)))
+                    ready = ready | {source}
+            self.substitute(statement, ready)
+            for inner in blocks(statement):
+                self.block(inner, ready, bound | set(bound_in(_head(statement))))
+            body.append(statement)
+            ready = {source for source in ready if source.local not in changed}
+            bound = bound if blocks(statement) else bound | changed
+
+    def pays(self, source: Source, statements: list[ast.stmt], bound: set[str]) -> bool:
+        """Say whether a cast before the first of these statements is safe, and serves more than one place."""
+        first = statements[0]
+
+        def uses(nodes: Any) -> int:
+            return sum(note(node, "source") == source for node in _casts(nodes))
+
+        if source.local in bound_in([first]) and not isinstance(first, ast.Assign):
+            return False
+        certain = any(note(node, "source") == source for part in _head(first) for node in _always_evaluated(part))
+        if not (certain or source.local is None or source.never_none and source.local in bound):
+            return False
+        places = uses(_head(first)) + sum(uses(inner) > 0 for inner in blocks(first))
+        for earlier, statement in zip(statements, statements[1:]):
+            if source.local in bound_in([earlier]):
+                break
+            places += uses([statement])
+        return places > 1 or isinstance(first, (ast.For, ast.While))
+
+    def variable(self, source: Source) -> str:
+        if source not in self.variables:
+            taken = source.variable in self.variables.values()
+            self.variables[source] = source.variable + (str(len(self.variables)) if taken else "")
+        return self.variables[source]
+
+    def substitute(self, statement: ast.stmt, ready: set[Source]) -> None:
+        def change(node: ast.AST) -> ast.AST:
+            return syntax.name(self.variable(note(node, "source"))) if note(node, "source") in ready else node
+
+        for field, value in ast.iter_fields(statement):
+            if field not in ("body", "orelse", "finalbody", "handlers"):
+                setattr(statement, field, syntax.rewrite(value, change))
