@@ -109,7 +109,7 @@ def settle():
 
 
 def until_next_event():
-    task = (engine._state[2] - World.now) & TIME_MASK  # when the stack's tasks are due
+    task = engine.until_tasks()
     return max(min(task if task <= 250 else 0, World.inbox[0][0] - World.now if World.inbox else 250), 1)
 
 

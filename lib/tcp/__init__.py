@@ -18,14 +18,11 @@ if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
         pass  # frozen into the firmware
 
 try:
-    from .core import probe  # noqa: F401
+    from .core import lock  # noqa: F401  (the first of the viper modules)
 except SyntaxError:
-    from .core import interpreted
+    from . import without_viper  # noqa: F401
 
-    __path__ = _folder = interpreted.mount(_folder, __name__)  # type: ignore[assignment]
-    sys.modules[__name__ + ".core"].__path__ = _folder + "/core"
-
-from .core import heap  # noqa: E402  (core/ takes its path from the one above)
+from .core import heap  # noqa: E402
 
 
 def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
@@ -56,9 +53,9 @@ def install() -> None:
 
 
 def counters() -> "dict[str, int]":
-    from .core.counters import counts, frames
+    from .core.counters import counts, traffic
 
-    return dict(counts, frames_received=frames[0], frames_sent=frames[1])
+    return dict(counts, frames_received=traffic.received, frames_sent=traffic.sent)
 
 
 def connections() -> "list[dict[str, object]]":

@@ -11,7 +11,7 @@ from micropython import const
 
 from .core import clock, engine, heap
 from .core.counters import count
-from .ip import arp, host, ipv4  # noqa: F401  (ipv4 registers itself)
+from .ip import arp, host, inbound  # noqa: F401  (inbound registers itself)
 from .link import ethernet
 
 TYPE_CHECKING = const(False)
@@ -68,7 +68,8 @@ class Interface:
         self._bus = str(getattr(link, "spi", ""))  # machine.SPI tells its settings only in its repr
         seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
         with engine.lock:
-            ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[:5]  # unicast, locally administered
+            ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
+            ethernet.forget_address()
             host.configure(host.ANY, host.ANY, host.ANY)
             host.dns = ()
             current = self
@@ -133,7 +134,7 @@ class Interface:
         answered = self._active and self._named and self._wants_mdns
         if not self._standby and (answered or starting_dhcp):
             with heap.packed():  # from the bottom up, to spare the C stack
-                from .transport import udp  # noqa: F401, I001
+                from .udp import datagrams  # noqa: F401, I001
                 from .services import state, standby  # noqa: F401
             self._standby = standby
         if self._standby:
@@ -199,7 +200,7 @@ class Interface:
 
     def _set_address(self, address: bytes, mask: bytes, gateway: bytes) -> None:
         host_bits = int.from_bytes(mask, "big") ^ 0xFFFFFFFF
-        if host_bits & (host_bits + 1) or address[0] >= 224 or address[0] == 127:
+        if host_bits & (host_bits + 1) or address[0] >= host.MULTICAST_NET or address[0] == host.LOOPBACK_NET:
             raise ValueError("not a host's address and a subnet mask")
         self._check_current()
         with engine.lock:

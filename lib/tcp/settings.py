@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .interface import Interface
 
 _LEASE_WAIT_MS = const(10_000)
+_LARGEST_BUDGET = const(1 << 20)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
 
 
@@ -119,12 +120,13 @@ def _set_mac(nic: "Interface", value: "Any") -> None:
         value = _mac(value)
     except (ValueError, TypeError):
         value = b""
-    if len(value) != 6 or value[0] & 1 or not any(value):
+    if len(value) != ethernet.MAC_BYTES or value[0] & 1 or not any(value):
         raise ValueError("mac must be 6 bytes or like '02:00:00:12:34:56', with an even first byte")
     with engine.lock:
         ethernet.mac[:] = bytes(value)
+        ethernet.forget_address()
         if nic.active():
-            ethernet.link.start()
+            nic._link.start()
             nic._stop_dhcp()  # the lease was the old address's; the next tick starts again
             arp.announce()
 
@@ -172,13 +174,14 @@ def _whole_number(name: str, value: "Any", least: int, most: int) -> int:
 
 
 def config(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
-    from .transport import opening, pool, table
+    from .transport import budget, opening, table
+    from .transport.rings import CHUNK_BYTES
 
     known = {
         "mac": bytes(ethernet.mac),
         "hostname": nic.hostname,
         "mdns": nic._wants_mdns,
-        "buffers": pool.state[0] * 1024,
+        "buffers": budget.state.configured * CHUNK_BYTES,
         "max_connections": table.limit,
         "quiet_time": opening.quiet_until > clock.seconds,
         "timer": nic._timer,
@@ -198,7 +201,8 @@ def config(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]")
             nic._wants_mdns = bool(value)
         elif name == "buffers":
             with engine.lock:
-                pool.resize(_whole_number(name, value, 4096, 1 << 20) >> 10)
+                size = _whole_number(name, value, budget.LEAST_CHUNKS * CHUNK_BYTES, _LARGEST_BUDGET)
+                budget.configure(size // CHUNK_BYTES)
         elif name == "max_connections":
             table.limit = _whole_number(name, value, 1, 10_000)
         elif name == "quiet_time":

@@ -1,52 +1,68 @@
-"""What `import socket` gives after tcp.install(). The numbers are those of MicroPython's lwIP sockets."""
+"""What `import socket` gives after tcp.install()."""
+
+import errno
 
 from micropython import const
 
-from .core import engine
-from .core.counters import counts
+from .core import heap
 from .ip import host
-from .sockets import addresses
+from .sockets import addresses, stream
+from .sockets.constants import AF_INET as AF_INET
+from .sockets.constants import IPPROTO_UDP
+from .sockets.constants import SO_REUSEADDR as SO_REUSEADDR
+from .sockets.constants import SOCK_DGRAM as SOCK_DGRAM
+from .sockets.constants import SOCK_STREAM as SOCK_STREAM
+from .sockets.constants import SOL_SOCKET as SOL_SOCKET
 from .sockets.stream import socket as socket
-from .transport import table
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-AF_INET = const(2)
-SOCK_STREAM = const(1)
-SOCK_DGRAM = const(2)
-SOL_SOCKET = const(1)
-SO_REUSEADDR = const(4)
+error = OSError
 
 
 def getaddrinfo(
     name: "str | None", port: "int | str | None", af: int = 0, type: int = 0, proto: int = 0, flags: int = 0
 ) -> "list[tuple[int, int, int, str, tuple[str, int]]]":
     if af not in (0, AF_INET):
-        raise OSError(-2, "only AF_INET")
+        from .sockets.host_names import NOT_FOUND
+
+        raise OSError(NOT_FOUND, "only AF_INET")
     number = addresses.port_number(port or 0)
     return [(AF_INET, type or SOCK_STREAM, proto, "", (host.show(addresses.resolve(name or "")), number))]
 
 
-def _await_shortage() -> None:
-    """A task that keeps the search for dropped sockets out of RAM until there is a reason for one."""
-    if table.size >= 32 or "tcp_no_buffer" in counts or "tcp_table_full" in counts:
-        from .transport import capacity
-
-        engine.tasks[engine.tasks.index(_await_shortage)] = capacity.watch
+def inet_pton(_af: int, text: str) -> bytes:
+    if address := host.parse(text):
+        return address
+    raise OSError(errno.EINVAL, "not an IPv4 address")
 
 
-engine.tasks.append(_await_shortage)
+def inet_ntop(_af: int, address: bytes) -> str:
+    return host.show(address)
+
+
+def _other_class(af: int, type: int, proto: int) -> "type[socket]":
+    if af != AF_INET or type != SOCK_DGRAM or proto not in (0, IPPROTO_UDP):
+        raise OSError(errno.EINVAL, "only AF_INET, with SOCK_STREAM or SOCK_DGRAM")
+    heap.load("sockets.datagram")
+    from .sockets.datagram import DatagramSocket
+
+    return DatagramSocket
 
 
 def __getattr__(name: str) -> "Any":
+    """The rarer constants stay out of RAM until one is asked for."""
     if name[0] == "_" and name != "__all__":
         raise AttributeError(name)
-    from .sockets import rare_names
+    heap.load("sockets.constants")
+    from .sockets import constants
 
     if name == "__all__":
-        known = list(globals()) + list(rare_names.__dict__)
-        prefixes = "AF_", "SO", "IP", "MSG_", "SHUT_", "TCP_", "inet_"
-        return ["socket", "getaddrinfo", "error"] + [each for each in known if each.startswith(prefixes)]
-    return getattr(rare_names, name)
+        numbers = [each for each in constants.__dict__ if each[0].isupper()]
+        return ["socket", "getaddrinfo", "inet_pton", "inet_ntop", "error"] + numbers
+    return getattr(constants, name)
+
+
+stream.other_class = _other_class

@@ -53,9 +53,9 @@ def _nudge() -> int:
 
 
 def _deliver_the_rest() -> None:
-    began = engine.wait(_EXIT_WAIT_MS, -1)
-    while _link and began >= 0 and engine.unfinished():
-        began = engine.wait(_EXIT_WAIT_MS, began)
+    for _ in engine.attempts(_EXIT_WAIT_MS):
+        if not (_link and engine.unfinished()):
+            break
     stop()
     with engine.lock:  # wait for the thread's last poll
         pass

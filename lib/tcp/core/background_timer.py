@@ -11,7 +11,8 @@ import machine
 from micropython import const, stack_use
 
 from . import engine
-from .counters import count, frames
+from .counters import count, traffic
+from .ioctl import STREAM_POLL
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,7 +35,6 @@ _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
 _RP2 = sys.platform == "rp2"
 _SETBACKS = OSError, MemoryError, RuntimeError
-_STREAM_POLL = const(3)
 
 _link: "Link | None" = None
 _timer: "machine.Timer | None" = None
@@ -119,7 +119,7 @@ class _Arrivals(io.IOBase):
     """Lets select.poll sleep until background work has received a frame."""
 
     def ioctl(self, request: int, _events: int) -> int:
-        return frames[0] != _seen if request == _STREAM_POLL else -errno.EINVAL  # true is POLLIN
+        return traffic.received != _seen if request == STREAM_POLL else -errno.EINVAL  # true is POLLIN
 
 
 _sleeper = select.poll()
@@ -129,10 +129,10 @@ _sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-i
 def _pause(milliseconds: int) -> None:
     global _seen, _put_off
     _put_off = 0
-    if not engine.active() and frames[0] == _seen and (_armed or not _poll()):
+    if not engine.active() and traffic.received == _seen and (_armed or not _poll()):
         engine.not_in_use()
         _sleeper.ipoll(milliseconds)
-    _seen = frames[0]
+    _seen = traffic.received
 
 
 def _listen() -> int:
@@ -143,7 +143,7 @@ def _listen() -> int:
         _poll()
         polls += 1
     engine.not_in_use()
-    earlier, _nudge_seen = _nudge_seen, frames[0]
+    earlier, _nudge_seen = _nudge_seen, traffic.received
     return earlier != _nudge_seen
 
 

@@ -49,6 +49,12 @@ class packed:
             mend()
 
 
+def pack() -> None:
+    """Collect garbage now, so that what is made next fills the gaps that it leaves."""
+    if _cramped:
+        gc.collect()
+
+
 def mend() -> None:
     """An import that finds the heap full can leave its name in sys.modules with no module. The next would crash."""
     for name in sys.modules:

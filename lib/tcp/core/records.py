@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
     Fields = TypeVar("Fields")
 
+LARGEST_U30 = const(0x3FFFFFFF)
+
 
 def u8(at: int) -> int:
     return at | uctypes.UINT8

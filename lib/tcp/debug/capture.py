@@ -10,13 +10,12 @@ import time
 
 from micropython import const
 
+from ..wire.frames import FRAME_AT
 from .recorder import Recorder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-_FRAME = const(6)  # where a frame starts in its buffer
 
 
 class Capture(Recorder):
@@ -29,7 +28,7 @@ class Capture(Recorder):
     def observe(self, buffer: bytearray, length: int) -> None:
         size = min(length, self._snap_length)
         if self.has_room(size):
-            self.keep(bytes(memoryview(buffer)[_FRAME : _FRAME + size]), (time.ticks_us(), length))
+            self.keep(bytes(memoryview(buffer)[FRAME_AT : FRAME_AT + size]), (time.ticks_us(), length))
 
     def idle(self) -> None:
         now = time.ticks_us()

@@ -81,12 +81,14 @@ tcp_duplicate dropped: an old copy of a segment
 tcp_evicted a half-open or closing connection was ended to make room
 tcp_fast_retransmissions the peer's acknowledgements showed a loss, and recovery began
 tcp_icmp_unmatched dropped: an ICMP error about no segment that is in flight
+tcp_inexact_reset dropped: a reset that was not at the very next sequence number; the peer was asked to confirm
 tcp_keepalive_timeouts a connection was given up, since its keep-alive probes got no answer
 tcp_keepalives keep-alive probes sent
 tcp_malformed dropped: a TCP header with an impossible length or flags
-tcp_no_buffer dropped: the pool had no room for the data; read sooner, or raise nic.config(buffers=)
+tcp_no_buffer dropped: the buffers had no room for the data; read sooner, or raise nic.config(buffers=)
 tcp_no_connection dropped: for a closed port, or a connection that has ended
 tcp_not_acceptable dropped: a segment that was broadcast, or larger than the MSS
+tcp_old_timestamp dropped: its timestamp was older than the last one seen
 tcp_out_of_order data came early, after a loss, and was kept
 tcp_out_of_window dropped: outside the receive window, as repeats and probes are
 tcp_path_mtu_lowered a router asked for smaller packets
@@ -101,6 +103,7 @@ tcp_retransmissions segments sent again
 tcp_table_full no room for a connection; close some, or raise nic.config(max_connections=)
 tcp_tail_probes a last segment was sent again early, in case it was lost
 tcp_timeouts a connection was given up, since the peer stayed silent
+tcp_unexpected_syn dropped: a SYN on an open connection; the peer may have restarted
 tcp_window_probes the peer's window was closed, and it was asked again
 udp_bad_checksum dropped: a damaged datagram
 udp_dropped_sockets UDP sockets that the program dropped without close() were closed

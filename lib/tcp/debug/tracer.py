@@ -5,18 +5,22 @@ import time
 
 from micropython import const
 
-from ..ip import host
+from ..core.records import view
+from ..ip import host, ipv4, paths
+from ..ip.ipv4 import DESTINATION, SOURCE, Ipv4
+from ..ip.paths import LOCAL_PORT, PATH_BYTES, PEER_PORT
+from ..link import ethernet
+from ..link.ethernet import Ethernet
 from ..transport import status, table
+from ..transport.segment import HEADER_BYTES, SEG_SEQ, Tcp
 from ..transport.tcb import TIME_WAIT
-from ..wire.frames import outgoing
+from ..wire.frames import FRAME_AT, IP_AT, TRANSPORT_AT, outgoing
 from . import recorder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_IP = const(20)  # where the IPv4 header starts in a frame buffer
-_TCP = const(6)
 _FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
 _STATES = status.STATES.split()
 
@@ -29,7 +33,7 @@ def trace(on: bool = True, port: "int | None" = None) -> None:
 
 
 class _Tracer(recorder.Recorder):
-    """A note is a path (see ip/ipv4.py), with the time and either a segment's header or two states."""
+    """A note is a path (see ip/paths.py), with the time and either a segment's header or two states."""
 
     def __init__(self, port: "int | None") -> None:
         super().__init__()
@@ -40,26 +44,29 @@ class _Tracer(recorder.Recorder):
         self._last: "Any" = None  # the connection of the last segment, which may have changed its state since
 
     def _wanted(self, path: "bytes | bytearray") -> bool:
-        return self._port is None or self._port in struct.unpack_from("!HH", path, 12)
+        return self._port in (None, paths.port(path, LOCAL_PORT), paths.port(path, PEER_PORT))
 
     def observe(self, buffer: bytearray, length: int) -> None:
-        header = (buffer[_IP] & 15) * 4
-        is_tcp = buffer[18] == 8 and buffer[19] == 0 and buffer[_IP + 9] == _TCP
-        if not is_tcp or length < 14 + header + 20 or buffer[_IP + 6] & 0x1F or buffer[_IP + 7]:
+        packet = view(Ipv4, buffer, IP_AT)
+        ip_header = packet.header_words * 4
+        is_tcp = view(Ethernet, buffer, FRAME_AT).kind == ethernet.IPV4 and packet.protocol == ipv4.TCP
+        is_whole = length >= ethernet.HEADER_BYTES + ip_header + HEADER_BYTES
+        if not (is_tcp and is_whole) or packet.fragment & ipv4.FRAGMENT_OFFSET:
             return
-        at = _IP + header
-        source, destination, sent = buffer[_IP + 12 : _IP + 16], buffer[_IP + 16 : _IP + 20], buffer is outgoing
-        if sent:
-            path = source + destination + bytes(4) + buffer[at + 2 : at + 4] + buffer[at : at + 2]
+        at = IP_AT + ip_header
+        segment = view(Tcp, buffer, at)
+        source, destination = bytes(buffer[SOURCE:DESTINATION]), bytes(buffer[DESTINATION:TRANSPORT_AT])
+        if sent := buffer is outgoing:
+            path = paths.new_path(source, segment.source_port, destination, segment.destination_port)
         else:
-            path = destination + source + bytes(4) + buffer[at : at + 4]
+            path = paths.new_path(destination, segment.destination_port, source, segment.source_port)
         if not self._wanted(path):
             return
         self._note_state(self._last)
         self._last = table.find(path)
         self._note_state(self._last)
-        size = (buffer[_IP + 2] << 8 | buffer[_IP + 3]) - header - (buffer[at + 12] >> 4) * 4
-        self._note(path, (sent, size, bytes(buffer[at + 4 : at + 16])))
+        size = packet.length - ip_header - segment.header_words * 4
+        self._note(path, (sent, size, bytes(buffer[at : at + HEADER_BYTES])))
 
     def idle(self) -> None:
         for connection in list(self._states):  # a timeout changes a state with no segment
@@ -79,7 +86,7 @@ class _Tracer(recorder.Recorder):
             self._states[connection] = state
         if state != before:
             first = "LISTEN" if connection.tcb.passive else "CLOSED"
-            self._note(connection.words[:16], (first if before is None else _STATES[before], _STATES[state]))
+            self._note(connection.words[:PATH_BYTES], (first if before is None else _STATES[before], _STATES[state]))
 
     def _note(self, path: bytearray, what: "Any") -> None:
         if self.has_room(len(path)):
@@ -89,13 +96,13 @@ class _Tracer(recorder.Recorder):
         if not data:
             return "(%d lines lost: the serial port is too slow)\n" % detail
         milliseconds, what = detail
-        remote_port, local_port = struct.unpack_from("!HH", data, 12)
-        start = "%4d.%03d :%d" % (milliseconds // 1000, milliseconds % 1000, local_port)
-        peer = "%s:%d" % (host.show(data[4:8]), remote_port)
+        start = "%4d.%03d :%d" % (milliseconds // 1000, milliseconds % 1000, paths.port(data, LOCAL_PORT))
+        peer = "%s:%d" % (host.show(paths.peer_address(data)), paths.port(data, PEER_PORT))
         if len(what) == 2:
             return "%s    %s %s to %s\n" % (start, peer, what[0], what[1])
         sent, size, header = what
-        seq, ack, flags, window = struct.unpack("!IIHH", header)
-        names = ",".join(name for bit, name in enumerate(_FLAGS) if flags >> bit & 1)
+        segment = view(Tcp, header)
+        seq, ack = struct.unpack_from("!II", header, SEG_SEQ - TRANSPORT_AT)
+        names = ",".join(name for bit, name in enumerate(_FLAGS) if segment.flags >> bit & 1)
         arrow = "->" if sent else "<-"
-        return "%s %s %s %s seq=%d ack=%d win=%d len=%d\n" % (start, arrow, peer, names, seq, ack, window, size)
+        return "%s %s %s %s seq=%d ack=%d win=%d len=%d\n" % (start, arrow, peer, names, seq, ack, segment.window, size)

@@ -1,179 +1,220 @@
 """ARP (RFC 826, RFC 1122 section 2.3.2): a bounded cache that ages, and packets that wait for it."""
 
-import micropython
 from micropython import const
 
 from ..core import clock, engine
 from ..core.counters import count, throttled
+from ..core.records import header, u16, view
 from ..link import ethernet
-from ..wire.frames import incoming, outgoing
+from ..link.ethernet import MAC_BYTES
+from ..wire.frames import IP_AT, incoming, outgoing
+from ..wire.memory import copy, same_word
 from . import host
+from .paths import ADDRESS_BYTES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..core.pointers import object, ptr8, ptr32
-
-_ENTRIES = const(16)
-_WAITING = const(8)
+_WAITING = const(8)  # packets
+_ASKED = const(16)  # neighbours
 _LIFETIME = const(120)  # seconds
 _REFRESH = const(5)  # an entry in use is asked for again during its last seconds
 _TRIES = const(4)  # a second apart
-_USED = const(6)
-_LEFT = const(7)
-_IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4\0"
-_EVERYONE = b"\xff\xff\xff\xff\xff\xff"
+_ASK_SOON = const(-1)
 
-# An entry is the MAC address (6 bytes), whether it was used, its seconds left, and the IP address.
-# Its key is 30 bits of the address, which is a small int.
-cache: "dict[int, bytearray]" = {}
+_IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4"
+_REQUEST = const(1)
+_REPLY = const(2)
+_PACKET_BYTES = const(28)
+
+
+@header
+class _Arp:
+    operation = u16(6)
+
+
+SENDER_MAC = IP_AT + 8
+SENDER = SENDER_MAC + MAC_BYTES
+_TARGET_MAC = SENDER + ADDRESS_BYTES
+TARGET = _TARGET_MAC + MAC_BYTES
+_arp_in = view(_Arp, incoming, IP_AT)
+
+# An entry of the cache begins with the IP address.
+ENTRY_MAC = const(4)
+_USED = const(10)
+SECONDS_LEFT = const(11)  # 0 in a free entry
+ENTRY_BYTES = const(12)
+_CACHE_BYTES = const(16 * ENTRY_BYTES)
+
+cache = bytearray(_CACHE_BYTES)
+_hop = bytearray(ADDRESS_BYTES)
 _waiting: "list[tuple[bytes, bytes]]" = []  # next hop and packet
-_asked: "dict[bytes, int]" = {}  # next hop, and how many requests went out
+_asked: "dict[bytes, int]" = {}  # next hop, and the seconds since it was first asked for
 _second = 0
+
 unreachable: "list[Callable[[bytes], None]]" = []  # given each packet that ARP gave up on
 observer: "Callable[[], None] | None" = None  # sees each valid ARP packet in `incoming`
 
 
-@micropython.viper
-def _key(buffer: ptr8, at: int) -> int:
-    return (buffer[at] & 63) << 24 | buffer[at + 1] << 16 | buffer[at + 2] << 8 | buffer[at + 3]
+def _find(hop: "bytes | bytearray") -> int:
+    """Return where the neighbour's entry is, or -1."""
+    copy(_hop, hop, 0, 0, ADDRESS_BYTES)
+    for at in range(0, _CACHE_BYTES, ENTRY_BYTES):
+        if cache[at + SECONDS_LEFT] and same_word(cache, _hop, at, 0):
+            return at
+    return -1
 
 
-@micropython.viper
-def send(hop: object, at: int, length: int, defer: object) -> object:
-    """Send the IP packet in `outgoing` to the neighbour whose address is in `hop` at `at`."""
-    entry = cache.get(_key(hop, at))
-    if entry and ptr32(entry)[2] == ptr32(hop)[at >> 2]:
-        ptr8(entry)[_USED] = 1
-        ethernet.send(entry, 0x0800, length, defer)
-    else:
-        _hold(hop, at, length)
-
-
-def _hold(buffer: bytearray, at: int, length: int) -> None:
-    hop = bytes(buffer[at : at + 4])
+def address_to(hop: "bytes | bytearray", length: int) -> bool:
+    """Address the IP packet in `outgoing` to a neighbour. Or keep it until that is known, and return false."""
+    at = _find(hop)
+    if at >= 0:
+        cache[at + _USED] = 1
+        ethernet.address(cache, at + ENTRY_MAC, ethernet.IPV4)
+        return True
+    hop = bytes(hop)
     if len(_waiting) >= _WAITING:
         _waiting.pop(0)
         count("arp_queue_full")
-    _waiting.append((hop, bytes(memoryview(outgoing)[20 : 20 + length])))
-    if hop not in _asked and len(_asked) < _ENTRIES:
-        _asked[hop] = -1  # the next tick asks: this is already the deep end of the C stack
+    _waiting.append((hop, bytes(memoryview(outgoing)[IP_AT : IP_AT + length])))
+    if hop not in _asked and len(_asked) < _ASKED:
+        _asked[hop] = _ASK_SOON  # in the next tick: this is already the deep end of the C stack
         engine.wake_in(0)
+    return False
 
 
-def _transmit(destination: "bytes | bytearray", operation: bytes, sender: bytes, target: "bytes | bytearray") -> None:
-    outgoing[20:48] = _IPV4_OVER_ETHERNET + operation + ethernet.mac + sender + target
-    ethernet.send(bytearray(destination), 0x0806, 28, False)
+def is_waiting() -> bool:
+    return bool(_waiting)
+
+
+def _transmit(operation: int, sender: bytes, target: "bytes | bytearray") -> None:
+    """`target` is a MAC address and an IP address."""
+    packet = _IPV4_OVER_ETHERNET + operation.to_bytes(2, "big") + ethernet.mac + sender + target
+    copy(outgoing, packet, IP_AT, 0, _PACKET_BYTES)
+    ethernet.address(ethernet.EVERYONE if operation == _REQUEST else target, 0, ethernet.ARP)
+    ethernet.send(_PACKET_BYTES, False)
 
 
 def request(target: bytes, sender: bytes) -> None:
     """Ask who has `target`. A sender of 0.0.0.0 makes it a probe, and `target` itself an announcement."""
-    _transmit(_EVERYONE, b"\1", sender, bytes(6) + target)
+    _transmit(_REQUEST, sender, bytes(MAC_BYTES) + target)
 
 
-def _learn(sender: bytes, addressed: bool) -> None:
-    key = _key(sender, 0)
-    if key not in cache:
-        if not addressed and sender not in _asked:
-            return
-        if len(cache) >= _ENTRIES:  # entries in use go last, so a flood of requests displaces only itself
-            del cache[min(cache, key=lambda key: cache[key][_USED] << 8 | cache[key][_LEFT])]
-    used = key in cache and cache[key][_USED]
-    cache[key] = incoming[28:34] + bytes((used, _LIFETIME)) + sender
-    if _asked.pop(sender, 0):
-        for packet in _take_waiting(sender):
-            outgoing[20 : 20 + len(packet)] = packet
-            send(cache[key], 8, len(packet), False)
+def _worth(at: int) -> "tuple[int, int]":
+    """Entries in use go last, so a flood of requests displaces only itself."""
+    return cache[at + _USED], cache[at + SECONDS_LEFT]
 
 
-def _take_waiting(hop: bytes) -> "list[bytes]":
-    packets = [item[1] for item in _waiting if item[0] == hop]
-    _waiting[:] = [item for item in _waiting if item[0] != hop]
-    return packets
+def _learn(sender: bytes, at: int) -> None:
+    if at < 0:
+        at = min(range(0, _CACHE_BYTES, ENTRY_BYTES), key=_worth)
+        cache[at + _USED] = 0
+    ethernet.forget_address()
+    copy(cache, sender, at, 0, ADDRESS_BYTES)
+    copy(cache, incoming, at + ENTRY_MAC, SENDER_MAC, MAC_BYTES)
+    cache[at + SECONDS_LEFT] = _LIFETIME
+    _asked.pop(sender, 0)
+    while packet := _take_waiting(sender):
+        copy(outgoing, packet, IP_AT, 0, len(packet))
+        address_to(sender, len(packet))
+        ethernet.send(len(packet), False)
+
+
+def _take_waiting(hop: bytes) -> bytes:
+    for item in _waiting:
+        if item[0] == hop:
+            _waiting.remove(item)
+            return item[1]
+    return b""
 
 
 def _receive(length: int) -> None:
-    if length < 28 or incoming[20:27] != _IPV4_OVER_ETHERNET or incoming[28] & 1 or not 0 < incoming[27] < 3:
+    operation = _arp_in.operation
+    is_ours = length >= _PACKET_BYTES and incoming.startswith(_IPV4_OVER_ETHERNET, IP_AT)
+    if not is_ours or incoming[SENDER_MAC] & 1 or not _REQUEST <= operation <= _REPLY:  # an odd MAC is a group's
         return count("arp_malformed")
     if observer:
         observer()
-    sender = bytes(incoming[34:38])
+    sender = bytes(incoming[SENDER:_TARGET_MAC])
     if sender == host.address != host.ANY:
         return count("arp_conflict")
-    addressed = incoming[44:48] == host.address != host.ANY
-    if not addressed and _key(sender, 0) not in cache and sender not in _asked:
+    addressed = host.address != host.ANY and incoming.startswith(host.address, TARGET)
+    at = _find(sender)
+    if not (addressed or at >= 0 or sender in _asked):
         return
-    if sender[0] == 127 or host.is_group(sender):
+    if sender[0] == host.LOOPBACK_NET or host.is_group(sender):
         return count("arp_malformed")
     if sender != host.ANY:
-        _learn(sender, addressed)
-    if addressed and incoming[27] == 1 and not throttled("arp_reply_limited", 200):
-        _transmit(incoming[28:34], b"\2", host.address, incoming[28:38])
+        _learn(sender, at)
+    if addressed and operation == _REQUEST and not throttled("arp_reply_limited", 200):
+        _transmit(_REPLY, host.address, incoming[SENDER_MAC:_TARGET_MAC])
 
 
-def doubt(hop: bytes) -> None:
-    """Negative advice: make the neighbour prove soon that it is still there."""
-    if entry := cache.get(_key(hop, 0)):
-        entry[_LEFT] = min(entry[_LEFT], _REFRESH)
+def doubt(peer: bytes) -> None:
+    """Negative advice (RFC 1122 section 3.3.1.4): make the next hop prove soon that it is still there."""
+    at = _find(peer if host.on_link(peer) else host.gateway)
+    if at >= 0:
+        cache[at + SECONDS_LEFT] = min(cache[at + SECONDS_LEFT], _REFRESH)
 
 
 def _tick() -> None:
     global _second
     for hop in _asked:
-        if _asked[hop] < 0:
-            _asked[hop] = 1
+        if _asked[hop] == _ASK_SOON:
+            _asked[hop] = 0
             request(hop, host.address)
-    elapsed = clock.seconds - _second
-    if elapsed:
+    if elapsed := clock.seconds - _second:
         _second = clock.seconds
-        if cache:
-            _age(elapsed)
+        _age(elapsed)
         if _asked or _waiting:
             _ask_again()
 
 
 def _age(seconds: int) -> None:
-    for key in cache:
-        entry = cache[key]
-        entry[_LEFT] = max(entry[_LEFT] - seconds, 0)
-        if not entry[_LEFT]:
-            del cache[key]  # MicroPython allows this while iterating
-        elif entry[_LEFT] == 3 * _REFRESH:
-            entry[_USED] = 0
-        elif entry[_LEFT] <= _REFRESH and entry[_USED]:
-            request(bytes(entry[8:]), host.address)
+    ethernet.forget_address()  # so that an entry in use is seen to be
+    for at in range(0, _CACHE_BYTES, ENTRY_BYTES):
+        if cache[at + SECONDS_LEFT]:
+            cache[at + SECONDS_LEFT] = left = max(cache[at + SECONDS_LEFT] - seconds, 0)
+            if left in (0, 3 * _REFRESH):
+                cache[at + _USED] = 0
+            elif left <= _REFRESH and cache[at + _USED]:
+                request(bytes(cache[at : at + ADDRESS_BYTES]), host.address)
 
 
 def _ask_again() -> None:
-    for hop in set(_asked) | {item[0] for item in _waiting}:
-        _asked[hop] = _asked.get(hop, 0) + 1
-        if _asked[hop] > _TRIES + 1:
-            del _asked[hop]
+    for hop, _ in _waiting:
+        _asked.setdefault(hop, 0)
+    for hop in _asked:
+        _asked[hop] += 1
+        if _asked[hop] > _TRIES:
+            del _asked[hop]  # MicroPython allows this while iterating
             count("arp_unanswered")
-            for packet in _take_waiting(hop):
+            while packet := _take_waiting(hop):
                 for report in unreachable:
                     report(packet)
-        elif _asked[hop] > 2:  # the first second was only part of one
+        elif _asked[hop] > 1:  # the first second was only part of one
             request(hop, host.address)
 
 
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
-    cache.clear()
+    ethernet.forget_address()
+    cache[:] = bytes(_CACHE_BYTES)
     for hop in _asked:
-        _asked[hop] = -1  # earlier requests may have gone into a dead cable
+        _asked[hop] = _ASK_SOON  # earlier requests may have gone into a dead cable
     if host.address != host.ANY:
         request(host.address, host.address)
 
 
 def _reset() -> None:
-    cache.clear()
+    ethernet.forget_address()
+    cache[:] = bytes(_CACHE_BYTES)
     _asked.clear()
     _waiting.clear()
 
 
-ethernet.handlers[0x0806] = _receive
+ethernet.handlers[ethernet.ARP] = _receive
 engine.tasks.append(_tick)
 engine.resets.append(_reset)
 host.changes.append(announce)

@@ -1,10 +1,10 @@
-"""This host's addresses. Outside viper, an address is four bytes."""
+"""This host's addresses. An address is four bytes."""
 
 import errno
 
 from micropython import const
 
-from ..link.ethernet import forget_last
+from ..link import ethernet
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -12,21 +12,32 @@ if TYPE_CHECKING:
 
 ANY = b"\0\0\0\0"
 BROADCAST = b"\xff\xff\xff\xff"
+LOOPBACK_NET = const(127)  # first bytes
+MULTICAST_NET = const(224)
+RESERVED_NET = const(240)
+_LINK_LOCAL_NET = const(169)
+_LINK_LOCAL_SUBNET = const(254)
 
-words = bytearray(12)  # address, mask and gateway, for viper
 address = mask = gateway = ANY
+words = bytearray(8)  # for wire.memory.same_word
+OWN = const(0)
+SUBNET_BROADCAST = const(4)
+
 dns: "tuple[bytes, ...]" = ()
-_shown = ANY, "0.0.0.0"
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
+_shown = ANY, "0.0.0.0"
 
 
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     global address, mask, gateway
     changed = new_address != address
-    forget_last()
-    words[:] = new_address + new_mask + new_gateway
+    host_bits = int.from_bytes(new_mask, "big") ^ 0xFFFFFFFF
+    # A subnet of one or two hosts has no broadcast address (RFC 3021).
+    broadcast = (int.from_bytes(new_address, "big") | host_bits).to_bytes(4, "big") if host_bits > 1 else BROADCAST
+    ethernet.forget_address()
+    words[:] = new_address + broadcast
     address, mask, gateway = new_address, new_mask, new_gateway
     if changed:
         for change in changes:
@@ -36,9 +47,10 @@ def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
 def parse(text: str) -> "bytes | None":
     """Return the address that dotted `text` names, or None if it is something else."""
     parts = text.split(".")
-    if len(parts) == 4 and all(part.isdigit() and int(part) < 256 for part in parts):
-        return bytes(map(int, parts))
-    return None
+    for part in parts:
+        if len(parts) != 4 or not part.isdigit() or int(part) > 255:
+            return None
+    return bytes(map(int, parts))
 
 
 def show(raw: "bytes | bytearray") -> str:
@@ -49,25 +61,33 @@ def show(raw: "bytes | bytearray") -> str:
     return shown[1]
 
 
-def on_link(peer: bytes) -> bool:
-    return not any((peer[i] ^ address[i]) & mask[i] for i in range(4))
+def on_link(peer: "bytes | bytearray") -> bool:
+    """A link-local address is on the link whatever this host's is (RFC 3927 section 2.6.2)."""
+    for at in range(4):
+        if (peer[at] ^ address[at]) & mask[at]:
+            return peer[0] == _LINK_LOCAL_NET and peer[1] == _LINK_LOCAL_SUBNET
+    return True
 
 
-def is_group(peer: bytes) -> bool:
+def is_multicast(peer: "bytes | bytearray") -> bool:
+    return MULTICAST_NET <= peer[0] < RESERVED_NET
+
+
+def is_group(peer: "bytes | bytearray") -> bool:
     """Say whether this is a broadcast or multicast address."""
-    return peer[0] >= 224 or mask[3] < 254 and on_link(peer) and all(peer[i] | mask[i] == 255 for i in range(4))
+    return peer[0] >= MULTICAST_NET or peer == words[SUBNET_BROADCAST:]
 
 
-def is_own(local: bytes) -> bool:
-    return local == address or local[0] == 127
+def is_own(local: "bytes | bytearray") -> bool:
+    return local == address or local[0] == LOOPBACK_NET
 
 
 def source_for(peer: bytes) -> bytes:
     """Return the address to send to `peer` from (RFC 1122 section 3.3.4.3)."""
-    if peer[0] == 127:
+    if peer[0] == LOOPBACK_NET:
         return peer
     if address == ANY:
         raise OSError(errno.EHOSTUNREACH, "no address yet")
-    if gateway == ANY and peer[0] < 224 and not on_link(peer):
+    if gateway == ANY and not (is_group(peer) or on_link(peer)):
         raise OSError(errno.EHOSTUNREACH, "no gateway")
     return address

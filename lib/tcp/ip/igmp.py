@@ -7,10 +7,14 @@ from micropython import const
 
 from ..core import clock, engine
 from ..core.counters import count
+from ..core.records import header, u8, u16, view
 from ..link import ethernet
 from ..wire.checksum import checksum
-from ..wire.frames import outgoing
+from ..wire.frames import TRANSPORT_AT, outgoing
 from . import host, ipv4
+from .inbound import _ALL_HOSTS
+from .ipv4 import SOURCE, ip_out
+from .paths import TO_GROUP, arrived
 
 _GROUPS = const(16)
 _QUERY = const(0x11)
@@ -19,8 +23,21 @@ _REPORT = const(0x16)
 _LEAVE = const(0x17)
 _REPEAT_MS = const(1000)
 _V1_SECONDS = const(400)
-_ALL_HOSTS = b"\xe0\0\0\1"
+_V1_DELAY = const(100)  # a version 1 query names none
 _ALL_ROUTERS = b"\xe0\0\0\2"
+_NETWORK_CONTROL = const(0xC0)  # a traffic class
+_ROUTER_ALERT = b"\x94\4\0\0"  # an IP option (RFC 2113)
+
+
+@header
+class _Igmp:
+    kind = u8(0)
+    longest_delay = u8(1)  # in tenths of a second
+    checksum = u16(2)
+
+
+_GROUP = const(4)
+_MESSAGE_BYTES = const(8)
 
 _due: "dict[bytes, int]" = {}  # when to report each group
 _v1_until = 0
@@ -33,10 +50,20 @@ def _send(kind: int, group: bytes) -> None:
         if kind == _LEAVE:
             return
         kind = _V1_REPORT
-    outgoing[20:40] = b"\x46\xc0\0\x20\0\0\x40\0\1\2\0\0" + host.address + (_ALL_ROUTERS if kind == _LEAVE else group)
-    outgoing[40:52] = bytes((0x94, 4, 0, 0, kind, 0, 0, 0)) + group  # after the router alert option
-    outgoing[47], outgoing[46] = divmod(checksum(outgoing, 0, 44, 8) ^ 0xFFFF, 256)
-    ipv4.route(32, 0)
+    header_bytes = ipv4.HEADER_BYTES + len(_ROUTER_ALERT)
+    ip_out.version, ip_out.header_words = 4, header_bytes // 4
+    ip_out.traffic_class = _NETWORK_CONTROL
+    ip_out.length = header_bytes + _MESSAGE_BYTES
+    ip_out.identification = ip_out.fragment = 0  # no link needs to split so short a packet
+    ip_out.ttl, ip_out.protocol = 1, ipv4.IGMP
+    at = TRANSPORT_AT + len(_ROUTER_ALERT)
+    outgoing[SOURCE:at] = host.address + (_ALL_ROUTERS if kind == _LEAVE else group) + _ROUTER_ALERT
+    outgoing[at + _GROUP : at + _MESSAGE_BYTES] = group
+    message = view(_Igmp, outgoing, at)
+    message.kind = kind
+    message.longest_delay = message.checksum = 0
+    message.checksum = checksum(outgoing, 0, at, _MESSAGE_BYTES)
+    ipv4.route(ip_out.length, False)
 
 
 def _set_filter() -> None:
@@ -69,18 +96,19 @@ def leave(group: bytes) -> None:
 
 def _receive(buffer: bytearray, length: int) -> None:
     global _v1_until
-    if length < 8 or checksum(buffer, 0, 40, length) != 0xFFFF:
+    if length < _MESSAGE_BYTES or checksum(buffer, 0, TRANSPORT_AT, length):
         return count("igmp_malformed")
-    asked = bytes(buffer[44:48])
-    if buffer[40] in (_REPORT, _V1_REPORT) and ipv4.arrived[10]:
+    message = view(_Igmp, buffer, TRANSPORT_AT)
+    asked = bytes(buffer[TRANSPORT_AT + _GROUP : TRANSPORT_AT + _MESSAGE_BYTES])
+    if message.kind in (_REPORT, _V1_REPORT) and arrived[TO_GROUP]:
         _due.pop(asked, 0)  # another member has answered
-    elif buffer[40] == _QUERY:
-        if length == 8 and not buffer[41]:
+    elif message.kind == _QUERY:
+        if length == _MESSAGE_BYTES and not message.longest_delay:
             _v1_until = clock.seconds + _V1_SECONDS
-        longest = (buffer[41] or 100) * 100
+        longest_ms = (message.longest_delay or _V1_DELAY) * 100
         for group in host.groups:
-            if asked in (group, host.ANY) and (group not in _due or clock.until(_due[group]) > longest):
-                _due[group] = clock.after(max(longest - 250, 0) * os.urandom(1)[0] >> 8)  # less one tick
+            if asked in (group, host.ANY) and (group not in _due or clock.until(_due[group]) > longest_ms):
+                _due[group] = clock.after(max(longest_ms - engine.TICK_MS, 0) * os.urandom(1)[0] // 256)
 
 
 def _tick() -> None:
@@ -96,7 +124,7 @@ def _rejoin() -> None:
         _report_twice(group)
 
 
-ipv4.handlers[2] = _receive
+ipv4.handlers[ipv4.IGMP] = _receive
 engine.tasks.append(_tick)
 host.changes.append(_rejoin)
 host.link_ups.append(_rejoin)

@@ -3,30 +3,34 @@
 from micropython import const
 
 from ..core import engine
-from ..core.counters import count, frames
-from ..wire.frames import incoming, outgoing
-from . import ipv4
+from ..core.counters import COUNT_MASK, count, traffic
+from ..link import ethernet
+from ..wire.frames import IP_AT, incoming, outgoing
+from ..wire.memory import copy
 
 _QUEUED = const(32)
+_SEGMENTS_QUEUED = const(1024)  # TCP's windows bound their bytes, and a loss would cost it a timeout
 _BATCH = const(4)
 
 _queue: "list[bytes]" = []
 
 
-def send(length: int) -> None:
-    if len(_queue) >= _QUEUED:
+def send(length: int, is_tcp: bool) -> None:
+    if len(_queue) >= (_SEGMENTS_QUEUED if is_tcp else _QUEUED):
         return count("loopback_full")
-    _queue.append(bytes(memoryview(outgoing)[20 : 20 + length]))
-    frames[1] = (frames[1] + 1) & 0x3FFFFFFF
+    _queue.append(bytes(memoryview(outgoing)[IP_AT : IP_AT + length]))
+    traffic.sent = (traffic.sent + 1) & COUNT_MASK
 
 
 def _receive() -> int:
     handled = min(len(_queue), _BATCH)
     for _ in range(handled):
         packet = _queue.pop(0)
-        frames[0] = (frames[0] + 1) & 0x3FFFFFFF
-        incoming[6 : 20 + len(packet)] = bytes(14) + packet
-        ipv4.receive(len(packet))
+        traffic.received = (traffic.received + 1) & COUNT_MASK
+        ethernet.frame_in.kind = ethernet.LOOPED_BACK
+        ethernet.frame_in.to_group = False
+        copy(incoming, packet, IP_AT, 0, len(packet))
+        ethernet.receive_ipv4(len(packet))
     return handled
 
 

@@ -1,108 +1,127 @@
-"""Ethernet framing over whichever link is attached.
+"""Ethernet framing over whichever link is attached."""
 
-A link is a module or an object with these members:
-
-    start(), stop()
-    receive() -> int      give a few frames to ethernet.receive, one by one in `incoming`; return how many
-    send(length, defer)   send the frame in `outgoing`; with `defer`, it may wait for the next call
-    flush()
-    maintain() -> bool    look after the device, four times a second; return whether the cable is up
-    multicast(wanted)     let multicast frames in, or not
-    release()             leave the bus idle after an exception
-    interrupt, rearm()    on a board: the INT pin or None, and what lets it fall again
-    wait(milliseconds)    on the Unix port: sleep until a frame may be there
-"""
-
-import micropython
 from micropython import const
 
-from ..core import engine
-from ..core.counters import count, frames
-from ..wire.frames import incoming, outgoing
+from ..core.counters import COUNT_MASK, count, traffic
+from ..core.hot import hot
+from ..core.records import flag, header, u16, view
+from ..wire.frames import FRAME_AT, IP_AT, SHORTEST_FRAME, incoming, outgoing
+from ..wire.memory import copy, copy_word, same_word
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
-    from ..core.pointers import object, ptr8, ptr16, ptr32
+    from .device import Link
 
-_SHORTEST = const(60)
+IPV4 = const(0x0800)
+ARP = const(0x0806)
+LOOPED_BACK = const(0)  # the type of a packet that did not come from the link
+_VLAN = const(0x8100)
+_VLAN_ID_MASK = const(0xFFF)
+_TAG_BYTES = const(4)
+MAC_BYTES = const(6)
+HEADER_BYTES = const(14)
+EVERYONE = b"\xff\xff\xff\xff\xff\xff"
 
-mac = bytearray(6)
-last = bytearray(20)  # the IP destination of the last frame sent, or 0, and its header as in `outgoing`
-link: "Any" = None
-handlers: "dict[int, Callable[[int], Any]]" = {}  # by EtherType; each is given the payload's length
-shortcut: "Callable[[int], bool]" = lambda _: False  # noqa: E731  (sees IPv4 first, and may take it)
-observer: "Callable[[bytearray, int], Any] | None" = None  # sees each frame (buffer, length); it starts at byte 6
+
+@header
+class Ethernet:
+    destination_start = u16(0)
+    to_group = flag(0, 0)
+    from_group = flag(6, 0)
+    kind = u16(12)
+    tag = u16(14)  # if the kind is _VLAN
 
 
-@micropython.viper
-def receive(length: int) -> object:
-    frame = ptr16(incoming)
-    own = ptr16(mac)
-    received = ptr32(frames)
-    received[0] = (received[0] + 1) & 0x3FFFFFFF
+SOURCE = FRAME_AT + MAC_BYTES
+_DESTINATION_END = FRAME_AT + 2  # its last four bytes, which are aligned
+_KIND = SOURCE + MAC_BYTES
+_FIRST_WORD = FRAME_AT - 2
+
+frame_in = view(Ethernet, incoming, FRAME_AT)
+mac = bytearray(MAC_BYTES)
+link: "Link | None" = None
+# Each of these is given the payload's length.
+receive_ipv4: "Callable[[int], object]" = int
+handlers: "dict[int, Callable[[int], object]]" = {}  # the others, by EtherType
+observer: "Callable[[bytearray, int], object] | None" = None  # sees each frame: its buffer, and its length
+
+_own = bytearray(IP_AT)  # the header of a frame to this host, laid out as `incoming`
+_own_header = view(Ethernet, _own, FRAME_AT)
+_next = bytearray(IP_AT)  # the header that address() has made, laid out as `outgoing`
+_next_header = view(Ethernet, _next, FRAME_AT)
+addressed_for_ip = False  # IP has noted whom that header reaches, and may use it again
+
+
+@hot
+def _is_own() -> bool:
+    return frame_in.destination_start == _own_header.destination_start and same_word(
+        incoming, _own, _DESTINATION_END, _DESTINATION_END
+    )
+
+
+@hot
+def receive(length: int) -> None:
+    traffic.received = (traffic.received + 1) & COUNT_MASK
     if observer:
         observer(incoming, length)
-    if length < 14 or frame[6] & 1:  # a group address is no source
+    if length >= HEADER_BYTES and frame_in.kind == IPV4 and not frame_in.from_group and _is_own():
+        receive_ipv4(length - HEADER_BYTES)
+    else:
+        _receive_other(length)
+
+
+def _receive_other(length: int) -> None:
+    if frame_in.kind == _VLAN and not frame_in.tag & _VLAN_ID_MASK:  # only a priority (IEEE 802.1Q section 9.6)
+        length -= _TAG_BYTES
+        copy(incoming, incoming, _KIND, _KIND + _TAG_BYTES, length - 2 * MAC_BYTES)
+    if length < HEADER_BYTES or frame_in.from_group:
         count("ethernet_malformed")
-    elif frame[3] & 1 == 0 and (frame[3] ^ own[0]) | (frame[4] ^ own[1]) | (frame[5] ^ own[2]):
+    elif not (frame_in.to_group or _is_own()):
         count("ethernet_not_ours")
-    elif frame[9] != 0x0008 or not shortcut(length - 14):
-        if frame[9] != 0x0008:
-            ptr32(last)[0] = 0  # ARP may bring news
-        handler = handlers.get(ptr8(frame)[18] << 8 | ptr8(frame)[19])
-        if handler:
-            handler(length - 14)
-        else:
-            count("ethernet_unknown_type")
+    elif handler := receive_ipv4 if frame_in.kind == IPV4 else handlers.get(frame_in.kind):
+        handler(length - HEADER_BYTES)
+    else:
+        count("ethernet_unknown_type")
 
 
-@micropython.viper
-def send(destination: ptr16, kind: int, length: int, defer: object) -> object:
-    """Send the `length` bytes of payload in `outgoing`. `destination` starts with a MAC address."""
-    header = ptr16(last)
-    own = ptr16(mac)
-    ptr32(header)[0] = ptr32(outgoing)[9] if kind == 0x0800 else 0
-    header[3] = destination[0]
-    header[4] = destination[1]
-    header[5] = destination[2]
-    header[6] = own[0]
-    header[7] = own[1]
-    header[8] = own[2]
-    header[9] = kind >> 8 | kind << 8
-    send_like_last(length, defer)
+def address(destination: "bytes | bytearray", at: int, kind: int) -> None:
+    """Choose where send() sends: to the MAC address at destination[at]."""
+    forget_address()
+    copy(_next, destination, FRAME_AT, at, MAC_BYTES)
+    copy(_next, mac, SOURCE, 0, MAC_BYTES)
+    _next_header.kind = kind
 
 
-@micropython.viper
-def send_like_last(length: int, defer: object) -> object:
-    frame = ptr32(outgoing)
-    header = ptr32(last)
-    frame[1] = header[1]
-    frame[2] = header[2]
-    frame[3] = header[3]
-    frame[4] = header[4]
-    length += 14
-    while length < _SHORTEST:  # or the padding would show an earlier frame
-        ptr8(frame)[6 + length] = 0
+def forget_address() -> None:
+    """The way to a peer, or this host's MAC address, may have changed."""
+    global addressed_for_ip
+    addressed_for_ip = False
+    copy(_own, mac, FRAME_AT, 0, MAC_BYTES)
+
+
+@hot
+def send(length: int, defer: bool) -> None:
+    """Send the `length` bytes of payload in `outgoing`."""
+    copy_word(outgoing, _next, _FIRST_WORD, _FIRST_WORD)
+    copy_word(outgoing, _next, _FIRST_WORD + 4, _FIRST_WORD + 4)
+    copy_word(outgoing, _next, _FIRST_WORD + 8, _FIRST_WORD + 8)
+    copy_word(outgoing, _next, _FIRST_WORD + 12, _FIRST_WORD + 12)
+    length += HEADER_BYTES
+    while length < SHORTEST_FRAME:  # or the padding would show an earlier frame
+        outgoing[FRAME_AT + length] = 0
         length += 1
     device = link
     if device:
-        header = ptr32(frames)
-        header[1] = (header[1] + 1) & 0x3FFFFFFF
+        traffic.sent = (traffic.sent + 1) & COUNT_MASK
         if observer:
             observer(outgoing, length)
         device.send(length, defer)
 
 
-def forget_last() -> None:
-    last[:4] = b"\0\0\0\0"
-
-
+@hot
 def flush() -> None:
-    if link:
-        link.flush()
-
-
-engine.tasks.append(forget_last)  # so that ARP sees its entries in use
+    device = link
+    if device:
+        device.flush()

@@ -7,7 +7,7 @@ nothing until maintain() has set the chip up again.
 from micropython import const
 
 from ..core import clock, engine, heap
-from ..core.counters import count, frames
+from ..core.counters import count, traffic
 from ..core.hot import hot
 from ..core.records import new, record, u8, u16, u30
 from ..wire.frames import LONGEST_FRAME, incoming
@@ -202,7 +202,7 @@ def receive() -> int:
             if state.waiting and state.next_size > _LARGE:
                 _prefetch(state.read_at << 8 | RX_BUFFER, min(state.next_size, _LONGEST) + LENGTH_BYTES)
         ethernet.receive(size - LENGTH_BYTES)
-    frames[2] = state.waiting
+    traffic.waiting = state.waiting
     return handled
 
 
@@ -272,7 +272,7 @@ def start() -> None:
 
 
 def stop() -> None:
-    _state.open = _state.cable = _state.waiting = frames[2] = 0
+    _state.open = _state.cable = _state.waiting = traffic.waiting = 0
     register(SIMR | WRITE, 0, 1)
     register(SN_CR | WRITE, CLOSE, 1)
 

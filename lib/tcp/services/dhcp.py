@@ -11,7 +11,8 @@ from micropython import const
 from ..core import clock, engine, heap
 from ..core.counters import count
 from ..ip import arp, host
-from ..transport import udp
+from ..ip.paths import new_path
+from ..udp import datagrams
 from . import dhcp_message as message
 from .dhcp_message import ADDRESS, DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
 from .probing import contests
@@ -96,7 +97,7 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
         options += message.wishes() + option(HOSTNAME, client.hostname.encode())
     # While another address is held, an answer that is sent to the new one would not be let in.
     data = message.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
-    udp.send(udp.new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
+    datagrams.send(new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
     client.keep_until = clock.seconds + _STAY_LOADED
 
 

@@ -7,6 +7,8 @@ import struct
 
 from micropython import const
 
+from ..ip import host
+from ..ip.paths import ADDRESS_BYTES
 from ..link import ethernet
 from .state import DOMAIN, SEARCH_LIST
 
@@ -80,11 +82,11 @@ def _collect(options: "Terms", field: bytes) -> None:
 
 
 def is_host(address: bytes) -> bool:
-    return len(address) == 4 and 0 < address[0] < 224 and address[0] != 127
+    return len(address) == ADDRESS_BYTES and 0 < address[0] < host.MULTICAST_NET and address[0] != host.LOOPBACK_NET
 
 
 def addresses(value: bytes) -> "tuple[bytes, ...]":
-    return tuple(filter(is_host, (value[at : at + 4] for at in range(0, len(value), 4))))
+    return tuple(filter(is_host, (value[at : at + ADDRESS_BYTES] for at in range(0, len(value), ADDRESS_BYTES))))
 
 
 def host_bits(mask: bytes) -> int:
@@ -97,7 +99,7 @@ def _default_routers(routes: bytes) -> bytes:
     while at < len(routes):
         prefix = routes[at]
         router_at = at + 1 + (prefix + 7) // 8
-        at = router_at + 4
+        at = router_at + ADDRESS_BYTES
         if prefix <= 1:  # VPNs give the default route as its two halves
             routers += routes[router_at:at]
     return routers

@@ -10,10 +10,11 @@ from micropython import const
 from ..core import engine
 from ..core.counters import count
 from ..ip import host
-from ..transport import udp
+from ..ip.paths import new_path
+from ..udp import datagrams, endpoints
 from . import dns_message as dns
 from .dns_message import CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
-from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, SEARCH_LIST, client, responder
+from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ _DNS_MS = 1000, 2000, 4000  # the wait for each server, in each round
 _LOCAL_MS = 1000, 1000, 1000
 
 
-class _Query(udp.Endpoint):
+class _Query(endpoints.Endpoint):
     """One question to one server, with a random id and port of its own (RFC 5452)."""
 
     failed = False
@@ -53,21 +54,19 @@ class _Query(udp.Endpoint):
         if self.failed:
             return
         with engine.lock:
-            if self not in udp.endpoints:
-                udp.endpoints.append(self)
-            udp.choose_port(self)
+            if self not in endpoints.in_use:
+                endpoints.in_use.append(self)
+            self.choose_port()
             try:
                 source = host.source_for(self.server)
             except OSError:
                 self.failed = True
                 return
-            path = udp.new_path(
-                source, 0, self.server, MDNS_PORT if self.multicast else _DNS_PORT, 255 if self.multicast else 64
-            )
-            path[14:16] = self.path[14:16]
-            if not self.multicast:
-                self.path = path
-            udp.send(path, self.text, len(self.text))
+            if self.multicast:  # any host may answer, so the endpoint stays unconnected
+                path = new_path(source, self.port(), self.server, MDNS_PORT, MDNS_TTL)
+            else:
+                path = self.path = new_path(source, self.port(), self.server, _DNS_PORT)
+            datagrams.send(path, self.text, len(self.text))
 
     def check(self, data: bytes) -> "Message | None":
         try:
@@ -92,7 +91,9 @@ class _Query(udp.Endpoint):
                 if not self.queue:
                     return None
                 datagram = self.queue.pop(0)
-            if (not self.multicast or host.on_link(datagram)) and (reply := self.check(datagram[udp.SENDER :])):
+            if self.multicast and not host.on_link(endpoints.sender(datagram)[0]):
+                continue
+            if reply := self.check(datagram[endpoints.SENDER_BYTES :]):
                 return reply
 
 
@@ -142,7 +143,7 @@ def _ask(name: bytes, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp
                     break
     finally:
         with engine.lock:
-            udp.endpoints[:] = [each for each in udp.endpoints if each not in queries]
+            endpoints.in_use[:] = [each for each in endpoints.in_use if each not in queries]
     return None
 
 

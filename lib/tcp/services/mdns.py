@@ -7,11 +7,12 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from ..ip import host
-from ..transport import udp
+from ..ip.paths import new_path
+from ..udp import datagrams
 from . import dns_message as dns
 from .dns_message import ANY, AUTHORITATIVE, CLASS_BITS, IN, NSEC, OPCODE, PTR, RCODE, RESPONSE, Message
 from .mdns_records import host_name, published, words
-from .state import FIRST_PHASE, MDNS_GROUP, MDNS_PORT, responder
+from .state import FIRST_PHASE, MDNS_GROUP, MDNS_PORT, MDNS_TTL, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def _own() -> "list[Record]":
 
 
 def _transmit(data: bytes, peer: bytes = MDNS_GROUP, port: int = MDNS_PORT) -> None:
-    udp.send(udp.new_path(host.address, MDNS_PORT, peer, port, 255), data, len(data))
+    datagrams.send(new_path(host.address, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
 
 
 def _encoded(record: "Record", longest_ttl: int, flush: bool) -> bytes:

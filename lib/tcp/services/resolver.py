@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core import clock, engine, heap
 from ..ip import host
-from ..transport import udp  # noqa: F401  (it stays, so it should lie below what does not)
+from ..udp import endpoints  # noqa: F401  (it stays, so it should lie below what does not)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

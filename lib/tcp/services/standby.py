@@ -8,9 +8,9 @@ from micropython import const
 
 from ..core import clock, engine, heap
 from ..core.counters import count, throttled
-from ..ip import arp, host
-from ..ip.ipv4 import arrived
-from ..transport import udp
+from ..ip import arp, host, ipv4, udp_message
+from ..ip.paths import PEER_PORT, arrived, local_address, peer_address, port
+from ..udp import datagrams
 from .state import DHCP_PORT, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, client, drop_lease, responder
 
 TYPE_CHECKING = const(False)
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 _RETRY_SECONDS = const(2)
 _INBOX = const(4)  # datagrams
-_LONGEST_MDNS = const(1472)
+_LONGEST_MDNS = ipv4.PAYLOAD_LIMIT - udp_message.HEADER_BYTES
 
 
 def _post(service: "Service", data: bytes) -> None:
     if len(service.inbox) >= _INBOX:
         return count("udp_queue_full")
-    service.inbox.append((data, bytes(arrived[4:8]), arrived[12] << 8 | arrived[13], bytes(arrived[:4])))
+    service.inbox.append((data, peer_address(arrived), port(arrived, PEER_PORT), local_address(arrived)))
     engine.wake_in(0)
 
 
@@ -150,7 +150,7 @@ def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> Non
                 count("mdns_no_goodbye")
     if hostname and not responder.hostname:
         igmp.join(MDNS_GROUP)
-        udp.services[MDNS_PORT] = _hear_mdns
+        datagrams.services[MDNS_PORT] = _hear_mdns
     if hostname != responder.hostname:
         responder.host_conflicts = responder.advert_conflicts = 0
     responder.inbox.clear()
@@ -158,12 +158,12 @@ def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> Non
     responder.phase, responder.due = FIRST_PHASE, clock.now if hostname else None
     responder.hostname, responder.adverts = hostname, adverts
     if not hostname:
-        udp.services.pop(MDNS_PORT, None)
+        datagrams.services.pop(MDNS_PORT, None)
         igmp.leave(MDNS_GROUP)
     engine.wake_in(0)
 
 
-udp.services[DHCP_PORT] = _hear_dhcp
+datagrams.services[DHCP_PORT] = _hear_dhcp
 engine.tasks.append(_attend)
 host.changes.append(_probe_again)
 host.link_ups.append(_link_up)

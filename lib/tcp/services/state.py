@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 DHCP_PORT = const(68)
 MDNS_PORT = const(5353)
+MDNS_TTL = const(255)  # RFC 6762 section 11
 MDNS_GROUP = b"\xe0\0\0\xfb"
 FIRST_PHASE = const(0)  # from which either service starts over
 

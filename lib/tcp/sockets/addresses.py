@@ -2,7 +2,8 @@
 
 from micropython import const
 
-from ..ip import host
+from ..core import heap
+from ..ip import host, paths
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -14,10 +15,12 @@ def resolve(name: "str | bytes") -> bytes:
         name = str(name, "ascii")
     if address := host.parse(name) if name else host.ANY:
         return address
+    heap.load("sockets.host_names")
     from . import host_names
 
     if address := host_names.literal(name):
         return address
+    heap.load("services.resolver")
     from ..services import resolver
 
     return resolver.resolve(name.strip(), host_names.over_tcp)
@@ -38,4 +41,4 @@ def split(address: "Any") -> "tuple[bytes, int]":
 
 
 def peer_of(path: bytearray) -> "tuple[str, int]":
-    return host.show(path[4:8]), path[12] << 8 | path[13]
+    return host.show(paths.peer_address(path)), paths.port(path, paths.PEER_PORT)

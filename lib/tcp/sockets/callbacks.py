@@ -1,4 +1,4 @@
-"""setsockopt(SOL_SOCKET, 20, callback), as lwIP's sockets have it: callback(sock) runs in the background.
+"""setsockopt(SOL_SOCKET, SO_CALLBACK, callback), as lwIP's sockets have it: callback(sock) runs in the background.
 
 It runs when the socket becomes readable, and again after more frames if it still is.
 """
@@ -8,18 +8,18 @@ import sys
 from micropython import const
 
 from ..core import engine
-from ..core.counters import frames
+from ..core.counters import traffic
+from ..core.ioctl import POLL_IN, POLL_INVALID, STREAM_POLL
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
-_STREAM_POLL = const(3)
-_POLL_IN = const(0x01)
-_POLL_INVALID = const(0x20)
+    from .stream import socket
 
-_callbacks: "dict[Any, Any]" = {}
+    Callback = Callable[[socket], object]
+
+_callbacks: "dict[socket, Callback]" = {}
 _others: "list[Callable[[], None]]" = []
 _seen = -1
 
@@ -31,7 +31,7 @@ def also_run(job: "Callable[[], None]") -> None:
     engine.after_background = _run
 
 
-def watch(sock: "Any", callback: "Any") -> None:
+def watch(sock: "socket", callback: "Callback | None") -> None:
     global _seen
     if callback is None:
         _callbacks.pop(sock, None)
@@ -49,14 +49,14 @@ def _run() -> None:
         return
     for job in _others:
         job()
-    if _seen == frames[0]:
+    if _seen == traffic.received:
         return
-    _seen = frames[0]
+    _seen = traffic.received
     for sock in list(_callbacks):
-        ready = sock.ioctl(_STREAM_POLL, _POLL_IN)
-        if ready & _POLL_INVALID:
+        ready = sock.ioctl(STREAM_POLL, POLL_IN)
+        if ready & POLL_INVALID:
             watch(sock, None)
-        elif ready & _POLL_IN and sock in _callbacks:
+        elif ready & POLL_IN and sock in _callbacks:
             try:
                 _callbacks[sock](sock)
             except Exception as error:  # the program's own, with nobody to raise it to

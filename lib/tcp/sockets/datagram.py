@@ -5,35 +5,33 @@ import struct
 
 from micropython import const
 
-from ..core import engine
+from ..core import engine, errors, heap
 from ..core.counters import count
-from ..ip import host
-from ..transport import udp
+from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
+from ..core.records import LARGEST_U30
+from ..ip import host, paths
+from ..ip.paths import LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
+from ..transport import table
+from ..udp import datagrams, endpoints
+from ..udp.endpoints import SENDER_BYTES, Endpoint
 from ..wire.memory import copy
 from . import addresses
 from .buffers import size_in_bytes
+from .constants import MSG_DONTWAIT, MSG_PEEK, SO_CALLBACK, SOL_SOCKET
 from .stream import socket
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from ..core.pointers import Buffer
+
 _SOCKETS = const(32)
-_SENDER = const(6)
-_MSG_PEEK = const(1)
-_MSG_DONTWAIT = const(2)
-_STREAM_POLL = const(3)
-_POLL_IN = const(0x01)
-_POLL_OUT = const(0x04)
-_POLL_ERROR = const(0x08)
-_POLL_INVALID = const(0x20)
-_EMSGSIZE = const(90)
-_EADDRNOTAVAIL = const(99)
 
 
-def _release(endpoint: udp.Endpoint) -> None:
-    if endpoint in udp.endpoints:
-        udp.endpoints.remove(endpoint)
+def _release(endpoint: Endpoint) -> None:
+    if endpoint in endpoints.in_use:
+        endpoints.in_use.remove(endpoint)
     endpoint.queue.clear()
     while endpoint.groups:
         from . import datagram_options
@@ -42,16 +40,35 @@ def _release(endpoint: udp.Endpoint) -> None:
 
 
 def _release_dropped() -> None:
-    from ..transport import dropped
+    heap.load("wire.dropped")
+    from ..wire import dropped
 
-    owned = [endpoint for endpoint in udp.endpoints if endpoint.owner]
-    for endpoint in dropped.find(owned, [each.owner for each in owned], (id(DatagramSocket),)):
+    owned = [endpoint for endpoint in endpoints.in_use if endpoint.owner]
+    for endpoint in dropped.find(owned, [each.owner for each in owned], table.socket_types):
         count("udp_dropped_sockets")
         _release(endpoint)
 
 
 def _sender(datagram: bytes) -> "tuple[str, int]":
-    return host.show(datagram), datagram[4] << 8 | datagram[5]
+    address, port = endpoints.sender(datagram)
+    return host.show(address), port
+
+
+def _fill(buffer: "Buffer", datagram: bytes, room: int) -> int:
+    size = min(room, len(datagram) - SENDER_BYTES)
+    copy(buffer, datagram, 0, SENDER_BYTES, size)
+    return size
+
+
+def _source(local: bytes, peer: bytes) -> bytes:
+    if peer == host.BROADCAST and host.address == host.ANY:  # as a program's own DHCP client would send it
+        return host.ANY
+    source = host.source_for(peer)
+    if local[0] != host.LOOPBACK_NET:
+        return source
+    if not host.is_own(peer):
+        raise OSError(errno.EINVAL, "bound to the loopback address")
+    return local
 
 
 class _NoConnection:
@@ -62,8 +79,8 @@ class _NoConnection:
 
 
 class DatagramSocket(socket):
-    _connection = _NoConnection()
-    _endpoint: "Any" = None  # made at first use
+    _connection: "Any" = _NoConnection()
+    _endpoint: "Endpoint | None" = None  # made at first use
     _closed = False
 
     def __init__(self, *_: int, **__: int) -> None:
@@ -72,21 +89,21 @@ class DatagramSocket(socket):
     def __repr__(self) -> str:
         return "<socket UDP closed>" if self._closed else "<socket UDP %s:%d>" % self.getsockname()
 
-    def _opened(self) -> "Any":
+    def _opened(self) -> Endpoint:
         if self._closed:
             raise OSError(errno.EBADF)
         if not self._endpoint:
-            if len(udp.endpoints) >= _SOCKETS:
+            if len(endpoints.in_use) >= _SOCKETS:
                 _release_dropped()
-                if len(udp.endpoints) >= _SOCKETS:
+                if len(endpoints.in_use) >= _SOCKETS:
                     raise OSError(errno.ENOBUFS, "too many UDP sockets: close one")
-            endpoint = udp.Endpoint()
-            endpoint.owner = id(self) - id(endpoint)
-            udp.endpoints.insert(0, endpoint)
+            endpoint = Endpoint()
+            endpoint.owner = id(self) - id(endpoint) & LARGEST_U30
+            endpoints.in_use.insert(0, endpoint)
             self._endpoint = endpoint
         return self._endpoint
 
-    def _without_error(self) -> "Any":
+    def _without_error(self) -> Endpoint:
         endpoint = self._opened()
         if error := endpoint.error:
             endpoint.error = 0
@@ -94,113 +111,143 @@ class DatagramSocket(socket):
         return endpoint
 
     def close(self) -> None:
+        if engine.interrupted():
+            return engine.postpone(self._close)
         with engine.lock:
-            self._closed = True
-            if self._endpoint:
-                _release(self._endpoint)
+            self._close()
+
+    def _close(self) -> None:
+        self._closed = True
+        if self._endpoint:
+            _release(self._endpoint)
 
     def bind(self, address: "Any") -> None:
-        local, number = addresses.split(address)
-        port = number.to_bytes(2, "big")
+        local, port = addresses.split(address)
         with engine.lock:
             endpoint = self._opened()
-            if endpoint.path[14] or endpoint.path[15]:
+            if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
             if not (local == host.ANY or host.is_own(local) or host.is_group(local)):
-                raise OSError(_EADDRNOTAVAIL, "not this board's address")
-            if number and udp.taken(endpoint, local, port):
+                raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
+            if port and endpoints.taken(endpoint, local, port):
                 _release_dropped()
-                if udp.taken(endpoint, local, port):
+                if endpoints.taken(endpoint, local, port):
                     raise OSError(errno.EADDRINUSE)
-            endpoint.path[:4] = local
-            endpoint.path[14:16] = port
-            udp.choose_port(endpoint)
+            paths.set_address(endpoint.path, LOCAL, local)
+            paths.set_port(endpoint.path, LOCAL_PORT, port)
+            endpoint.choose_port()
+            endpoint.bound = True
 
     def connect(self, address: "Any") -> None:
         """Send to this peer by default, and hear no other. ("", 0) undoes that."""
         peer, port = addresses.split(address)
         with engine.lock:
             endpoint = self._opened()
-            udp.choose_port(endpoint)
-            endpoint.path[4:8] = peer
-            endpoint.path[12:14] = port.to_bytes(2, "big")
+            endpoint.choose_port()
+            paths.set_address(endpoint.path, PEER, peer)
+            paths.set_port(endpoint.path, PEER_PORT, port)
             endpoint.error = 0
 
     def getsockname(self) -> "tuple[str, int]":
         if not self._endpoint and not self._closed:
             return "0.0.0.0", 0
-        path = self._opened().path
-        return host.show(host.address if path[4] and not path[0] else path), path[14] << 8 | path[15]
+        endpoint = self._opened()
+        path = endpoint.path
+        return host.show(host.address if path[PEER] and not path[LOCAL] else paths.local_address(path)), endpoint.port()
 
     def getpeername(self) -> "tuple[str, int]":
         with engine.lock:
             path = self._opened().path
-        if not path[4]:
+        if not path[PEER]:
             raise OSError(errno.ENOTCONN)
         return addresses.peer_of(path)
 
     def setsockopt(self, level: int, option: int, value: "Any") -> None:
+        if option == SO_CALLBACK:
+            return socket.setsockopt(self, SOL_SOCKET, option, value)
+        heap.load("sockets.datagram_options")
         from . import datagram_options
 
-        datagram_options.set_option(self, level, option, value)
+        with engine.lock:
+            datagram_options.set_option(self._opened(), level, option, value)
 
     def getsockopt(self, level: int, option: int, size: int = 0) -> "int | bytes":
+        heap.load("sockets.datagram_options")
         from . import datagram_options
 
         with engine.lock:
             value = datagram_options.get_option(self._opened(), level, option)
         return struct.pack("i", value)[:size] if size else value
 
-    def _send(self, data: "Any", peer: "bytes | None", port: int) -> int:
-        if isinstance(data, str):
-            data = data.encode()
+    def _path_to(self, peer: "bytes | None", port: int) -> bytearray:
+        endpoint = self._without_error()
+        endpoint.choose_port()
+        path = endpoint.path[:]
+        if peer:
+            paths.set_address(path, PEER, peer)
+            paths.set_port(path, PEER_PORT, port)
+        if not (path[PEER] and paths.port(path, PEER_PORT)):
+            raise OSError(errno.EINVAL, "a datagram needs a host and a port") if peer else OSError(errno.ENOTCONN)
+        peer = paths.peer_address(path)
+        paths.set_address(path, LOCAL, _source(paths.local_address(path), peer))
+        if host.is_multicast(peer):
+            path[TTL] = endpoint.multicast_ttl
+        return path
+
+    def _send(self, data: "Buffer", peer: "bytes | None", port: int) -> int:
         size = size_in_bytes(data, False)
-        if size > udp.LARGEST:
-            raise OSError(_EMSGSIZE, "a datagram holds at most 8192 bytes")
+        if size > datagrams.LARGEST:
+            raise OSError(errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
+        if engine.interrupted():
+            return self._send_later(data, size, peer, port)
         with engine.lock:
-            endpoint = self._without_error()
-            udp.choose_port(endpoint)
-            path = endpoint.path[:]
-            if peer:
-                path[4:8] = peer
-                path[12], path[13] = divmod(port, 256)
-            if not (path[4] and path[12] | path[13]):
-                raise OSError(errno.EINVAL, "a datagram needs a host and a port") if peer else OSError(errno.ENOTCONN)
-            _choose_source(path)
-            if 224 <= path[4] < 240:
-                path[8] = endpoint.multicast_ttl
-            udp.send(path, data, size)
+            datagrams.send(self._path_to(peer, port), data, size)
         return size
 
-    def sendto(self, data: "Any", address: "Any", after_flags: "Any" = None) -> int:
+    def _send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
+        heap.load("sockets.postponed")
+        from . import postponed
+
+        def send(kept: bytearray) -> None:
+            try:
+                datagrams.send(self._path_to(peer, port), kept, size)
+            except OSError as error:  # the next call reports it
+                if self._endpoint:
+                    self._endpoint.error = error.errno or errno.EIO
+
+        if self._closed:
+            raise OSError(errno.EBADF)
+        return size if postponed.send_later(send, data, 0, size) else postponed.give_up(0, -1)
+
+    def sendto(self, data: "Buffer", address: "Any", after_flags: "Any" = None) -> int:
         return self._send(data, *addresses.split(after_flags or address))
 
-    def send(self, data: "Any", flags: int = 0) -> int:
+    def send(self, data: "Buffer", flags: int = 0) -> int:
         return self._send(data, None, 0)
 
-    def sendall(self, data: "Any") -> None:
+    def sendall(self, data: "Buffer") -> None:
         self._send(data, None, 0)
 
-    def write(self, data: "Any", first: int = -1, second: int = -1) -> int:
+    def write(self, data: "Buffer", first: int = -1, second: int = -1) -> int:
         if first >= 0:
-            data = data.encode() if isinstance(data, str) else bytes(data)
+            data = bytes(memoryview(data))
             data = data[:first] if second < 0 else data[first : first + second]
         return self._send(data, None, 0)
 
     def _next(self, flags: int) -> "bytes | None":
         """Return the next datagram, or None if the socket does not wait for one."""
-        began = -1
-        while True:
+        timeout_ms = 0 if flags & MSG_DONTWAIT else self._timeout_ms
+        if not timeout_ms and engine.interrupted():
+            return None
+        for _ in engine.attempts(timeout_ms):
             with engine.lock:
                 endpoint = self._opened()
                 if endpoint.queue:
-                    return endpoint.queue[0] if flags & _MSG_PEEK else endpoint.queue.pop(0)
+                    return endpoint.queue[0] if flags & MSG_PEEK else endpoint.queue.pop(0)
                 self._without_error()
-            began = engine.wait(0 if flags & _MSG_DONTWAIT else self._timeout_ms, began)
-            if began == -errno.EAGAIN:
-                return None
-            if began < 0:
-                raise OSError(-began)
+        if timeout_ms:
+            raise OSError(errno.ETIMEDOUT)
+        return None
 
     def _required(self, limit: int, flags: int) -> bytes:
         if limit < 0:
@@ -211,54 +258,36 @@ class DatagramSocket(socket):
 
     def recvfrom(self, limit: int, flags: int = 0) -> "tuple[bytes, tuple[str, int]]":
         datagram = self._required(limit, flags)
-        return datagram[_SENDER : _SENDER + limit], _sender(datagram)
+        return datagram[SENDER_BYTES : SENDER_BYTES + limit], _sender(datagram)
 
     def recv(self, limit: int, flags: int = 0) -> bytes:
-        return self._required(limit, flags)[_SENDER : _SENDER + limit]
+        return self._required(limit, flags)[SENDER_BYTES : SENDER_BYTES + limit]
 
-    def recv_into(self, buffer: "Any", limit: int = 0, flags: int = 0) -> int:
+    def recv_into(self, buffer: "Buffer", limit: int = 0, flags: int = 0) -> int:
         size = size_in_bytes(buffer, True)
         return _fill(buffer, self._required(limit, flags), min(size, limit or size))
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
         datagram = self._next(0)
-        return datagram and datagram[_SENDER : None if limit is None or limit < 0 else _SENDER + limit]
+        return datagram and datagram[SENDER_BYTES : None if limit is None or limit < 0 else SENDER_BYTES + limit]
 
     readline = read
 
-    def readinto(self, buffer: "Any", limit: int = -1) -> "int | None":
+    def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         size = size_in_bytes(buffer, True)
         datagram = self._next(0)
         return _fill(buffer, datagram, size if limit < 0 else min(size, limit)) if datagram else None
 
     def _ready(self, events: int) -> int:
         if self._closed:
-            return _POLL_INVALID
+            return POLL_INVALID
         if not (endpoint := self._endpoint):
-            return events & _POLL_OUT
+            return events & POLL_OUT
         if endpoint.error:
-            return events & (_POLL_IN | _POLL_OUT) | _POLL_ERROR
-        return events & (_POLL_IN | _POLL_OUT if endpoint.queue else _POLL_OUT)
+            return events & (POLL_IN | POLL_OUT) | POLL_ERROR
+        return events & (POLL_IN | POLL_OUT if endpoint.queue else POLL_OUT)
 
     def ioctl(self, request: int, events: int) -> int:
-        if request == _STREAM_POLL:
+        if request == STREAM_POLL:
             return self._ready(events) or engine.nudge() and self._ready(events)
         return socket.ioctl(self, request, events)
-
-
-def _choose_source(path: bytearray) -> None:
-    peer = bytes(path[4:8])
-    if peer == host.BROADCAST and host.address == host.ANY:  # as a program's own DHCP client would send it
-        path[:4] = host.ANY
-        return
-    source = host.source_for(peer)
-    if path[0] == 127 and not host.is_own(peer):
-        raise OSError(errno.EINVAL, "bound to the loopback address")
-    if path[0] != 127:
-        path[:4] = source
-
-
-def _fill(buffer: "Any", datagram: bytes, room: int) -> int:
-    size = min(room, len(datagram) - _SENDER)
-    copy(buffer, datagram, 0, _SENDER, size)
-    return size

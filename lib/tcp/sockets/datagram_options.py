@@ -4,49 +4,56 @@ import errno
 
 from micropython import const
 
-from ..core import engine
+from ..core import errors, heap
 from ..ip import host
-from ..transport import udp
+from ..ip.paths import ADDRESS_BYTES, DIFFSERV, TTL
+from ..udp.endpoints import ALL_QUEUES, Endpoint
+from .constants import (
+    IP_ADD_MEMBERSHIP,
+    IP_DROP_MEMBERSHIP,
+    IP_MULTICAST_TTL,
+    IP_TOS,
+    IP_TTL,
+    IPPROTO_IP,
+    SO_BROADCAST,
+    SO_ERROR,
+    SO_RCVBUF,
+    SO_REUSEADDR,
+    SOL_SOCKET,
+)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_SOL_SOCKET = const(1)
-_SO_CALLBACK = const(20)
-_IP_ADD_MEMBERSHIP = const(0x400)
-_IP_DROP_MEMBERSHIP = const(0x401)
-_ENOPROTOOPT = const(92)
-_EADDRNOTAVAIL = const(99)
-
-_ERROR = _SOL_SOCKET, 0x1007
-_PATH = {(0, 2): 8, (0, 1): 9}  # IP_TTL and IP_TOS, by where the path has them
+_PATH = {(IPPROTO_IP, IP_TTL): (TTL, 1), (IPPROTO_IP, IP_TOS): (DIFFSERV, 0)}  # where, and the least it can be
 _ATTRIBUTES = {  # name, and the most it can be
-    (_SOL_SOCKET, 4): ("reuse_address", 1),
-    (_SOL_SOCKET, 0x20): ("broadcast", 1),
-    (_SOL_SOCKET, 0x1002): ("limit", udp.ALL_QUEUES),
-    (0, 33): ("multicast_ttl", 255),
+    (SOL_SOCKET, SO_REUSEADDR): ("reuse_address", 1),
+    (SOL_SOCKET, SO_BROADCAST): ("broadcast", 1),
+    (SOL_SOCKET, SO_RCVBUF): ("limit", ALL_QUEUES),
+    (IPPROTO_IP, IP_MULTICAST_TTL): ("multicast_ttl", 255),
 }
 
 
-def leave(endpoint: udp.Endpoint, group: bytes) -> None:
+def leave(endpoint: Endpoint, group: bytes) -> None:
     from ..ip import igmp
 
     endpoint.groups = tuple(each for each in endpoint.groups if each != group)
     igmp.leave(group)
 
 
-def _set_membership(endpoint: udp.Endpoint, wanted: bool, request: bytes) -> None:
+def _set_membership(endpoint: Endpoint, wanted: bool, request: bytes) -> None:
+    heap.load("ip.igmp")
     from ..ip import igmp
 
-    group = request[:4]
-    if len(request) != 8 or not 224 <= group[0] < 240:
+    group, local = request[:ADDRESS_BYTES], request[ADDRESS_BYTES:]
+    if len(local) != ADDRESS_BYTES or not host.is_multicast(group):
         raise ValueError("expected 8 bytes: a multicast group, and 0.0.0.0 or the board's address")
-    if request[4:] not in (host.ANY, host.address):
-        raise OSError(_EADDRNOTAVAIL, "not this board's address")
+    if local not in (host.ANY, host.address):
+        raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
     if not wanted:
         if group not in endpoint.groups:
-            raise OSError(_EADDRNOTAVAIL, "not a member")
+            raise OSError(errors.EADDRNOTAVAIL, "not a member")
         leave(endpoint, group)
     elif group not in endpoint.groups:
         igmp.join(group)
@@ -57,34 +64,29 @@ def _number(value: "Any") -> int:
     return int(value) if isinstance(value, (int, bool)) else int.from_bytes(value[:4], "little")
 
 
-def set_option(sock: "Any", level: int, option: int, value: "Any") -> None:
+def set_option(endpoint: Endpoint, level: int, option: int, value: "Any") -> None:
     key = level, option
-    if option == _SO_CALLBACK:
-        from . import callbacks
-
-        return callbacks.watch(sock, value)
-    with engine.lock:
-        endpoint = sock._opened()
-        if option in (_IP_ADD_MEMBERSHIP, _IP_DROP_MEMBERSHIP):
-            _set_membership(endpoint, option == _IP_ADD_MEMBERSHIP, bytes(memoryview(value)))
-        elif key in _ATTRIBUTES:
-            name, most = _ATTRIBUTES[key]
-            setattr(endpoint, name, max(min(_number(value), most), 0))
-        elif key in _PATH:
-            if not option - 1 <= _number(value) <= 255:
-                raise OSError(errno.EINVAL, f"the value must be {option - 1}-255")
-            endpoint.path[_PATH[key]] = _number(value)
-        else:
-            print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
+    if option in (IP_ADD_MEMBERSHIP, IP_DROP_MEMBERSHIP):
+        _set_membership(endpoint, option == IP_ADD_MEMBERSHIP, bytes(memoryview(value)))
+    elif key in _ATTRIBUTES:
+        name, most = _ATTRIBUTES[key]
+        setattr(endpoint, name, max(min(_number(value), most), 0))
+    elif key in _PATH:
+        at, least = _PATH[key]
+        if not least <= _number(value) <= 255:
+            raise OSError(errno.EINVAL, f"the value must be {least}-255")
+        endpoint.path[at] = _number(value)
+    else:
+        print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
 
 
-def get_option(endpoint: udp.Endpoint, level: int, option: int) -> int:
+def get_option(endpoint: Endpoint, level: int, option: int) -> int:
     key = level, option
     if key in _ATTRIBUTES:
         return int(getattr(endpoint, _ATTRIBUTES[key][0]))
     if key in _PATH:
-        return endpoint.path[_PATH[key]]
-    if key != _ERROR:
-        raise OSError(_ENOPROTOOPT)
+        return endpoint.path[_PATH[key][0]]
+    if key != (SOL_SOCKET, SO_ERROR):
+        raise OSError(errors.ENOPROTOOPT)
     error, endpoint.error = endpoint.error, 0
     return error

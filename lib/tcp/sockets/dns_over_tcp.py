@@ -1,42 +1,48 @@
-"""DNS over TCP (RFC 7766), for an answer that did not fit a datagram. It is here because it needs a socket."""
-
-import errno
+"""DNS over TCP (RFC 7766), for an answer that did not fit a datagram. It needs TCP, which the resolver does not."""
 
 from micropython import const
 
 from ..core import engine
-from ..ip import host
-from . import connecting
-from .stream import socket
+from ..transport import active_open, closing, dispatch, opening, receiving, sending, timers  # noqa: F401
+from ..transport.tcb import Connection
 
+_PORT = const(53)
+_LENGTH_BYTES = const(2)
 _LARGEST = const(8192)
 _TIMEOUT_MS = const(5000)  # for the whole exchange
-_SYN_SENT = const(3)
-_ESTABLISHED = const(5)
+_FLAGS_AT = const(2)
+_TRUNCATED = const(2)
+
+
+def _converse(connection: Connection, query: bytes) -> bytes:
+    received = bytearray(_LENGTH_BYTES)
+    written = read = length = 0
+    for _ in engine.attempts(_TIMEOUT_MS):
+        with engine.lock:
+            written += sending.put(connection, query, written, len(query) - written)
+            read += receiving.take(connection, received, read, len(received) - read)
+            if read == _LENGTH_BYTES and not length:
+                length = int.from_bytes(received, "big")
+                received = bytearray(min(length, _LARGEST))
+                read = receiving.take(connection, received, 0, len(received))
+            if read == len(received):
+                if length > _LARGEST:  # the first records will do
+                    received[_FLAGS_AT] |= _TRUNCATED
+                return bytes(received)
+            if receiving.has_ended(connection):
+                break
+    return b""
 
 
 def exchange(server: bytes, query: bytes) -> bytes:
-    """Return the reply, or b"". The waiting is done here: from inside a socket call, a board's stack would run out."""
-    reply, began = b"", -1
-    with socket() as sock:
-        sock.setblocking(False)
-        tcb = sock._connection.tcb
-        try:
-            connecting.connect(sock, (host.show(server), 53))
-        except OSError as error:
-            if error.errno != errno.EINPROGRESS:
-                return b""
-        while len(reply) < 2 + min(int.from_bytes(reply[:2], "big"), _LARGEST):
-            if tcb.rcv_queued:
-                reply += sock.recv(min(tcb.rcv_queued, 2 + _LARGEST - len(reply)))
-            elif tcb.state < _SYN_SENT or tcb.fin_received or (began := engine.wait(_TIMEOUT_MS, began)) < 0:
-                return b""
-            elif query and tcb.state == _ESTABLISHED:
-                try:
-                    sock.send(len(query).to_bytes(2, "big") + query)
-                except OSError:  # reset meanwhile, or no buffer
-                    return b""
-                query = b""
-    if int.from_bytes(reply[:2], "big") > _LARGEST:  # the first records will do: mark it as cut short
-        return reply[2:4] + bytes((reply[4] | 2,)) + reply[5:]
-    return reply[2:]
+    """Return the reply, or b""."""
+    connection = opening.new_connection()
+    try:
+        with engine.lock:
+            active_open.connect(connection, server, _PORT)
+        return _converse(connection, len(query).to_bytes(_LENGTH_BYTES, "big") + query)
+    except OSError:
+        return b""
+    finally:
+        with engine.lock:
+            closing.close(connection)

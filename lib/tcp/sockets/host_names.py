@@ -2,16 +2,18 @@
 
 from micropython import const
 
+from ..core import heap
 from ..ip import host
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
+NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 
 
 def over_tcp() -> "Callable[[bytes, bytes], bytes]":
+    heap.load("sockets.dns_over_tcp")
     from .dns_over_tcp import exchange
 
     return exchange
@@ -32,10 +34,12 @@ def literal(text: str) -> "bytes | None":
     name = text.strip().lower()  # as read from a file or typed at a prompt
     if address := host.parse(name):
         return address
+    if name == "0":
+        return host.ANY
     if name == "<broadcast>":
         return host.BROADCAST
     if ("." + name).endswith((".localhost", ".localhost.")):  # RFC 6761 section 6.3
         return b"\x7f\0\0\1"
     if cause := _mistake(name):
-        raise OSError(_NOT_FOUND, f"{cause}: {text!r}")
+        raise OSError(NOT_FOUND, f"{cause}: {text!r}")
     return None

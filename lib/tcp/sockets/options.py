@@ -5,43 +5,65 @@ import struct
 
 from micropython import const
 
-from ..core import engine
-from ..transport import closing
+from ..core import engine, errors, heap
+from ..core.clock import LONGEST_SPAN_MS
+from ..ip.ipv4 import CONGESTED
+from ..ip.paths import DIFFSERV, TTL
+from ..transport import closing, rings
 from ..transport.output import output
-from ..transport.tcb import ESTABLISHED, LISTEN
-from . import rare_names as names
+from ..transport.segment import LARGEST_MSS
+from ..transport.tcb import ESTABLISHED, LISTEN, Connection
+from .constants import (
+    IP_OPTIONS,
+    IP_TOS,
+    IP_TTL,
+    IPPROTO_IP,
+    IPPROTO_TCP,
+    SO_ERROR,
+    SO_KEEPALIVE,
+    SO_LINGER,
+    SO_RCVBUF,
+    SO_REUSEADDR,
+    SO_SNDBUF,
+    SO_YIELD,
+    SOL_SOCKET,
+    TCP_KEEPCNT,
+    TCP_KEEPIDLE,
+    TCP_KEEPINTVL,
+    TCP_MAXSEG,
+    TCP_NODELAY,
+    TCP_R1,
+    TCP_USER_TIMEOUT,
+)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_SOL_SOCKET = const(1)
-_SO_REUSEADDR = const(4)
-_SO_CALLBACK = const(20)  # lwIP's, which webrepl uses
-_ENOPROTOOPT = const(92)
-_EISCONN = const(106)
-_RING_LIMIT = const(31 * 1024)
-_DAYS_3_MS = const(0x0FFFFFFF)
+    from .stream import socket
 
-_TTL = names.IPPROTO_IP, names.IP_TTL
-_TOS = names.IPPROTO_IP, names.IP_TOS
-_ROUTE = names.IPPROTO_IP, names.IP_OPTIONS
-_KEEP_ALIVE = _SOL_SOCKET, names.SO_KEEPALIVE
-_LINGER = _SOL_SOCKET, names.SO_LINGER
+_LEAST_BUFFER = const(64)
+_ANY_WORD = 0xFFFFFFFF
+
+_TTL = IPPROTO_IP, IP_TTL
+_TOS = IPPROTO_IP, IP_TOS
+_ROUTE = IPPROTO_IP, IP_OPTIONS
+_KEEP_ALIVE = SOL_SOCKET, SO_KEEPALIVE
+_LINGER = SOL_SOCKET, SO_LINGER
 _FLAGS = {
-    (_SOL_SOCKET, _SO_REUSEADDR): "reuse_address",
+    (SOL_SOCKET, SO_REUSEADDR): "reuse_address",
     _KEEP_ALIVE: "keep_alive",
-    (names.IPPROTO_TCP, names.TCP_NODELAY): "no_delay",
-    (names.IPPROTO_TCP, 1): "no_delay",  # the number elsewhere, which programs write out
+    (IPPROTO_TCP, TCP_NODELAY): "no_delay",
+    (IPPROTO_TCP, 1): "no_delay",  # the number elsewhere, which programs write out
 }
-_BUFFERS = {(_SOL_SOCKET, names.SO_SNDBUF): "snd_buf", (_SOL_SOCKET, names.SO_RCVBUF): "rcv_buf"}
+_BUFFERS = {(SOL_SOCKET, SO_SNDBUF): "snd_buf", (SOL_SOCKET, SO_RCVBUF): "rcv_buf"}
 _SETTINGS = {  # name, default, least, most
-    (names.IPPROTO_TCP, names.TCP_KEEPIDLE): ("keep_idle", 7200, 1, 1 << 24),  # two hours is MUST-28
-    (names.IPPROTO_TCP, names.TCP_KEEPINTVL): ("keep_interval", 75, 1, 1 << 24),
-    (names.IPPROTO_TCP, names.TCP_KEEPCNT): ("keep_count", 9, 1, 255),
-    (names.IPPROTO_TCP, names.TCP_USER_TIMEOUT): ("user_timeout", 0, 0, _DAYS_3_MS),
-    (names.IPPROTO_TCP, names.TCP_R1): ("r1", 3, 1, 255),
-    (names.IPPROTO_TCP, names.TCP_MAXSEG): ("mss", 1460, 64, 1460),
+    (IPPROTO_TCP, TCP_KEEPIDLE): ("keep_idle", 7200, 1, 1 << 24),  # two hours is MUST-28
+    (IPPROTO_TCP, TCP_KEEPINTVL): ("keep_interval", 75, 1, 1 << 24),
+    (IPPROTO_TCP, TCP_KEEPCNT): ("keep_count", 9, 1, 255),
+    (IPPROTO_TCP, TCP_USER_TIMEOUT): ("user_timeout", 0, 0, LONGEST_SPAN_MS),
+    (IPPROTO_TCP, TCP_R1): ("r1", 3, 1, 255),
+    (IPPROTO_TCP, TCP_MAXSEG): ("mss", LARGEST_MSS, 64, LARGEST_MSS),
 }
 
 
@@ -53,16 +75,17 @@ def _number(value: "Any", least: int, most: int) -> int:
     return int(value)
 
 
-def _remember(connection: "Any", name: str, value: "Any") -> None:
+def _remember(connection: Connection, name: str, value: "Any") -> None:
     connection.settings = dict(connection.settings, **{name: value})
 
 
-def _set_route(connection: "Any", option: "Any") -> None:
+def _set_route(connection: Connection, option: "Any") -> None:
+    heap.load("transport.routes")
     from ..ip import source_route
     from ..transport import routes  # noqa: F401  (it registers itself)
 
     if connection.tcb.state > LISTEN:
-        raise OSError(_EISCONN, "set IP_OPTIONS before connect()")
+        raise OSError(errors.EISCONN, "set IP_OPTIONS before connect()")
     if not option:
         connection.settings = {name: value for name, value in connection.settings.items() if name != "route"}
     elif route := isinstance(option, (bytes, bytearray)) and source_route.specified(bytes(option)):
@@ -71,7 +94,8 @@ def _set_route(connection: "Any", option: "Any") -> None:
         raise OSError(errno.EINVAL, "IP_OPTIONS takes one source route of up to nine other hosts")
 
 
-def _keep_alive(connection: "Any") -> None:
+def _keep_alive(connection: Connection) -> None:
+    heap.load("transport.keepalive")
     from ..transport import keepalive
 
     for name, default, _, _ in _SETTINGS.values():
@@ -80,53 +104,53 @@ def _keep_alive(connection: "Any") -> None:
     keepalive.reschedule()
 
 
-def set_option(sock: "Any", level: int, option: int, value: "Any") -> None:
+def set_option(sock: "socket", level: int, option: int, value: "Any") -> None:
     key = level, option
-    if key == (_SOL_SOCKET, _SO_CALLBACK):
-        from . import callbacks
-
-        return callbacks.watch(sock, value)
+    if key == (SOL_SOCKET, SO_YIELD):  # the socket has taken any good value
+        raise TypeError("the callback must be callable or None")
     with engine.lock:
         connection = sock._open()
         if key == _KEEP_ALIVE or connection.tcb.keep_alive:  # first, so that Ctrl-C leaves no flag without settings
             _keep_alive(connection)
         if key in _FLAGS:
-            setattr(connection.tcb, _FLAGS[key], _number(value, 0, 0xFFFFFFFF) > 0)
+            setattr(connection.tcb, _FLAGS[key], _number(value, 0, _ANY_WORD) > 0)
         elif key in _BUFFERS:
-            setattr(connection.tcb, _BUFFERS[key], max(min(_number(value, 0, 0xFFFFFFFF), _RING_LIMIT), 64))
+            size = max(min(_number(value, 0, _ANY_WORD), rings.MOST_BYTES), _LEAST_BUFFER)
+            setattr(connection.tcb, _BUFFERS[key], size)
         elif key in _SETTINGS:
             _remember(connection, _SETTINGS[key][0], _number(value, *_SETTINGS[key][2:]))
         elif key == _TTL:
-            connection.words[8] = _number(value, 1, 255)
+            connection.words[TTL] = _number(value, 1, 255)
         elif key == _TOS:
-            connection.words[9] = _number(value, 0, 255) & 0xFC  # the other two bits are ECN's
+            connection.words[DIFFSERV] = _number(value, 0, 255) & ~CONGESTED  # ECN has two bits
         elif key == _ROUTE:
             _set_route(connection, value)
         elif key == _LINGER:  # struct linger, or just the seconds
             packed = isinstance(value, (bytes, bytearray))
             on, seconds = struct.unpack("ii", value) if packed and len(value) == 8 else (1, None if packed else value)
-            _remember(connection, "linger", _number(seconds, 0, _DAYS_3_MS // 1000) if on else None)
+            _remember(connection, "linger", _number(seconds, 0, LONGEST_SPAN_MS // 1000) if on else None)
         else:
             print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
         output(connection)
 
 
-def _value(connection: "Any", key: "tuple[int, int]") -> int:
+def _value(connection: Connection, key: "tuple[int, int]") -> int:
     if key in _FLAGS or key in _BUFFERS:
         return int(getattr(connection.tcb, _FLAGS.get(key) or _BUFFERS[key]))
-    if key == (names.IPPROTO_TCP, names.TCP_MAXSEG) and connection.tcb.state >= ESTABLISHED:
-        return int(connection.tcb.mss)
+    if key == (IPPROTO_TCP, TCP_MAXSEG) and connection.tcb.state >= ESTABLISHED:
+        return connection.tcb.mss
     if key in _SETTINGS:
         return int(connection.settings.get(*_SETTINGS[key][:2]))
     if key in (_TTL, _TOS):
-        return int(connection.words[8 if key == _TTL else 9])
-    if key == (_SOL_SOCKET, names.SO_ERROR):  # a soft error is told once
-        error, connection.soft_error = connection.error or connection.soft_error, 0
-        return int(error)
-    raise OSError(_ENOPROTOOPT)
+        return connection.words[TTL if key == _TTL else DIFFSERV]
+    if key == (SOL_SOCKET, SO_ERROR):  # a soft error is told once
+        tcb = connection.tcb
+        error, tcb.soft_error = tcb.error or tcb.soft_error, 0
+        return error
+    raise OSError(errors.ENOPROTOOPT)
 
 
-def get_option(sock: "Any", level: int, option: int, size: int) -> "int | bytes":
+def get_option(sock: "socket", level: int, option: int, size: int) -> "int | bytes":
     with engine.lock:
         connection = sock._open()
         if (level, option) == _LINGER:
@@ -141,17 +165,19 @@ def get_option(sock: "Any", level: int, option: int, size: int) -> "int | bytes"
     return struct.pack("i", value)[:size] if size else value
 
 
-def close(sock: "Any") -> None:
+def close(sock: "socket") -> None:
     """close(), for a socket that may have SO_LINGER."""
     connection = sock._connection
     seconds = connection.settings.get("linger")
     with engine.lock:
+        if connection.tcb.closed:
+            return
         if seconds == 0:
             closing.abort(connection, 0)
         closing.close(connection)
         engine.keep_up()
     tcb = connection.tcb
-    began = -1
-    while seconds and sock._timeout_ms and tcb.state >= ESTABLISHED and tcb.snd_nxt + tcb.snd_queued:
-        if (began := engine.wait(seconds * 1000, began)) < 0:
-            return  # it goes on closing in the background
+    if seconds and sock._timeout_ms:
+        for _ in engine.attempts(seconds * 1000):  # past that, it goes on closing in the background
+            if tcb.state < ESTABLISHED or not (tcb.snd_nxt or tcb.snd_queued):
+                break

@@ -6,36 +6,41 @@ from micropython import const
 
 from ..core import engine
 from . import callbacks
-from .rare_names import REPORT_URGENT
+from .constants import REPORT_URGENT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+
+    from ..transport.tcb import Connection
+    from .stream import socket
+
+    Callback = Callable[[socket, int], object]
 
 
 class _Watch:
     error = 0  # the last ones told
     urgent_end: "bytearray | None" = None
 
-    def __init__(self, callback: "Any") -> None:
+    def __init__(self, callback: "Callback") -> None:
         self.callback = callback
 
-    def news(self, connection: "Any") -> "int | None":
+    def news(self, connection: "Connection") -> "int | None":
         with engine.lock:
             if connection.rcv_up and connection.rcv_up != self.urgent_end:  # MUST-32
                 self.urgent_end = connection.rcv_up
                 return REPORT_URGENT
-            if connection.error != self.error:
-                self.error = connection.error
+            if connection.tcb.error != self.error:
+                self.error = connection.tcb.error
                 return self.error or None
-            error, connection.soft_error = connection.soft_error, 0
+            error, connection.tcb.soft_error = connection.tcb.soft_error, 0
             return error or None
 
 
-_watches: "dict[Any, _Watch]" = {}
+_watches: "dict[socket, _Watch]" = {}
 
 
-def watch(sock: "Any", callback: "Any") -> None:
+def watch(sock: "socket", callback: "Callback | None") -> None:
     if callback is None:
         _watches.pop(sock, None)
     elif callable(callback):

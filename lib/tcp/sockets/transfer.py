@@ -2,139 +2,124 @@
 
 import errno
 
-import micropython
 from micropython import const
 
-from ..core.engine import keep_up, lock, rest, work
-from ..transport.pool import fetch
-from ..transport.queues import await_data, put, take
+from ..core import clock, engine, heap
+from ..core.errors import EPIPE
+from ..core.hot import hot
+from ..transport import receiving
+from ..transport.sending import put
+from ..transport.tcb import SYN_SENT, Connection
 from ..wire.frames import outgoing
-from .buffers import size_in_bytes
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
-    from ..core.pointers import object, ptr16
+    # It moves at most so many bytes to or from a place in the data, without blocking, and returns how many.
+    Step = Callable[[Connection, Any, int, int], int]
 
-WRITE = const(1)
-WHOLE = const(2)  # go on after the first bytes
-DONT_WAIT = const(4)
-PEEK = const(8)
-_END = const(-1)
-_ETIMEDOUT = const(110)
-_SCRATCH_BYTES = const(1536)
+UNLIMITED = const(0x1FFFFFFF)  # bytes
 
-# tcb.LAYOUT
-_RCV_HEAD = const(18)
-_RCV_QUEUED = const(19)
-
-_scratch = memoryview(outgoing)  # idle while the lock is held here
+scratch = memoryview(outgoing)  # idle while a step runs
 
 
-def _as_bytes(view: memoryview, size: int) -> bytes:
-    return bytes(view[:size])
+@hot
+def pump(connection: Connection, step: "Step", data: object, at: int, end: int, enough: int, timeout_ms: int) -> int:
+    """Take steps through `data` from `at` towards `end`, and return the place reached.
 
-
-@micropython.viper
-def pump(sock: object, mode: int, buffer: object, at: int, limit: int) -> int:
-    """Move the buffer from byte `at` on, or `limit` bytes of it if that is not negative.
-
-    Return how many were moved; if none, 0 at the end of the stream or a negative errno. An error
-    that follows some bytes is left for the next call, unless the bytes can be put back.
+    That is short of `enough` only if the time is up, or the connection can move no more.
     """
-    size = int(size_in_bytes(buffer, mode & WRITE == 0)) - at
-    if at < 0:
-        size = 0
-    elif limit >= 0 and limit < size:
-        size = limit
-    move = put if mode & WRITE else take
-    connection = sock._connection
-    done = 0
+    if engine.interrupted():
+        return _pump_in_callback(connection, step is put, data, at, end, timeout_ms)
     began = -1
-    while done < size:
-        before = done
-        result = 0
-        with lock:
-            polled = False
-            while True:
-                result = int(move(connection, buffer, at + done, size - done))
-                if result > 0:
-                    done += result
-                    if mode & WHOLE == 0:
-                        size = done
-                if polled or result < 0 or done == size:
-                    break
-                polled = True
-                work()
-            if mode & WRITE:
-                keep_up()
-        if done > before:
-            began = -1
-        elif result == 0:
-            result = began = int(rest(0 if mode & DONT_WAIT else int(sock._timeout_ms), began))
-        if result < 0:
-            if done and mode == WHOLE and result == -_ETIMEDOUT:
-                return int(_cut_short(sock, buffer, done, result))
-            return done if done or result == _END else result
-    return done
+    while at < enough:
+        moved = 0
+        with engine.lock:
+            at += step(connection, data, at, end - at)
+            if at < enough and not _is_over(connection, step is put):
+                engine.work()
+                moved = step(connection, data, at, end - at)
+                at += moved
+            if step is put:
+                engine.keep_up()
+        if at < enough and not moved:
+            if began < 0:
+                began = clock.now
+            left = engine.time_left(timeout_ms, began)
+            if not left or _is_over(connection, step is put):
+                break
+            engine.pause(left)
+    return at
 
 
-@micropython.viper
-def receive(sock: object, mode: int, limit: int, on_error: object) -> object:
-    """Wait for data, and return up to `limit` bytes: none at the end of the stream. Or on_error(-errno)."""
-    connection = sock._connection
-    tcb = ptr16(connection.words)
-    began = -1
-    while True:
-        result = 0
-        with lock:
-            if tcb[_RCV_QUEUED] == 0:
-                result = int(await_data(connection))
-                if result == 0:
-                    work()
-            if tcb[_RCV_QUEUED]:
-                if limit > tcb[_RCV_QUEUED]:
-                    limit = tcb[_RCV_QUEUED]
-                view = _scratch if limit <= _SCRATCH_BYTES else memoryview(bytearray(limit))
-                fetch(connection.received, tcb[_RCV_HEAD], view, 0, limit)
-                data = _as_bytes(view, limit)  # before it is taken, in case memory runs out
-                if mode & PEEK == 0:
-                    take(connection, None, 0, limit)
-                return data
-        if result == 0:
-            result = began = int(rest(0 if mode & DONT_WAIT else int(sock._timeout_ms), began))
-        if result == _END:
-            return b""
-        if result < 0:
-            return on_error(result)
+@hot
+def _is_over(connection: Connection, writing: bool) -> bool:
+    tcb = connection.tcb
+    if writing:
+        return tcb.state < SYN_SENT or tcb.fin_wanted
+    return receiving.has_ended(connection) and not (tcb.rcv_queued or tcb.put_back)
 
 
-def gather(sock: "Any", first: bytes, limit: int) -> bytes:
-    """Go on to `limit` bytes, or to the end if it is negative."""
-    pieces = [first]
-    while (limit := limit - len(pieces[-1])) and (data := receive(sock, 0, limit if limit > 0 else 0xFFFF, int)):
-        if data.__class__ is int:
-            first = b"".join(pieces)
-            if _cut_short(sock, first, len(first), data) < 0 or limit < 0:
-                raise OSError(-data)
-            return first
-        pieces.append(data)
-    return b"".join(pieces)
+def _pump_in_callback(connection: Connection, writing: bool, data: object, at: int, end: int, timeout_ms: int) -> int:
+    heap.load("sockets.postponed")
+    from . import postponed
+
+    if writing and not _is_over(connection, True):
+        return postponed.write(connection, data, at, end, timeout_ms)
+    return postponed.give_up(at, 0 if _is_over(connection, writing) else timeout_ms)
 
 
-def _cut_short(sock: "Any", buffer: "Any", size: int, error: int) -> int:
-    from . import short_reads
+def failure(connection: Connection, writing: bool, timeout_ms: int) -> int:
+    """Return the errno that says why pump() stopped short, or 0 at the end of the stream."""
+    tcb = connection.tcb
+    if not _is_over(connection, writing):
+        return errno.ETIMEDOUT if timeout_ms else errno.EAGAIN
+    if tcb.closed:
+        return errno.EBADF
+    if not writing and (tcb.fin_received or tcb.discarding):
+        return 0
+    return tcb.error or (EPIPE if tcb.fin_wanted else errno.ENOTCONN)
 
-    return short_reads.outcome(sock, buffer, size, error)
+
+def check(connection: Connection, writing: bool, timeout_ms: int) -> int:
+    """A socket method has moved nothing. Raise the reason, or return 0 at the end of the stream."""
+    if error := failure(connection, writing, timeout_ms):
+        raise OSError(error)
+    return 0
 
 
-def checked(result: int) -> int:
-    if result < 0:
-        raise OSError(-result)
-    return result
+def check_stream(connection: Connection, writing: bool, timeout_ms: int) -> "int | None":
+    """As check(), but a stream method says None where a socket method raises EAGAIN."""
+    return check(connection, writing, timeout_ms) if timeout_ms or _is_over(connection, writing) else None
 
 
-def outcome(result: int) -> "int | None":
-    """As checked(), but a stream method says None where a socket method raises EAGAIN."""
-    return result if result >= 0 else None if result == -errno.EAGAIN else checked(result)
+def _room_for(size: int) -> memoryview:
+    try:
+        return memoryview(bytearray(size))
+    except MemoryError:
+        return scratch
+
+
+@hot
+def copy_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
+    """A step that adds unread bytes to `pieces`, and leaves them unread."""
+    if not connection.tcb.put_back:
+        length = min(length, connection.tcb.rcv_queued)
+    else:
+        length = min(length, receiving.unread(connection))
+    if length:
+        room = scratch if length <= len(scratch) else _room_for(length)
+        length = receiving.peek(connection, room, 0, min(length, len(room)))
+        pieces.append(bytes(room[:length]))
+    return length
+
+
+@hot
+def take_piece(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
+    """A step that reads. Nothing is taken from the queue until there was memory for it."""
+    length = copy_piece(connection, pieces, at, length)
+    if length:
+        receiving.consume(connection, length)
+    return length

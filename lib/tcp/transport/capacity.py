@@ -4,17 +4,16 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count, counts
-from . import closing, dropped, table
+from ..wire import dropped
+from . import budget, closing, table
 from .tcb import FIN_WAIT_2, SYN_RECEIVED, Connection
 
 _CLOSING_ALLOWANCE = const(32)  # closed connections that still deliver data may pass the limit by this many
 _LONGEST_PAUSE = const(16)  # seconds between searches: each takes two collections, and a stranger can provoke one
-_CROWD = const(32)
 
 _pause = 0
 _next_sweep = 0
-_crowd = _CROWD  # the table's size at which to search
-_shortages = 0
+_crowd = table.CROWD  # the table's size at which to search
 _refusals = 0
 
 
@@ -38,23 +37,21 @@ def sweep() -> None:
 
 def _hoards(connection: Connection) -> bool:
     tcb = connection.tcb
-    return bool(tcb.owner and tcb.rcv_queued and not tcb.reading and tcb.heard_at != clock.seconds)
+    return bool(tcb.owner and tcb.rcv_claim and tcb.heard_at < clock.seconds - 1)
 
 
 def watch() -> None:
     """A task. Dropped sockets can use up the buffers or the heap long before the table is full."""
-    global _crowd, _shortages, _refusals
+    global _crowd, _refusals
     if _refusals != (refusals := counts.get("tcp_table_full", 0)):
         _refusals = refusals
         sweep()
-    if _shortages != (shortages := counts.get("tcp_no_buffer", 0)):
-        _shortages = shortages
-        if any(map(_hoards, table.connections())):
-            sweep()
+    if budget.is_spent() and clock.seconds >= _next_sweep and any(map(_hoards, table.connections())):
+        close_dropped()
     if table.size >= _crowd:
         _crowd = 2 * table.size
         close_dropped()
-    _crowd = max(min(_crowd, 2 * table.size), _CROWD)
+    _crowd = max(min(_crowd, 2 * table.size), table.CROWD)
 
 
 def make_room(urgent: bool) -> bool:

@@ -10,26 +10,38 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count
-from ..ip.ipv4 import arrived
+from ..ip import paths
+from ..ip.paths import arrived
 from ..wire.frames import incoming, outgoing
+from ..wire.memory import copy
 from ..wire.sequence import assign
-from . import closing, opening, table
-from .segment import ACK, SEG_ACK, SEG_SEQ, SYN, seal, seg
+from . import closing, opening, segment, table, time_wait
+from .rings import SCRAP_BYTES
+from .segment import ACK, DEFAULT_MSS, HEADER_BYTES, LARGEST_MSS, OWN_MSS_OPTION, SEG_ACK, SEG_SEQ, SYN, seg
 from .tcb import RCV_NXT, SND_UNA, SYN_RECEIVED, Connection
 
-_SIZES = (64, 536, 1220, 1460)
+_SIZES = (64, DEFAULT_MSS, 1220, LARGEST_MSS)
+_SIZE_BITS = const(3)
 _PERIOD = const(64)  # seconds; a cookie is good in its own period and the next
-_WINDOW = const(2920)
 _ABANDONED = const(3)  # unanswered retransmissions of a SYN-ACK
 
 _last_period = -2
-_numbers = bytearray(8)  # the peer's initial sequence number, and ours
 
 
-def _cookie(period: int, size: int) -> bytes:
-    facts = arrived[:8] + arrived[12:16] + _numbers[:4] + bytes((period & 0xFF, size))
+def _number(at: int, increase: int) -> bytearray:
+    number = bytearray(4)
+    assign(number, incoming, 0, at, increase)
+    return number
+
+
+def _cookie(peers_number: bytearray, period: int, size_index: int) -> bytes:
+    facts = paths.identity(arrived) + peers_number + bytes((period & 0xFF, size_index))
     digest = hashlib.sha256(opening.secret + facts).digest()
-    return digest[:3] + bytes((digest[3] & 0xFC | size,))
+    return digest[:3] + bytes((digest[3] & ~_SIZE_BITS | size_index,))
+
+
+def _window(listener: Connection) -> int:
+    return min(SCRAP_BYTES, listener.tcb.rcv_buf)  # all that can be promised with no claim
 
 
 def _recycle(listener: Connection, retransmissions: int) -> bool:
@@ -42,48 +54,43 @@ def _recycle(listener: Connection, retransmissions: int) -> bool:
     return False
 
 
-def has_room(listener: Connection) -> bool:
-    """A peer that has returned its cookie goes before one that has not answered."""
-    if table.size >= table.limit:
-        _recycle(listener, 0)
-    return opening.has_room()
-
-
 def answer(listener: Connection) -> bool:
     """Answer the SYN with a cookie. Return false if there is room for a half-open connection after all."""
     global _last_period
     if _recycle(listener, _ABANDONED):
         return False
-    if closing.time_wait:
-        closing.time_wait.forget(arrived)  # or its record would take the ACK
+    time_wait.forget(arrived)  # or its record would take the ACK
     count("tcp_cookies_sent")
     _last_period = clock.seconds // _PERIOD
-    assign(_numbers, incoming, 0, SEG_SEQ, 0)
-    size = max(sum(size <= (seg.mss or 536) for size in _SIZES) - 1, 0)
-    outgoing[SEG_SEQ:SEG_ACK] = _cookie(_last_period, size)
+    size_index = len([size for size in _SIZES[1:] if size <= (seg.mss or DEFAULT_MSS)])
+    segment.begin(SYN | ACK)
+    outgoing[SEG_SEQ:SEG_ACK] = _cookie(_number(SEG_SEQ, 0), _last_period, size_index)
     assign(outgoing, incoming, SEG_ACK, SEG_SEQ, 1)
-    outgoing[60:64] = b"\2\4\x05\xb4"
-    seal(arrived, SYN | ACK, min(_WINDOW, listener.tcb.rcv_buf), 24, 0)
+    copy(outgoing, OWN_MSS_OPTION, segment.OPTIONS_AT, 0, len(OWN_MSS_OPTION))
+    segment.seal(arrived, _window(listener), HEADER_BYTES + len(OWN_MSS_OPTION), 0, 0)
     return True
 
 
-def valid() -> bool:
+def redeem(listener: Connection, child: Connection, full: bool) -> "Connection | None":
+    """If the ACK returns a cookie and there is room, return `child` in the state that the SYN would have left."""
     period = clock.seconds // _PERIOD
-    if period - _last_period > 1:
-        return False
-    assign(_numbers, incoming, 0, SEG_SEQ, -1)
-    assign(_numbers, incoming, 4, SEG_ACK, -1)
-    return any(_numbers[4:] == _cookie(period - age, _numbers[7] & 3) for age in (0, 1))
-
-
-def open_from(child: Connection) -> Connection:
-    """Put `child` in the state that the SYN would have, for the ACK that valid() has just checked."""
+    peers_number, cookie = _number(SEG_SEQ, -1), _number(SEG_ACK, -1)
+    size_index = cookie[-1] & _SIZE_BITS
+    if period - _last_period > 1 or all(cookie != _cookie(peers_number, period - age, size_index) for age in (0, 1)):
+        segment.refuse()
+        return None
+    if not full and table.size >= table.limit:  # a peer that has returned its cookie goes before one that has not
+        _recycle(listener, 0)
+    if full or not opening.has_room():
+        return None
     tcb = child.tcb
-    assign(child.words, _numbers, RCV_NXT, 0, 1)
-    assign(child.words, _numbers, SND_UNA, 4, 0)
-    tcb.mss = opening.effective_mss(child, _SIZES[_numbers[7] & 3])
+    assign(child.words, peers_number, RCV_NXT, 0, 1)
+    assign(child.words, cookie, SND_UNA, 0, 0)
+    tcb.mss = opening.effective_mss(child, _SIZES[size_index])
     tcb.snd_nxt = 1
-    tcb.rcv_wnd = min(_WINDOW, tcb.rcv_buf)
+    tcb.rcv_wnd = _window(listener)
+    tcb.ack_now = True  # to offer a larger window
+    listener.pending.append(child)
     table.add(child)
     tcb.state = SYN_RECEIVED
     return child

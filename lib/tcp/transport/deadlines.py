@@ -1,91 +1,100 @@
-"""Starting a connection's timers. Only connections with a timer running are ever looked at."""
+"""Round-trip time (RFC 6298), and starting a connection's timers. Only connections with one running are looked at."""
 
-import micropython
 from micropython import const
 
-from ..core.clock import times
-from ..core.engine import wake_in
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from ..core.pointers import object, ptr16, ptr32
-    from .tcb import Connection
+from ..core import clock, engine
+from ..core.hot import hot
+from .tcb import ESTABLISHED, Connection
 
 RETRANSMIT = const(1)
 PROBE = const(2)  # tail loss probe (RFC 8985 section 7)
 PERSIST = const(3)  # zero window, or the override of silly-window avoidance
 LINGER = const(4)  # FIN-WAIT-2 after close()
 
-# tcb.LAYOUT: halves, bits of _FLAGS, bits of _MODES, words
-_STATE = const(5)
-_FLAGS = const(8)
-_MODES = const(9)
-_SND_QUEUED = const(10)
-_SND_NXT = const(11)
-_SND_WND = const(12)
-_MSS = const(16)
-_SRTT = const(23)
-_RTTVAR = const(24)
-_TIMER = const(28)
-_BACKOFF = const(29)
-_WATCHED = const(0x02)
-_ACK_DELAYED = const(0x20)
-_RECOVERING = const(0x100)
-_SACK = const(0x02)
-_TIMER_AT = const(22)
-_ACK_AT = const(23)
-_PROGRESS_AT = const(25)
-
-_ESTABLISHED = const(5)
-_RTO_MARGIN_MS = const(250)  # outlasts a peer's delayed ACK
+RTO_MARGIN_MS = const(250)  # outlasts a peer's delayed ACK
 _RTO_LIMIT_MS = const(60_000)
+_MOST_DOUBLINGS = const(8)
+_LONGEST_SAMPLE_MS = const(8000)
 _PROBE_FLOOR_MS = const(10)
+_ACK_DELAY_MS = const(40)
 
 watched: "list[Connection]" = []
+soonest = 0  # the first deadline that timers.py knows of in its present round
 
 
-@micropython.viper
-def rto(tcb: ptr16) -> int:
-    """RFC 6298 section 2, with a floor under the variance term in place of one second under the sum."""
-    timeout = (tcb[_SRTT] >> 3) + (tcb[_RTTVAR] if tcb[_RTTVAR] > _RTO_MARGIN_MS else _RTO_MARGIN_MS)
-    timeout <<= tcb[_BACKOFF] if tcb[_BACKOFF] < 8 else 8
-    return timeout if timeout < _RTO_LIMIT_MS else _RTO_LIMIT_MS
-
-
-@micropython.viper
-def start(connection: object, timer: int, milliseconds: int) -> object:
-    """Start one of the four timers, of which one runs at a time, or with 0 the delayed ACK beside it."""
-    tcb = ptr16(connection.words)
-    if tcb[_FLAGS] & _WATCHED == 0:
-        watched.append(connection)
-        tcb[_FLAGS] |= _WATCHED
-    moment = (ptr32(times)[0] + milliseconds) & 0x1FFFFFFF
-    if timer:
-        ptr32(tcb)[_TIMER_AT] = moment
-        tcb[_TIMER] = timer
+@hot
+def sample_rtt(connection: Connection, milliseconds: int) -> None:
+    """RFC 6298 section 2."""
+    tcb = connection.tcb
+    milliseconds = min(milliseconds, _LONGEST_SAMPLE_MS)
+    if tcb.srtt:
+        error = milliseconds - tcb.srtt // 8
+        tcb.srtt += error
+        tcb.rttvar += abs(error) - tcb.rttvar // 4
     else:
-        ptr32(tcb)[_ACK_AT] = moment
-        tcb[_FLAGS] |= _ACK_DELAYED
-    if milliseconds < 250:  # the tasks run that often anyway
-        wake_in(milliseconds)
+        tcb.srtt = max(milliseconds * 8, 1)
+        tcb.rttvar = milliseconds * 2
+    tcb.backoff = 0
 
 
-@micropython.viper
-def arm(connection: object) -> object:
+@hot
+def rto(connection: Connection) -> int:
+    """RFC 6298 section 2, with a floor under the variance term in place of one second under the sum."""
+    tcb = connection.tcb
+    return min((tcb.srtt // 8 + max(tcb.rttvar, RTO_MARGIN_MS)) << min(tcb.backoff, _MOST_DOUBLINGS), _RTO_LIMIT_MS)
+
+
+@hot
+def probe_timeout(connection: Connection) -> int:
+    return connection.tcb.srtt // 4 + _PROBE_FLOOR_MS  # two round trips
+
+
+@hot
+def _watch(connection: Connection, milliseconds: int) -> int:
+    """See that the connection is looked at in time. Return the deadline."""
+    global soonest
+    tcb = connection.tcb
+    if not tcb.watched:
+        watched.append(connection)
+        tcb.watched = True
+    moment = clock.after(milliseconds)
+    if milliseconds < engine.TICK_MS:  # the tasks run that often anyway
+        engine.wake_in(milliseconds)
+        if milliseconds < clock.until(soonest):
+            soonest = moment
+    return moment
+
+
+@hot
+def start(connection: Connection, timer: int, milliseconds: int) -> None:
+    """Start one of the four timers, of which one runs at a time."""
+    tcb = connection.tcb
+    tcb.timer_at = _watch(connection, milliseconds)
+    tcb.timer = timer
+
+
+@hot
+def delay_ack(connection: Connection) -> None:
+    tcb = connection.tcb
+    tcb.ack_at = _watch(connection, _ACK_DELAY_MS)
+    tcb.ack_delayed = True
+
+
+@hot
+def arm(connection: Connection) -> None:
     """Start the timer that waiting data calls for. None is running: the peer has just made progress."""
-    tcb = ptr16(connection.words)
-    ptr32(tcb)[_PROGRESS_AT] = ptr32(times)[0]
+    tcb = connection.tcb
+    tcb.progress_at = clock.now
     timer = RETRANSMIT
-    milliseconds = int(rto(tcb))
-    if tcb[_STATE] >= _ESTABLISHED:
-        if tcb[_SND_WND] == 0:
+    milliseconds = rto(connection)
+    if tcb.state >= ESTABLISHED:
+        if not tcb.snd_wnd:
             timer = PERSIST
-        elif tcb[_SND_NXT] == 0:
-            timer = PERSIST if tcb[_SND_QUEUED] else 0
-            milliseconds = _RTO_MARGIN_MS
-        elif tcb[_SND_NXT] > tcb[_MSS] or tcb[_FLAGS] & _RECOVERING:  # a lone segment waits out a delayed ACK
-            if tcb[_MODES] & _SACK and tcb[_SRTT] and tcb[_BACKOFF] == 0:
+        elif not tcb.snd_nxt:
+            timer = PERSIST
+            milliseconds = RTO_MARGIN_MS
+        elif tcb.snd_nxt > tcb.mss or tcb.recovering:  # a lone segment waits out a delayed ACK
+            if tcb.sack and tcb.srtt and not tcb.backoff:
                 timer = PROBE
-                milliseconds = (tcb[_SRTT] >> 2) + _PROBE_FLOOR_MS
-    if timer:
-        start(connection, timer, milliseconds)
+                milliseconds = probe_timeout(connection)
+    start(connection, timer, milliseconds)

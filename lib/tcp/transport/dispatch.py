@@ -1,43 +1,46 @@
 """Where each TCP segment goes: a connection, TIME-WAIT, a listener, or a reset."""
 
-from micropython import const
-
+from ..core import heap
 from ..core.counters import count
-from ..ip import ipv4
-from ..ip.ipv4 import arrived
-from ..wire.frames import incoming
-from . import closing, input, prediction, table  # noqa: F401  (prediction registers itself)
+from ..core.hot import hot
+from ..ip import inbound, ipv4
+from ..ip.paths import arrived
+from . import input, prediction, table, time_wait
 from .segment import parse, refuse
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Any
+from .tcb import Connection
 
 
-def _receive(buffer: bytearray, length: int) -> None:
-    if arrived[10] or buffer is not incoming:  # MUST-57; and a segment past our MSS, reassembled
-        count("tcp_not_acceptable")
-    elif parse(length) and (connection := table.find(arrived) or _find_other()):
-        input.arrive(connection)
+@hot
+def _receive(length: int) -> None:
+    if parse(length):
+        connection = table.find(arrived) or _receive_unconnected()
+        if connection and not prediction.predicted(connection):
+            input.arrive(connection)
 
 
-def _find_other() -> "Any":
-    if closing.time_wait and closing.time_wait.arrive():
-        return None
-    for listener in table.bound:
-        words = listener.words
-        if words[15] == arrived[15] and words[14] == arrived[14] and listener.arrive:
-            if not words[0] or words[:4] == arrived[:4]:
-                return listener.arrive(listener)
+def _receive_unconnected() -> "Connection | None":
+    """Return a connection that is to process the segment, if a cookie has made one."""
+    listener = table.find_listener(arrived)
+    record_at = time_wait.find(arrived)
+    if record_at >= 0:
+        heap.load("transport.time_wait_input")
+        from . import time_wait_input
+
+        if time_wait_input.arrive(record_at, listener is not None):
+            return None
+    if listener and listener.arrive:
+        return listener.arrive(listener)
     count("tcp_no_connection")
-    return refuse()
+    refuse()
+    return None
 
 
 def _error(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit: int) -> None:
+    heap.load("transport.path_errors")
     from . import path_errors
 
     path_errors.arrive(path, quoted, error, hard, payload_limit)
 
 
-ipv4.handlers[6] = _receive
-ipv4.error_handlers[6] = _error
+inbound.receive_tcp = _receive
+ipv4.error_handlers[ipv4.TCP] = _error

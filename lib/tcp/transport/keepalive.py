@@ -7,9 +7,9 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from . import closing, table
-from .output import transmit
 from .segment import ACK
 from .tcb import ESTABLISHED, Connection
+from .transmission import transmit
 
 _LONGEST_SLEEP = const(10)  # seconds; a connection that is accepted meanwhile is seen this late
 
@@ -30,19 +30,19 @@ def _check(connection: Connection) -> int:
     if tcb.state < ESTABLISHED or tcb.snd_nxt or tcb.snd_queued:  # retransmission watches over it (MUST-26)
         return idle
     if overdue < 0:
-        return int(-overdue)
-    heard_at, probes, probed_at = getattr(connection, "keep_state", (-1, 0, 0))
+        return -overdue
+    heard_at, probes, probed_at = connection.keep_state
     if heard_at != tcb.heard_at:
         probes = 0
     elif clock.seconds < probed_at + interval:
-        return int(probed_at + interval - clock.seconds)
+        return probed_at + interval - clock.seconds
     if probes >= connection.settings["keep_count"]:
         count("tcp_keepalive_timeouts")
         closing.abort(connection, errno.ETIMEDOUT)
     else:
-        connection.keep_state = tcb.heard_at, probes + 1, clock.seconds  # type: ignore[attr-defined]
+        connection.keep_state = tcb.heard_at, probes + 1, clock.seconds
         count("tcp_keepalives")
-        transmit(connection, -1, 0, ACK)
+        transmit(connection, -1, 0, ACK, 0)
     return min(interval, idle)
 
 

@@ -4,37 +4,34 @@ import errno
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, heap
 from ..core.counters import count
-from ..ip import host
-from ..ip.ipv4 import arrived
-from . import opening, table, time_wait  # noqa: F401  (a server needs it at its first close)
-from .segment import ACK, RST, SYN, refuse, seg
-from .tcb import LISTEN, SYN_RECEIVED, Connection
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Any
+from ..ip import host, paths
+from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PORTS, arrived
+from ..wire.memory import copy, copy_word
+from . import opening, table
+from .segment import ACK, RST, SYN, refuse, tcp_in
+from .tcb import CLOSED, LISTEN, SYN_RECEIVED, Connection
 
 _HALF_OPEN = const(16)  # past this, SYNs are answered with cookies
 _SHORTEST_BACKLOG = const(8)  # a browser opens six connections at once
-_EADDRNOTAVAIL = const(99)
 
-_cookies: "Any" = None  # the module, once a flood has needed it
+_flooded = False  # cookies have been sent
 
 
-def _taken(connection: Connection, local: bytes, port: bytes) -> bool:
+def _taken(connection: Connection, local: bytes, port: int) -> bool:
     sharing = connection.tcb.reuse_address
     for other in table.bound if sharing else table.bound + table.connections():
-        if other is not connection and other.words[14:16] == port and other.tcb.owner:
-            if local == host.ANY or other.words[:4] in (local, host.ANY):
+        if other is not connection and paths.port(other.words, LOCAL_PORT) == port and other.tcb.owner:
+            if local == host.ANY or paths.local_address(other.words) in (local, host.ANY):
                 if other.tcb.state == LISTEN or not (sharing and other.tcb.reuse_address):
                     return True
     return False
 
 
-def _claim(connection: Connection, local: bytes, port: bytes) -> None:
+def _claim(connection: Connection, local: bytes, port: int) -> None:
     if _taken(connection, local, port):
+        heap.load("transport.capacity")
         from . import capacity
 
         capacity.close_dropped()
@@ -42,19 +39,28 @@ def _claim(connection: Connection, local: bytes, port: bytes) -> None:
             raise OSError(errno.EADDRINUSE)
 
 
-def bind(connection: Connection, local: bytes, number: int) -> None:
+def ask_to_give_way(port: int) -> None:
+    """Outside the lock, before bind(): tell the listeners that have offered to give this port up."""
+    for other in table.bound[:]:
+        if other.give_way and paths.port(other.words, LOCAL_PORT) == port:
+            other.give_way()
+
+
+def bind(connection: Connection, local: bytes, port: int) -> None:
     if connection.tcb.state or connection in table.bound or connection.tcb.snd_nxt:
         raise OSError(errno.EINVAL, "already bound")
     if local != host.ANY and not host.is_own(local):
-        raise OSError(_EADDRNOTAVAIL, "not this board's address")
-    port = number.to_bytes(2, "big")
-    while port == b"\0\0" or not number and _taken(connection, local, port):
-        from .active_open import random_port
+        from ..core import errors
 
-        port = random_port()
+        raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
+    if not port:
+        from ..ip.ports import random_port
+
+        while _taken(connection, local, port := random_port()):
+            pass
     _claim(connection, local, port)
-    connection.words[:4] = local
-    connection.words[14:16] = port
+    paths.set_address(connection.words, LOCAL, local)
+    paths.set_port(connection.words, LOCAL_PORT, port)
     table.bound.append(connection)
 
 
@@ -64,7 +70,7 @@ def listen(listener: Connection, backlog: int) -> None:
     listener.backlog = max(backlog, _SHORTEST_BACKLOG)
     if listener.tcb.state != LISTEN:
         if listener.tcb.reuse_address:
-            _claim(listener, bytes(listener.words[:4]), bytes(listener.words[14:16]))
+            _claim(listener, paths.local_address(listener.words), paths.port(listener.words, LOCAL_PORT))
         listener.pending = []
         listener.arrive = _arrive
         listener.tcb.state = LISTEN
@@ -73,20 +79,21 @@ def listen(listener: Connection, backlog: int) -> None:
 def _count_half_open(listener: Connection) -> int:
     half_open = 0
     for child in listener.pending[:]:
-        if child.tcb.state < SYN_RECEIVED:
+        if child.tcb.state == SYN_RECEIVED:
+            half_open += 1
+        elif not child.is_acceptable():
             listener.pending.remove(child)  # which is how a passive open returns to LISTEN
-        half_open += child.tcb.state == SYN_RECEIVED
     return half_open
 
 
-def spawn(listener: Connection) -> Connection:
+def _spawn(listener: Connection) -> Connection:
     """Return a connection for the segment that has arrived, with the listener's options."""
-    words = bytearray(listener.words)
-    words[:8] = arrived[:8]
-    words[12:16] = arrived[12:16]
-    child = Connection(words)
-    child.tcb.state = child.tcb.owner = child.tcb.reading = 0
-    child.tcb.passive = 1
+    child = Connection(bytearray(listener.words))
+    copy(child.words, arrived, 0, 0, ADDRESSES_BYTES)
+    copy_word(child.words, arrived, PORTS, PORTS)
+    child.tcb.state = CLOSED
+    child.tcb.owner = 0
+    child.tcb.passive = True
     if listener.settings:
         child.settings = listener.settings
     return child
@@ -94,30 +101,33 @@ def spawn(listener: Connection) -> Connection:
 
 def _arrive(listener: Connection) -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
-    global _cookies
-    if seg.flags & RST or not seg.flags & (SYN | ACK):
+    global _flooded
+    flags = tcp_in.flags
+    if flags & RST or not flags & (SYN | ACK):
         return None
     half_open = _count_half_open(listener) if listener.pending else 0
     full = len(listener.pending) - half_open >= listener.backlog
-    if seg.flags & ACK:
-        if seg.flags & SYN or not (_cookies and _cookies.valid()):
+    if flags & ACK:
+        if flags & SYN or not _flooded:
             refuse()
-        elif not full and _cookies.has_room(listener):
-            child = _cookies.open_from(spawn(listener))
-            listener.pending.append(child)
-            return child  # type: ignore[no-any-return, unused-ignore]
-    elif full or clock.seconds < opening.quiet_until:
-        count("tcp_backlog_full" if full else "tcp_quiet_time")
-    else:
-        if half_open >= _HALF_OPEN or half_open and table.size >= table.limit:
-            from . import cookies as _cookies  # type: ignore[no-redef, unused-ignore]
+            return None
+        from . import cookies
 
-            if _cookies.answer(listener):
-                return None
-        if opening.has_room():
-            child = spawn(listener)
-            opening.offer_options(child)
-            opening.accept_syn(child)
-            listener.pending.append(child)
-            opening.begin(child, SYN_RECEIVED)
+        return cookies.redeem(listener, _spawn(listener), full)
+    if full or clock.seconds < opening.quiet_until:
+        count("tcp_backlog_full" if full else "tcp_quiet_time")
+        return None
+    if half_open >= _HALF_OPEN or half_open and table.size >= table.limit:
+        heap.load("transport.cookies")
+        from . import cookies
+
+        _flooded = True
+        if cookies.answer(listener):
+            return None
+    if opening.has_room():
+        child = _spawn(listener)
+        opening.offer_options(child)
+        opening.accept_syn(child)
+        listener.pending.append(child)
+        opening.begin(child, SYN_RECEIVED)
     return None

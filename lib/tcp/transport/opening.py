@@ -1,26 +1,25 @@
 """What active and passive opens share (RFC 9293 sections 3.4.1, 3.5 and 3.7.1)."""
 
-import gc
 import hashlib
 import os
 
-import micropython
 from micropython import const
 
-from ..core import clock
+from ..core import clock, heap
+from ..ip import paths
 from ..wire.frames import incoming
 from ..wire.sequence import assign
-from . import closing, deadlines, pool, table
-from .output import transmit
-from .segment import ACK, CWR, ECE, SEG_SEQ, SYN, seg
-from .tcb import RCV_NXT, SND_UNA, SYN_SENT, TS_RECENT, Connection
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from ..core.pointers import object, ptr8
+from . import budget, deadlines, table, time_wait
+from .segment import ACK, CWR, DEFAULT_MSS, ECE, LARGEST_MSS, SEG_SEQ, STAMPS_BYTES, SYN, seg, tcp_in
+from .tcb import RCV_NXT, SND_UNA, SYN_SENT, TCB_BYTES, TS_RECENT, Connection
+from .transmission import transmit
 
 _PACK_EVERY = const(20)  # connections
-_RING_LIMIT = const(31 * 1024)
+_FIRST_RTO_MS = const(1000)
+_SMALLEST_MSS = const(8)
+_ROUTE_BYTES = const(40)
+_PAST_OLD_NUMBERS = const(0x10001)
+_TICKS_A_MILLISECOND = const(250)  # of the sequence numbers' clock
 
 secret = os.urandom(16)
 clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
@@ -29,14 +28,13 @@ quiet_until = 0  # clock.seconds; see nic.config(quiet_time=)
 
 
 def new_connection() -> Connection:
-    connection = Connection(bytearray(112))
-    connection.words[8] = 64  # TTL
+    connection = Connection(bytearray(TCB_BYTES))
+    connection.words[paths.TTL] = paths.USUAL_TTL
     tcb = connection.tcb
-    tcb.mss = 536
-    tcb.rttvar = 1000  # makes the first RTO one second
+    tcb.mss = DEFAULT_MSS
+    tcb.rttvar = _FIRST_RTO_MS
     tcb.ssthresh = 0xFFFF
-    tcb.snd_buf = min(pool.state[0] * 384, _RING_LIMIT)
-    tcb.rcv_buf = min(max(pool.state[0] * 480, 2920), _RING_LIMIT)
+    budget.set_defaults(tcb)
     return connection
 
 
@@ -44,24 +42,31 @@ def has_room(urgent: bool = False) -> bool:
     global _packed_size
     # Left among their own garbage, hundreds of connections would leave no gap large enough for a buffer.
     if table.size >= _packed_size + _PACK_EVERY:
-        gc.collect()
+        heap.pack()
         _packed_size = table.size
-    elif table.size < _packed_size:
-        _packed_size = table.size
+    _packed_size = min(_packed_size, table.size)
     if table.size < table.limit:
         return True
+    heap.load("transport.capacity")
     from . import capacity
 
     return capacity.make_room(urgent)
 
 
-def begin(connection: Connection, state: int) -> None:
-    """Choose the initial sequence number, enter the table, and send the SYN."""
+def _choose_initial_number(connection: Connection) -> None:
     words = connection.words
-    if not (closing.time_wait and closing.time_wait.succeed(words)):
-        # RFC 6528: a keyed hash of the addresses and ports, plus a clock that ticks every 4 us.
-        assign(words, hashlib.sha256(secret + words[:8] + words[12:16]).digest(), SND_UNA, 0, 0)
-        _add_clock(words)
+    record_at = time_wait.find(words)
+    connection.tcb.reopened = record_at >= 0
+    if record_at >= 0:  # MAY-2
+        assign(words, time_wait.records, SND_UNA, record_at + time_wait.RECORD_SND_NXT, _PAST_OLD_NUMBERS)
+    else:  # RFC 6528: a keyed hash of the addresses and ports, plus a clock that ticks every 4 us
+        ticks = (int.from_bytes(clock.origin, "big") + clock.now) * _TICKS_A_MILLISECOND
+        assign(words, hashlib.sha256(secret + paths.identity(words)).digest(), SND_UNA, 0, ticks & 0xFFFFFFFF)
+
+
+def begin(connection: Connection, state: int) -> None:
+    """Enter the table, and send the SYN."""
+    _choose_initial_number(connection)
     tcb = connection.tcb
     tcb.snd_nxt = tcb.rtt_end = 1
     tcb.rtt_at = clock.now
@@ -72,60 +77,38 @@ def begin(connection: Connection, state: int) -> None:
     send_syn(connection)
 
 
-@micropython.viper
-def _add_clock(words: ptr8) -> object:
-    ticks = ptr8(clock.origin)
-    sequence = (ticks[0] << 24 | ticks[1] << 16 | ticks[2] << 8 | ticks[3]) + int(clock.now)
-    sequence = sequence * 250 + (words[72] << 24 | words[73] << 16 | words[74] << 8 | words[75])
-    words[72] = sequence >> 24
-    words[73] = sequence >> 16
-    words[74] = sequence >> 8
-    words[75] = sequence
-
-
 def send_syn(connection: Connection) -> None:
-    tcb = connection.tcb
-    if tcb.state == SYN_SENT:
-        transmit(connection, 0, 0, SYN | (ECE | CWR) * tcb.ecn)
-    else:
-        transmit(connection, 0, 0, SYN | ACK | ECE * tcb.ecn)
+    flags, ecn_flags = (SYN, ECE | CWR) if connection.tcb.state == SYN_SENT else (SYN | ACK, ECE)
+    transmit(connection, 0, 0, flags | ecn_flags if connection.tcb.ecn else flags, 0)
 
 
 def offer_options(connection: Connection) -> None:
     tcb = connection.tcb
-    tcb.stamps = tcb.sack = tcb.scaling = tcb.ecn = 1
+    tcb.stamps = tcb.sack = tcb.scaling = tcb.ecn = True
 
 
 def effective_mss(connection: Connection, size: int) -> int:
     """MUST-16: take off the timestamps, and the room for a source route."""
-    if settings := connection.settings:
-        size = min(size, settings.get("mss", 1460)) - 40 * ("route" in settings)
-    size = (size if size < 1460 else 1460) - 12 * connection.tcb.stamps
-    return size if size > 8 else 8
+    size = min(size, connection.settings.get("mss", LARGEST_MSS))
+    if "route" in connection.settings:
+        size -= _ROUTE_BYTES
+    if connection.tcb.stamps:
+        size -= STAMPS_BYTES
+    return max(size, _SMALLEST_MSS)
 
 
 def accept_syn(connection: Connection) -> None:
     """Take the peer's sequence number, and keep the options that both ends have offered."""
     tcb = connection.tcb
+    flags = tcp_in.flags
     assign(connection.words, incoming, RCV_NXT, SEG_SEQ, 1)
-    tcb.sack &= seg.sack_permitted
-    tcb.ecn &= seg.flags & (ECE | CWR) == (ECE if seg.flags & ACK else ECE | CWR)  # RFC 3168 section 6.1.1
-    tcb.scaling &= seg.scale > 0
-    tcb.snd_scale = (seg.scale - 1) * tcb.scaling
-    tcb.stamps &= seg.stamp_at > 0
+    tcb.sack &= seg.sack_permitted != 0
+    tcb.ecn &= flags & (ECE | CWR) == (ECE if flags & ACK else ECE | CWR)  # RFC 3168 section 6.1.1
+    tcb.scaling &= seg.scaling != 0
+    tcb.snd_scale = seg.scale if tcb.scaling else 0
+    tcb.stamps &= seg.stamp_at != 0
     if tcb.stamps:
         assign(connection.words, incoming, TS_RECENT, seg.stamp_at, 0)
-    tcb.mss = effective_mss(connection, seg.mss or 536)
-    tcb.snd_wnd = tcb.max_snd_wnd = seg.window  # a SYN's is not scaled
+    tcb.mss = effective_mss(connection, seg.mss or DEFAULT_MSS)
+    tcb.snd_wnd = tcb.max_snd_wnd = tcp_in.window  # a SYN's is not scaled
     tcb.heard_at = clock.seconds
-
-
-def initial_window(connection: Connection) -> None:
-    tcb = connection.tcb
-    tcb.sent_at = clock.now
-    if tcb.retransmissions:  # RFC 5681 section 3.1 and RFC 6298 section 5.7
-        tcb.cwnd = tcb.mss
-        tcb.rttvar = 3000
-        tcb.backoff = 0
-    else:
-        tcb.cwnd = (3 if tcb.mss > 1095 else 4) * tcb.mss

@@ -1,58 +1,42 @@
 """Up to eight sorted, disjoint byte ranges, as offsets from an origin that moves forward.
 
-They fill the first 17 halves of an array: how many edges there are, then each range's start and end.
+They are a list of their edges: each range's start, and then its end.
 """
 
-import micropython
 from micropython import const
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from ..core.pointers import object, ptr16
 
 _MOST_EDGES = const(16)
 
 
-@micropython.viper
-def add(edges: ptr16, start: int, end: int) -> bool:
+def add(edges: "list[int]", start: int, end: int) -> bool:
     """Add a range, joined to any that it touches. Return false if there is no room for it."""
-    first = 1
-    while first < edges[0] and edges[first + 1] < start:
+    first = 0
+    while first < len(edges) and edges[first + 1] < start:
         first += 2
     after = first
-    while after < edges[0] and edges[after] <= end:
-        if edges[after] < start:
-            start = edges[after]
-        if edges[after + 1] > end:
-            end = edges[after + 1]
+    while after < len(edges) and edges[after] <= end:
         after += 2
-    if after == first:
-        at = edges[0]
-        if at == _MOST_EDGES:
-            return False
-        while at >= first:
-            edges[at + 2] = edges[at]
-            at -= 1
+    if after > first:
+        start, end = min(start, edges[first]), max(end, edges[after - 1])
+    elif len(edges) == _MOST_EDGES:
+        return False
+    if after == first + 2:  # the usual case, which allocates nothing
+        edges[first], edges[first + 1] = start, end
     else:
-        at = after
-        while at <= edges[0]:
-            edges[at + first + 2 - after] = edges[at]
-            at += 1
-    edges[first] = start
-    edges[first + 1] = end
-    edges[0] += first + 2 - after
+        edges[first:after] = start, end
     return True
 
 
-@micropython.viper
-def shift(edges: ptr16, distance: int) -> object:
+def shift(edges: "list[int]", distance: int) -> None:
     """The origin has moved forward."""
-    kept = 0
-    at = 1
-    while at < edges[0]:
-        if edges[at + 1] > distance:
-            edges[kept + 1] = edges[at] - distance if edges[at] > distance else 0
-            edges[kept + 2] = edges[at + 1] - distance
-            kept += 2
-        at += 2
-    edges[0] = kept
+    while edges and edges[1] <= distance:
+        del edges[:2]
+    for at in range(len(edges)):
+        edges[at] = max(edges[at] - distance, 0)
+
+
+def size(edges: "list[int]") -> int:
+    total = 0
+    for at in range(0, len(edges), 2):
+        total += edges[at + 1] - edges[at]
+    return total

@@ -1,154 +1,104 @@
 """Data that arrives out of order (SHLD-31), and the SACK blocks that report it (RFC 2018).
 
-The data goes straight to its place in the receive ring. Only its ranges are kept here. They have an
-origin of their own, so they stay true if an exception comes after RCV.NXT has moved.
+The data goes straight to its place in the receive ring. Only its ranges are kept here, as offsets
+from RCV.NXT. If an exception comes between the two moving, the repair forgets them.
 """
 
-import micropython
 from micropython import const
 
 from ..core.counters import count
-from ..wire.frames import incoming, outgoing
-from ..wire.sequence import assign, distance
-from . import closing, pool, ranges
-from .input import take_fin, take_in_order
-from .output import send_ack
-from .queues import advance
-from .segment import FIN, seg
+from ..wire.frames import TRANSPORT_AT, outgoing
+from ..wire.sequence import assign
+from . import ranges, receiving
+from .segment import FIN, LONGEST_HEADER, NO_OPERATION, OPTIONS_AT, SACK, STAMPS_BYTES, seg, tcp_in
 from .tcb import RCV_NXT, Connection
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from ..core.pointers import object, ptr8, ptr16, ptr32
-
-# tcb.LAYOUT: halves, bits of _FLAGS, bits of _MODES
-_FLAGS = const(8)
-_MODES = const(9)
-_RCV_HEAD = const(18)
-_RCV_QUEUED = const(19)
-_ACK_NOW = const(0x01)
-_STARVED = const(0x08)
-_STAMPS = const(0x01)
-_SACK = const(0x02)
-
-# Halves of Reassembly.state, after its ranges
-_LATEST = const(17)  # where the last segment began
-_FIN_END = const(18)  # one past the FIN, or 0
-_ANSWERED = const(19)  # duplicate ACKs so far
-_ORIGIN_BYTE = const(40)
+from .transmission import send_ack
 
 _THRESHOLD = const(3)
+_BLOCK_BYTES = const(8)
+_OPTION_START_BYTES = const(4)  # two NOPs, the kind and the length
 
 
 class Reassembly:
+    latest = 0  # where the last segment began
+    fin_at = -1
+    answered = 0  # duplicate ACKs so far
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.state = bytearray(_ORIGIN_BYTE + 4)
-        assign(self.state, connection.words, _ORIGIN_BYTE, RCV_NXT, 0)
+        self.edges: "list[int]" = []
+        connection.reassembly = self
+        connection.tcb.reordered = True
 
-    @micropython.viper
-    def _catch_up(self: object) -> object:
-        """Move the origin to RCV.NXT."""
-        state = ptr16(self.state)
-        moved = int(distance(self.connection.words, state, RCV_NXT, _ORIGIN_BYTE))
-        if moved:
-            ranges.shift(state, moved)
-            assign(state, state, _ORIGIN_BYTE, _ORIGIN_BYTE, moved)
-            state[_LATEST] -= moved
-            state[_FIN_END] = state[_FIN_END] - moved if state[_FIN_END] > moved else 0
-
-    @micropython.viper
-    def write_sack(self: object, room: int) -> int:
+    def write_sack(self, room: int) -> int:
         """Write as many blocks as fit in `room` bytes: the latest, then from the highest. Return their size."""
-        state = ptr16(self.state)
-        begin = 72 if ptr16(self.connection.words)[_MODES] & _STAMPS else 60
-        at = begin + 4
-        for turn in range(2):
-            index = state[0]
-            while index and at + 8 <= 100 and at + 8 <= begin + room:
-                if turn != int(state[index - 1] <= state[_LATEST] and state[_LATEST] < state[index]):
-                    assign(outgoing, state, at, _ORIGIN_BYTE, state[index - 1])
-                    assign(outgoing, state, at + 4, _ORIGIN_BYTE, state[index])
-                    at += 8
-                index -= 2
-        if at == begin + 4:
+        begin = OPTIONS_AT + STAMPS_BYTES if self.connection.tcb.stamps else OPTIONS_AT
+        last = min(TRANSPORT_AT + LONGEST_HEADER, begin + room) - _BLOCK_BYTES
+        at = self._write_blocks(self._write_blocks(begin + _OPTION_START_BYTES, last, True), last, False)
+        if at == begin + _OPTION_START_BYTES:
             return 0
-        ptr32(outgoing)[begin >> 2] = 0x050101  # NOP, NOP, SACK
-        ptr8(outgoing)[begin + 3] = at - begin - 2
+        outgoing[begin] = outgoing[begin + 1] = NO_OPERATION
+        outgoing[begin + 2], outgoing[begin + 3] = SACK, at - begin - 2
         return at - begin
 
-    @micropython.viper
-    def hold(self: object, start: int, at: int, length: int) -> object:
-        """Keep the data at incoming[at], which belongs `start` past RCV.NXT, and tell the peer of the gap."""
-        state = ptr16(self.state)
+    def _write_blocks(self, at: int, last: int, latest: bool) -> int:
+        edges = self.edges
+        index = len(edges) - 2
+        while index >= 0 and at <= last:
+            if latest == (edges[index] <= self.latest < edges[index + 1]):
+                assign(outgoing, self.connection.words, at, RCV_NXT, edges[index])
+                assign(outgoing, self.connection.words, at + 4, RCV_NXT, edges[index + 1])
+                at += _BLOCK_BYTES
+            index -= 2
+        return at
+
+    def arrive(self, start: int, end: int) -> None:
+        """Take a segment whose data spans these offsets from RCV.NXT."""
+        tcb = self.connection.tcb
+        if end > tcb.rcv_wnd:
+            end = tcb.rcv_wnd
+        elif tcp_in.flags & FIN:
+            self.fin_at = end
+        if start > 0:
+            self._hold(start, 0 if tcb.discarding else end - start)
+        else:
+            self._join(start, end)
+
+    def _hold(self, start: int, length: int) -> None:
+        """Keep the data, and tell the peer of the gap."""
         connection = self.connection
-        tcb = ptr16(connection.words)
         count("tcp_out_of_order")
-        self._catch_up()
         if length:
-            ring = connection.received
-            if not ring:
-                ring = connection.received = pool.new_ring()
-            position = tcb[_RCV_HEAD] + tcb[_RCV_QUEUED] + start
-            length = int(pool.store(ring, position, incoming, at, length, 0)) if ring else 0
-            if length and ranges.add(state, start, start + length):
-                state[_LATEST] = start
+            length = receiving.store(connection, start, seg.data_at, length)
+            if length and ranges.add(self.edges, start, start + length):
+                self.latest = start
             else:
                 count("tcp_reassembly_full")
-        if state[0] | state[_FIN_END] == 0:
-            self._finish(False)
+        if not self.edges and self.fin_at < 0:
+            receiving.forget_reordered(connection)
         # Each duplicate counts (RFC 5681 section 4.2). With SACK, later ones can share an ACK and lose nothing.
-        if state[_ANSWERED] < _THRESHOLD or tcb[_MODES] & _SACK == 0:
-            state[_ANSWERED] += 1
+        if self.answered < _THRESHOLD or not connection.tcb.sack:
+            self.answered += 1
             send_ack(connection)
         else:
-            tcb[_FLAGS] |= _ACK_NOW
+            connection.tcb.ack_now = True
 
-    @micropython.viper
-    def join(self: object) -> object:
-        """Data was taken in order. Take what it has reached."""
-        state = ptr16(self.state)
-        tcb = ptr16(self.connection.words)
-        tcb[_FLAGS] |= _ACK_NOW
-        self._catch_up()
-        if state[0] and state[1] == 0:
-            advance(tcb, state[2])
-            self._catch_up()
-        # What is held must never keep out the data before it.
-        if state[_FIN_END] == 1 or state[0] | state[_FIN_END] == 0 or tcb[_FLAGS] & _STARVED:
-            self._finish(state[_FIN_END] == 1)
-
-    @micropython.viper
-    def note_fin(self: object, at: int) -> object:
-        self._catch_up()
-        ptr16(self.state)[_FIN_END] = at + 1
-
-    def _finish(self, fin: bool) -> None:
+    def _join(self, start: int, end: int) -> None:
+        """Take data in order, and whatever that reaches."""
         connection = self.connection
-        connection.tcb.reordered = 0
-        connection.reassembly = None
-        if not connection.tcb.rcv_queued:
-            closing.drop_received(connection)
-        if fin:
-            take_fin(connection)
+        connection.tcb.ack_now = True
+        taken = receiving.take_in_order(connection, start, end)
+        self._shift(taken)
+        if self.edges and not self.edges[0]:
+            receiving.advance(connection, self.edges[1])
+            self._shift(self.edges[1])
+        if self.fin_at == 0:
+            receiving.forget_reordered(connection)
+            receiving.take_fin(connection)
+        elif taken < end or not self.edges and self.fin_at < 0:  # in a full heap, what is held gives way
+            receiving.forget_reordered(connection)
 
-
-def arrive(connection: Connection, start: int, end: int) -> None:
-    """Take a segment whose data spans these offsets from RCV.NXT, when it or an earlier one left a gap."""
-    tcb = connection.tcb
-    if not tcb.reordered:
-        connection.reassembly = Reassembly(connection)
-        tcb.reordered = 1
-    reassembly = connection.reassembly
-    if end > tcb.rcv_wnd:
-        end = tcb.rcv_wnd
-    elif seg.flags & FIN:
-        reassembly.note_fin(end)
-    if start > 0:
-        reassembly.hold(start, seg.data_at, 0 if tcb.discarding else end - start)
-    else:
-        taken = take_in_order(connection, start, end)
-        reassembly.join()
-        # The held data has given way. If this waited for a retransmission, that data could come back first.
-        if taken < end and not tcb.fin_received:
-            take_in_order(connection, start - taken, end - taken)
+    def _shift(self, distance: int) -> None:
+        ranges.shift(self.edges, distance)
+        self.latest -= distance
+        self.fin_at = max(self.fin_at - distance, -1)

@@ -4,16 +4,17 @@ import errno
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, heap
 from ..core.counters import count
-from ..ip import ipv4
+from ..ip import arp, paths
 from . import closing, deadlines, opening
 from .deadlines import PERSIST, PROBE, RETRANSMIT, rto
-from .output import output, send_new, transmit
+from .output import output
 from .segment import ACK, FIN
 from .tcb import ESTABLISHED, SYN_SENT, Connection
+from .transmission import send_new, transmit
 
-_R1 = const(3)  # retransmissions (RFC 9293 section 3.8.3)
+R1 = const(3)  # retransmissions (RFC 9293 section 3.8.3)
 _R2_MS = const(300_000)
 _R2_SYN_MS = const(190_000)  # MUST-23: the last retransmission comes after three minutes
 
@@ -39,7 +40,7 @@ def expire(connection: Connection) -> None:
         _resend(connection)
     # While its probes are answered a connection lives on, however far apart they are.
     timer = RETRANSMIT if tcb.snd_wnd or tcb.state < ESTABLISHED else PERSIST
-    deadlines.start(connection, timer, min(rto(tcb), max(left // 2, 1) if timer == PERSIST else left))
+    deadlines.start(connection, timer, min(rto(connection), max(left // 2, 1) if timer == PERSIST else left))
     output(connection)
 
 
@@ -47,16 +48,16 @@ def _back_off(connection: Connection) -> None:
     tcb = connection.tcb
     tcb.rtt_end = 0  # Karn
     tcb.backoff = min(tcb.backoff + 1, 255)
-    if tcb.backoff == connection.settings.get("r1", _R1):
-        ipv4.doubt(connection.words)
-        connection.soft_error = connection.soft_error or errno.ETIMEDOUT  # SHLD-9
+    if tcb.backoff == connection.settings.get("r1", R1):
+        arp.doubt(paths.peer_address(connection.words))
+        tcb.soft_error = tcb.soft_error or errno.ETIMEDOUT  # SHLD-9
 
 
 def _resend_syn(connection: Connection) -> None:
     tcb = connection.tcb
     _back_off(connection)
     if tcb.state == SYN_SENT and tcb.backoff > 1:
-        tcb.ecn = 0  # something on the way may drop SYNs that ask for it (RFC 3168 section 6.1.1.1)
+        tcb.ecn = False  # something on the way may drop SYNs that ask for it (RFC 3168 section 6.1.1.1)
     tcb.retransmissions += 1
     count("tcp_retransmissions")
     opening.send_syn(connection)
@@ -65,18 +66,14 @@ def _resend_syn(connection: Connection) -> None:
 def _probe_window(connection: Connection) -> None:
     """Section 3.8.6.1."""
     tcb = connection.tcb
-    if not (tcb.snd_queued or tcb.snd_nxt or tcb.writing):
-        return
     count("tcp_window_probes")
     tcb.rtt_end = 0
     tcb.backoff = min(tcb.backoff + 1, 255)
     if tcb.snd_queued:
-        tcb.probed = 1
-        transmit(connection, 0, 1, ACK)
+        tcb.probed = True
+        transmit(connection, 0, 1, ACK, 0)
     elif tcb.snd_nxt:
-        transmit(connection, 0, 0, ACK | FIN)
-    else:  # the program waits to write, and the pool had no room for even one byte
-        transmit(connection, -1, 0, ACK)
+        transmit(connection, 0, 0, ACK | FIN, 0)
 
 
 def _override(connection: Connection) -> None:
@@ -84,11 +81,12 @@ def _override(connection: Connection) -> None:
     tcb = connection.tcb
     tcb.timer = 0
     if length := min(tcb.snd_queued, tcb.snd_wnd, tcb.mss):
-        send_new(connection, length, ACK)
+        send_new(connection, length, False, 0)
     output(connection)
 
 
 def _resend(connection: Connection) -> None:
+    heap.load("transport.recovery")
     from . import recovery
 
     if connection.tcb.timer == PROBE:
@@ -96,7 +94,8 @@ def _resend(connection: Connection) -> None:
     count("tcp_retransmission_timeouts")
     _back_off(connection)
     recovery.of(connection).on_timeout()
-    if connection.tcb.backoff >= _R1:
+    if connection.tcb.backoff >= R1:
+        heap.load("transport.path_errors")
         from . import path_errors
 
         path_errors.suspect_black_hole(connection)

@@ -3,74 +3,60 @@
 A source route lets a stranger speak for any address, so no other socket accepts one (RFC 7126 section 4.3).
 """
 
-from micropython import const
-
 from ..core import engine
-from ..ip import ipv4, options, source_route
-from ..wire.frames import incoming, outgoing
+from ..core.records import view
+from ..ip import ipv4, options, paths, source_route
+from ..ip.ipv4 import DESTINATION, SOURCE, ip_in, ip_out
+from ..wire.frames import IP_AT, TRANSPORT_AT, incoming, outgoing
 from ..wire.sequence import distance
-from . import closing, table
-from .segment import SYN
-from .tcb import LISTEN, RCV_NXT, Connection
-
-_TCP = const(6)
+from . import table, time_wait
+from .segment import HEADER_BYTES, SEG_SEQ, SYN, Tcp, tcp_out
+from .tcb import RCV_NXT, Connection
 
 # By path: the route, and its connection once there is one. An entry outlasts that, for TIME-WAIT.
 _routes: "dict[bytes, tuple[bytes, Connection | None]]" = {}
 
 
-def _path(addresses: bytearray, ports: bytearray) -> bytearray:
-    return addresses + bytes(4) + ports
-
-
-def _waiting(path: bytearray) -> bool:
-    return bool(closing.time_wait) and closing.time_wait.find(path) >= 0
-
-
 def _forget_unused() -> None:
     for key in _routes:
         path = bytearray(key)
-        if not (table.find(path) or _waiting(path)):
+        if not (table.find(path) or time_wait.find(path) >= 0):
             del _routes[key]  # MicroPython allows this while iterating
 
 
-def _listener_route(path: bytearray) -> "bytes | None":
-    for listener in table.bound:
-        words = listener.words
-        if listener.tcb.state == LISTEN and words[14:16] == path[14:16] and (not words[0] or words[:4] == path[:4]):
-            return listener.settings.get("route")
-    return None
-
-
 def _accept(option: bytes) -> bool:
-    header = (incoming[20] & 15) << 2
-    whole = not (incoming[26] & 0x3F or incoming[27]) and (incoming[22] << 8 | incoming[23]) >= header + 20
+    size = ip_in.header_words * 4
+    whole = not ip_in.fragment & (ipv4.MORE_FRAGMENTS | ipv4.FRAGMENT_OFFSET) and ip_in.length >= size + HEADER_BYTES
     back = source_route.returning(option)
-    if not (back and whole and incoming[29] == _TCP):
+    if not (back and whole and ip_in.protocol == ipv4.TCP):
         return False
-    path = _path(ipv4.arrived[:8], incoming[20 + header : 24 + header])
+    header = view(Tcp, incoming, IP_AT + size)
+    local, peer = paths.local_address(paths.arrived), paths.peer_address(paths.arrived)
+    path = paths.new_path(local, header.destination_port, peer, header.source_port)
     connection = table.find(path)
-    if not (connection or incoming[33 + header] & SYN) and _waiting(path):
+    if not (connection or header.flags & SYN) and time_wait.find(path) >= 0:
         return bytes(path) in _routes
-    own = connection.settings.get("route") if connection else _listener_route(path)
-    if not own:
+    taker = connection or table.find_listener(path)
+    if not (own := taker and taker.settings.get("route")):
         return False
+    sequence_at = IP_AT + size + SEG_SEQ - TRANSPORT_AT
     if not connection:
         _forget_unused()  # which bounds the routes of SYNs that open nothing
-    elif not 0 <= distance(incoming, connection.words, 24 + header, RCV_NXT) <= connection.tcb.rcv_wnd:
+    elif not 0 <= distance(incoming, connection.words, sequence_at, RCV_NXT) <= connection.tcb.rcv_wnd:
         return True  # an old or a blind segment changes no route
-    _routes[bytes(path)] = own if len(own) > 1 else back, connection  # MUST-52; MUST-53 and SHLD-24
+    _routes[bytes(path)] = own if source_route.first_hop(own) else back, connection  # MUST-52; MUST-53 and SHLD-24
     return True
 
 
 def _add(length: int) -> int:
-    if outgoing[29] != _TCP:
+    if ip_out.protocol != ipv4.TCP:
         return length
-    path = _path(outgoing[32:40], outgoing[42:44] + outgoing[40:42])
+    local, peer = bytes(outgoing[SOURCE:DESTINATION]), bytes(outgoing[DESTINATION:TRANSPORT_AT])
+    path = paths.new_path(local, tcp_out.source_port, peer, tcp_out.destination_port)
     route, owner = _routes.get(bytes(path), (b"", None))
     if (connection := table.find(path)) and connection is not owner:
         own = connection.settings.get("route", b"")
-        if len(own) != 1 or owner:  # it has a route of its own, takes none, or the entry is an earlier connection's
+        if source_route.first_hop(own) or not own or owner:  # `owner` is an earlier connection
             route = own
         if own or owner:
             _routes[bytes(path)] = route, connection

@@ -1,133 +1,189 @@
 """The TCP header on the wire (RFC 9293 section 3.1), and the record of the segment that has just arrived."""
 
-from array import array
-
-import micropython
-import uctypes
 from micropython import const
 
+from ..core import clock
 from ..core.counters import count, throttled
-from ..ip.ipv4 import arrived, pseudo_sum, send
+from ..core.hot import hot
+from ..core.records import bits, header, new, record, u8, u16, view
+from ..ip import ipv4
+from ..ip.ipv4 import DESTINATION, SOURCE, TCP
+from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS, arrived
 from ..wire.checksum import checksum
-from ..wire.frames import incoming, outgoing
+from ..wire.frames import TRANSPORT_AT, incoming, outgoing
+from ..wire.memory import copy_word, same_word
 from ..wire.sequence import assign
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Any
-
-    from ..core.pointers import object, ptr8, ptr16, ptr32
 
 FIN = const(0x01)
 SYN = const(0x02)
 RST = const(0x04)
+PSH = const(0x08)
 ACK = const(0x10)
+URG = const(0x20)
 ECE = const(0x40)
 CWR = const(0x80)
-_URG = const(0x20)
-
-SEG_SEQ = const(44)  # offsets in a frame buffer
-SEG_ACK = const(48)
-_TCP = const(6)
-
-fields = array("H", (0,) * 10)
-seg: "Any" = uctypes.struct(
-    uctypes.addressof(fields),
-    dict(  # type: ignore[arg-type, unused-ignore]
-        flags=0 | uctypes.UINT16,
-        length=2 | uctypes.UINT16,  # of data
-        window=4 | uctypes.UINT16,
-        data_at=6 | uctypes.UINT16,
-        stamp_at=8 | uctypes.UINT16,  # where TSval is, or 0
-        sack_at=10 | uctypes.UINT16,  # where the SACK blocks begin and end, or 0
-        sack_end=12 | uctypes.UINT16,
-        mss=14 | uctypes.UINT16,  # these three are read only from a SYN
-        scale=16 | uctypes.UINT16,  # the shift plus one, or 0
-        sack_permitted=18 | uctypes.UINT16,
-    ),
-)
 
 
-@micropython.viper
+@header
+class Tcp:
+    source_port = u16(0)
+    destination_port = u16(2)
+    size = u8(12)  # header_words, above the reserved bits
+    header_words = bits(12, 4, 4)
+    flags = u8(13)
+    window = u16(14)
+    checksum = u16(16)
+    urgent_pointer = u16(18)
+
+
+SEG_SEQ = TRANSPORT_AT + 4
+SEG_ACK = TRANSPORT_AT + 8
+HEADER_BYTES = const(20)
+LONGEST_HEADER = const(60)
+OPTIONS_AT = TRANSPORT_AT + HEADER_BYTES
+
+DEFAULT_MSS = const(536)
+LARGEST_MSS = ipv4.PAYLOAD_LIMIT - HEADER_BYTES
+
+_END = const(0)
+NO_OPERATION = const(1)
+_MSS = const(2)
+_WINDOW_SCALE = const(3)
+_SACK_PERMITTED = const(4)
+SACK = const(5)
+_TIMESTAMPS = const(8)
+_LARGEST_SCALE = const(14)
+
+OWN_MSS_OPTION = b"\2\4\x05\xb4"
+_STAMPS_START = bytearray(b"\1\1\x08\x0a")  # the usual layout (RFC 7323 appendix A)
+STAMPS_BYTES = const(12)
+_TSVAL = OPTIONS_AT + 4
+_TSECR = OPTIONS_AT + 8
+
+
+@record
+class _Segment:
+    length = u16(0)  # of data
+    data_at = u8(2)
+    stamp_at = u8(3)  # where TSval is, or 0
+    sack_at = u8(4)  # where the SACK blocks begin and end, or 0
+    sack_end = u8(5)
+    mss = u16(6)  # the rest is read only from a SYN
+    scaling = u8(8)
+    scale = u8(9)
+    sack_permitted = u8(10)
+
+
+seg = new(_Segment)
+tcp_in = view(Tcp, incoming, TRANSPORT_AT)
+tcp_out = view(Tcp, outgoing, TRANSPORT_AT)
+
+
+@hot
+def _checksum(frame: bytearray, length: int) -> int:
+    """The addresses end the IP header and begin the pseudo-header, so one sum runs on from them."""
+    return checksum(frame, TCP + length, SOURCE, ADDRESSES_BYTES + length)
+
+
+@hot
 def parse(length: int) -> bool:
     """Fill in `seg` and the ports of `arrived`. Return false to drop the segment."""
-    frame = ptr8(incoming)
-    record = ptr16(fields)
-    header = (frame[52] >> 4) << 2
-    if length < 20 or header < 20 or header > length:
+    size = tcp_in.header_words << 2
+    if not HEADER_BYTES <= size <= length:
         count("tcp_malformed")
         return False
-    if int(checksum(frame, pseudo_sum(arrived, _TCP, length), 40, length)) != 0xFFFF:
+    if _checksum(incoming, length):
         count("tcp_bad_checksum")
         return False
-    ptr32(arrived)[3] = ptr32(frame)[10]
-    record[0] = frame[53]
-    record[1] = length - header
-    record[2] = frame[54] << 8 | frame[55]
-    record[3] = 40 + header
-    record[4] = 0
-    record[5] = 0
-    if frame[53] & SYN == 0:
-        if header == 20:
+    copy_word(arrived, incoming, PORTS, TRANSPORT_AT)
+    seg.length = length - size
+    seg.data_at = TRANSPORT_AT + size
+    seg.stamp_at = seg.sack_at = 0
+    if not tcp_in.flags & SYN:
+        if size == HEADER_BYTES:
             return True
-        if header == 32 and ptr32(frame)[15] == 0x0A080101:  # NOP, NOP, timestamps (RFC 7323 appendix A)
-            record[4] = 64
+        if size == HEADER_BYTES + STAMPS_BYTES and same_word(incoming, _STAMPS_START, OPTIONS_AT, 0):
+            seg.stamp_at = _TSVAL
             return True
-    return bool(_parse_options(frame, record, 40 + header))
+    return _parse_options(TRANSPORT_AT + size)
 
 
-@micropython.viper
-def _parse_options(frame: ptr8, record: ptr16, end: int) -> bool:
-    record[7] = record[8] = record[9] = 0
-    at = 60
-    while at < end and frame[at]:
-        size = 1 if frame[at] == 1 else frame[at + 1]
-        option = frame[at] << 8 | size
-        if option != 0x0101 and size < 2 or at + size > end:  # MUST-7
-            count("tcp_bad_option")
-            return False
-        if option == 0x080A:  # timestamps
-            record[4] = at + 2
-        elif option & 0xFF07 == 0x0502:  # SACK
-            record[5] = at + 2
-            record[6] = at + size
-        elif option == 0x0204:  # MSS
-            record[7] = frame[at + 2] << 8 | frame[at + 3]
-        elif option == 0x0303:  # window scale
-            record[8] = 1 + (frame[at + 2] if frame[at + 2] < 14 else 14)
-        elif option == 0x0402:  # SACK permitted
-            record[9] = 1
+@hot
+def _parse_options(end: int) -> bool:
+    seg.mss = seg.scaling = seg.sack_permitted = 0
+    at = OPTIONS_AT
+    while at < end and incoming[at] != _END:
+        kind = incoming[at]
+        size = 1
+        if kind != NO_OPERATION:
+            size = incoming[at + 1]
+            if size < 2 or at + size > end:  # MUST-7
+                count("tcp_bad_option")
+                return False
+            if kind == _TIMESTAMPS and size == 10:
+                seg.stamp_at = at + 2
+            elif kind == SACK and size & 7 == 2:
+                seg.sack_at = at + 2
+                seg.sack_end = at + size
+            else:
+                _parse_syn_option(kind, size, at + 2)
         at += size
     return True
 
 
-@micropython.viper
-def seal(path: ptr16, flags: int, window: int, header: int, length: int) -> object:
-    """Send the segment whose numbers, options and data are in `outgoing`. Above `flags` are IP's marks."""
-    frame = ptr16(outgoing)
-    frame[20] = path[7]
-    frame[21] = path[6]
-    frame[26] = header << 2 | flags << 8
-    frame[27] = window >> 8 | window << 8
-    frame[28] = 0
-    if flags & _URG == 0:
-        frame[29] = 0
-    length += header
-    ptr32(frame)[8] = ptr32(path)[0]  # the pseudo-header, where the IP header will be
-    ptr32(frame)[9] = ptr32(path)[1]
-    frame[28] = int(checksum(frame, (_TCP << 8) + (length >> 8) + ((length & 0xFF) << 8), 32, length + 8)) ^ 0xFFFF
-    send(path, _TCP, length, flags >> 8)
+def _parse_syn_option(kind: int, size: int, at: int) -> None:
+    if kind == _MSS and size == 4:
+        seg.mss = incoming[at] << 8 | incoming[at + 1]
+    elif kind == _WINDOW_SCALE and size == 3:
+        seg.scaling, seg.scale = True, min(incoming[at], _LARGEST_SCALE)
+    elif kind == _SACK_PERMITTED and size == 2:
+        seg.sack_permitted = True
+
+
+def sequence_length() -> int:
+    """SEG.LEN, which counts SYN and FIN."""
+    return seg.length + bool(tcp_in.flags & SYN) + bool(tcp_in.flags & FIN)
+
+
+@hot
+def begin(flags: int) -> None:
+    """Start a segment in `outgoing`. Its numbers, options and data come next, and then seal()."""
+    tcp_out.flags = flags
+    tcp_out.urgent_pointer = 0
+
+
+@hot
+def write_stamps(recent: bytearray, at: int) -> None:
+    copy_word(outgoing, _STAMPS_START, OPTIONS_AT, 0)
+    assign(outgoing, clock.origin, _TSVAL, 0, clock.now)
+    copy_word(outgoing, recent, _TSECR, at)
+
+
+@hot
+def seal(path: bytearray, window: int, size: int, length: int, marks: int) -> None:
+    """Send the segment, which has `size` bytes of header and `length` of data. `marks` are for ipv4.send()."""
+    tcp_out.source_port = path[LOCAL_PORT] << 8 | path[LOCAL_PORT + 1]
+    tcp_out.destination_port = path[PEER_PORT] << 8 | path[PEER_PORT + 1]
+    tcp_out.size = size << 2
+    tcp_out.window = window
+    tcp_out.checksum = 0
+    copy_word(outgoing, path, SOURCE, LOCAL)
+    copy_word(outgoing, path, DESTINATION, PEER)
+    tcp_out.checksum = _checksum(outgoing, size + length)
+    ipv4.send(path, TCP, size + length, marks)
 
 
 def refuse() -> None:
     """Answer the segment with a reset (section 3.10.7.1)."""
-    flags = seg.flags
+    flags = tcp_in.flags
     if flags & RST or throttled("tcp_reset_limited", 200):
         return
     count("tcp_resets_sent")
-    outgoing[44:52] = bytes(8)
+    outgoing[SEG_SEQ : SEG_ACK + 4] = bytes(8)
     if flags & ACK:
-        assign(outgoing, incoming, SEG_SEQ, SEG_ACK, 0)
+        begin(RST)
+        copy_word(outgoing, incoming, SEG_SEQ, SEG_ACK)
     else:
-        assign(outgoing, incoming, SEG_ACK, SEG_SEQ, seg.length + (flags & FIN) + (flags >> 1 & 1))
-    seal(arrived, RST if flags & ACK else RST | ACK, 0, 20, 0)
+        begin(RST | ACK)
+        assign(outgoing, incoming, SEG_ACK, SEG_SEQ, sequence_length())
+    seal(arrived, 0, HEADER_BYTES, 0, 0)

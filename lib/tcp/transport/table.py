@@ -1,50 +1,59 @@
 """The connections, found by their addresses and ports in constant time."""
 
-import micropython
 from micropython import const
 
-from .tcb import Connection
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from ..core.pointers import object, ptr16, ptr32
+from ..core.hot import hot
+from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS
+from ..wire.memory import same_word
+from .tcb import LISTEN, Connection
 
 _BUCKETS = const(64)
-_STATE = const(5)
-_LISTEN = const(2)
+CROWD = const(32)  # from this many connections on, some may have been dropped without close()
 
 _buckets: "list[tuple[Connection, ...]]" = [()] * _BUCKETS
 bound: "list[Connection]" = []  # have a port but no peer: listeners among them
-expected = [Connection(bytearray(112))]  # the connection that header prediction tries first
-socket_types: "set[int]" = set()  # id() of each class of socket, for dropped.py
+socket_types: "set[int]" = set()  # id() of each class of socket, for wire/dropped.py
 size = 0
 limit = 300
 
 
-@micropython.viper
-def _bucket(path: ptr16) -> int:
-    mixed = path[3] ^ path[6] ^ path[7]
-    return (mixed ^ mixed >> 6 ^ mixed >> 11) & (_BUCKETS - 1)
+@hot
+def _bucket(path: bytearray) -> int:
+    """Mix the bytes that vary most. Linux counts its ports up in twos."""
+    peer_port = path[PEER_PORT + 1]
+    return (peer_port ^ peer_port >> 6 ^ path[LOCAL_PORT + 1] ^ path[ADDRESSES_BYTES - 1]) % _BUCKETS
 
 
-@micropython.viper
-def find(path: ptr32) -> object:
+@hot
+def find(path: bytearray) -> "Connection | None":
     for connection in _buckets[_bucket(path)]:
-        words = ptr32(connection.words)
-        if (words[3] ^ path[3]) | (words[1] ^ path[1]) | (words[0] ^ path[0]) == 0 and ptr16(words)[_STATE] > _LISTEN:
+        if (
+            same_word(connection.words, path, PORTS, PORTS)
+            and same_word(connection.words, path, PEER, PEER)
+            and same_word(connection.words, path, LOCAL, LOCAL)
+            and connection.tcb.state > LISTEN
+        ):
             return connection
     return None
 
 
-def add(connection: "Connection") -> None:
+def find_listener(path: bytearray) -> "Connection | None":
+    for listener in bound:
+        words = listener.words
+        if words[LOCAL_PORT + 1] == path[LOCAL_PORT + 1] and words[LOCAL_PORT] == path[LOCAL_PORT]:
+            if listener.tcb.state == LISTEN and (not words[LOCAL] or same_word(words, path, LOCAL, LOCAL)):
+                return listener
+    return None
+
+
+def add(connection: Connection) -> None:
     global size
     index = _bucket(connection.words)
     _buckets[index] = (connection,) + _buckets[index]
     size += 1
-    expected[0] = connection
 
 
-def remove(connection: "Connection") -> None:
+def remove(connection: Connection) -> None:
     global size
     index = _bucket(connection.words)
     bucket = _buckets[index]

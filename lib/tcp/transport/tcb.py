@@ -1,18 +1,22 @@
-"""The transmission control block (RFC 9293 section 3.3.1): 112 bytes that viper and bytecode share.
+"""The transmission control block (RFC 9293 section 3.3.1).
 
 Only SND.UNA, RCV.NXT and TS.Recent are kept as 32-bit numbers, in network byte order. Every other
 sequence variable is a small offset from one of them: `snd_nxt` here is SND.NXT - SND.UNA.
-
-Viper modules repeat the indexes they use as constants, since const() does not cross modules.
-A test holds them to LAYOUT.
 """
 
-import uctypes
 from micropython import const
+
+from ..core.records import bits, flag, record, u8, u16, u30, view
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
+
+    from .put_back import PutBack
+    from .reassembly import Reassembly
+    from .recovery import Recovery
+    from .rings import Ring
 
 # In this order, ranges are meaningful: from ESTABLISHED to LAST_ACK there may be something to send.
 CLOSED = const(0)
@@ -27,115 +31,118 @@ CLOSING = const(8)
 LAST_ACK = const(9)
 FIN_WAIT_2 = const(10)
 
-# Byte offsets, for wire.sequence
+
+@record
+class Tcb:
+    """It begins with the connection's path (ip/paths.py)."""
+
+    state = u8(10)
+    timer = u8(11)  # the one of deadlines.py that is running, or 0
+
+    ack_now = flag(16, 0)
+    ack_delayed = flag(16, 1)  # ack_at is running
+    watched = flag(16, 2)  # in deadlines.watched
+    writing = flag(16, 3)  # the program has more to write than fitted
+    wrote = flag(16, 4)
+    fin_received = flag(16, 5)
+    bulk = flag(16, 6)  # since the last read, a segment was large or filled the window
+    put_back = flag(16, 7)  # Connection.put_back comes before the queue
+
+    reordered = flag(17, 0)
+    echo_ce = flag(17, 1)
+    send_cwr = flag(17, 2)
+    urgent = flag(17, 3)
+    decorated = bits(17, 0, 4)  # any of those four, which add something to the segments that are sent
+    recovering = flag(17, 4)
+    probed = flag(17, 5)  # a byte past the peer's zero window was sent
+    troubled = bits(17, 0, 6)  # any of those six
+    cwnd_frozen = flag(17, 6)  # during fast recovery
+    reopened = flag(17, 7)  # a TIME-WAIT record stays until the handshake ends
+
+    # What was negotiated, or set by the program
+    stamps = flag(18, 0)
+    sack = flag(18, 1)
+    ecn = flag(18, 2)
+    scaling = flag(18, 3)
+    no_delay = flag(18, 4)
+    keep_alive = flag(18, 5)
+    reuse_address = flag(18, 6)
+    passive = flag(18, 7)
+    closed = flag(19, 0)  # by the program
+    fin_wanted = flag(19, 1)
+    discarding = flag(19, 2)  # the program will read no more
+    data_lost = flag(19, 3)  # received, but closed before it was read
+
+    backoff = u8(20)
+    snd_scale = u8(21)
+    snd_claim = u8(22)  # chunks (see budget.py)
+    rcv_claim = u8(23)
+    rcv_earned = u8(24)
+    rcv_unacked = u8(25)  # segments
+    error = u8(26)  # the errno that ended the connection
+    soft_error = u8(27)
+
+    snd_queued = u16(28)  # bytes from SND.UNA on, sent or not
+    snd_nxt = u16(30)
+    snd_wnd = u16(32)  # at most 65535, which is more than is ever queued
+    max_snd_wnd = u16(34)
+    cwnd = u16(36)  # 0 until the connection is established
+    ssthresh = u16(38)
+    mss = u16(40)  # of payload, with the timestamp option taken off
+    snd_head = u16(42)  # ring positions
+    rcv_head = u16(44)
+    rcv_queued = u16(46)
+    rcv_wnd = u16(48)
+    rcv_buf = u16(50)
+    srtt = u16(52)  # in 1/8 ms; 0 before the first sample
+    rttvar = u16(54)  # in 1/4 ms
+    rtt_end = u16(56)  # the end of the segment being timed, or 0
+    bytes_acked = u16(58)
+    small_end = u16(60)  # the end of the last short segment, for Nagle
+    snd_buf = u16(62)
+    peer_window = u16(64)  # as last seen on the wire
+    snd_wl1 = u16(66)  # from RCV.NXT, and 0 if behind it. SND.WL2 never passes SND.UNA, so it is not kept.
+    challenges = u8(68)  # in the second challenged_at
+    challenged_at = u8(69)
+    retransmissions = u16(70)
+
+    heard_at = u30(84)  # clock.seconds
+    timer_at = u30(88)  # these five are clock.now
+    ack_at = u30(92)
+    rtt_at = u30(96)
+    progress_at = u30(100)
+    sent_at = u30(104)
+    owner = u30(108)  # where its socket is (see wire/dropped.py), or 0
+
+
 SND_UNA = const(72)
 RCV_NXT = const(76)
 TS_RECENT = const(80)
-
-_HALF = uctypes.UINT16
-_WORD = uctypes.UINT32
-
-
-def _bit(half: int, position: int) -> int:
-    return half * 2 | uctypes.BFUINT16 | position << uctypes.BF_POS | 1 << uctypes.BF_LEN
-
-
-def _spread(fields: "dict[str, int]") -> "dict[str, int]":
-    roomy: "dict[Any, Any]" = dict.fromkeys(range(len(fields) * 2))
-    while roomy:
-        roomy.popitem()
-    roomy.update(fields)
-    return roomy
-
-
-LAYOUT = dict(  # keywords, because long string keys are not interned and are slow to look up
-    # Bytes 0 to 9 are the IP layer's path. The peer's port is at 12 and ours at 14, big-endian.
-    state=10 | _HALF,
-    ack_now=_bit(8, 0),
-    watched=_bit(8, 1),  # in deadlines.watched
-    reading=_bit(8, 2),  # the program waits for data
-    starved=_bit(8, 3),  # data was dropped for lack of buffers
-    writing=_bit(8, 4),  # the program has more to write than fitted
-    ack_delayed=_bit(8, 5),  # ack_at is running
-    wrote=_bit(8, 6),
-    fin_received=_bit(8, 7),
-    # Any of these keeps segments off the fast path.
-    recovering=_bit(8, 8),
-    reordered=_bit(8, 9),
-    echo_ce=_bit(8, 10),
-    send_cwr=_bit(8, 11),
-    urgent=_bit(8, 12),
-    discarding=_bit(8, 13),  # the program will read no more
-    probed=_bit(8, 14),  # a byte past the peer's zero window was sent
-    # What was negotiated, or set by the program
-    stamps=_bit(9, 0),
-    sack=_bit(9, 1),
-    ecn=_bit(9, 2),
-    scaling=_bit(9, 3),
-    no_delay=_bit(9, 4),
-    keep_alive=_bit(9, 5),
-    reuse_address=_bit(9, 6),
-    passive=_bit(9, 7),
-    closed=_bit(9, 8),  # by the program
-    fin_wanted=_bit(9, 9),
-    data_lost=_bit(9, 10),  # received, but closed before it was read
-    cwnd_frozen=_bit(9, 11),  # during fast recovery
-    snd_queued=20 | _HALF,  # bytes from SND.UNA on, sent or not
-    snd_nxt=22 | _HALF,
-    snd_wnd=24 | _HALF,  # at most 65535, which is more than is ever queued
-    max_snd_wnd=26 | _HALF,
-    cwnd=28 | _HALF,
-    ssthresh=30 | _HALF,
-    mss=32 | _HALF,  # of payload, with the timestamp option taken off
-    snd_head=34 | _HALF,  # ring positions
-    rcv_head=36 | _HALF,
-    rcv_queued=38 | _HALF,
-    rcv_wnd=40 | _HALF,
-    rcv_unacked=42 | _HALF,  # segments
-    rcv_buf=44 | _HALF,
-    srtt=46 | _HALF,  # in 1/8 ms; 0 before the first sample
-    rttvar=48 | _HALF,  # in 1/4 ms
-    rtt_end=50 | _HALF,  # the end of the segment being timed, or 0
-    bytes_acked=52 | _HALF,
-    small_end=54 | _HALF,  # the end of the last short segment, for Nagle
-    timer=56 | _HALF,
-    backoff=58 | _HALF,
-    snd_scale=60 | _HALF,
-    peer_window=62 | _HALF,  # as last seen on the wire
-    snd_buf=64 | _HALF,
-    snd_wl1=66 | _HALF,  # from RCV.NXT, and 0 if behind it. SND.WL2 never passes SND.UNA, so it is not kept.
-    challenges=68 | _HALF,
-    retransmissions=70 | _HALF,
-    heard_at=84 | _WORD,  # clock.seconds
-    timer_at=88 | _WORD,  # these five are clock.now
-    ack_at=92 | _WORD,
-    rtt_at=96 | _WORD,
-    progress_at=100 | _WORD,
-    sent_at=104 | _WORD,
-    owner=108 | uctypes.INT32,  # where its socket is (see capacity.py), or 0
-)
-# MicroPython fills a dict to the brim, and then searches most of it. Make this one twice as large.
-LAYOUT = _spread(LAYOUT)
-del _spread, _bit, _HALF, _WORD
+TCB_BYTES = const(112)
 
 
 class Connection:
-    """A TCB, as `words` for viper and as `tcb` for bytecode. What is rare costs no memory until it is set."""
+    """A TCB, as bytes and as fields. What is rare costs no memory until it is set."""
 
-    sending: "Any" = None  # rings, while they hold data
-    received: "Any" = None
-    recovery: "Any" = None
-    reassembly: "Any" = None
-    error = 0
-    soft_error = 0
+    sending: "Ring" = None  # while they hold data
+    received: "Ring" = None
+    recovery: "Recovery | None" = None
+    reassembly: "Reassembly | None" = None
+    put_back: "PutBack | None" = None
     snd_up = 0
-    rcv_up: "Any" = None
+    rcv_up: "bytearray | None" = None
+    keep_state = -1, 0, 0  # see keepalive.py
     settings: "dict[str, Any]" = {}  # rare socket options; replaced, never changed in place
     # A listener's:
-    pending: "Any" = ()
+    pending: "list[Connection]" = []  # replaced by listen()
     backlog = 0
-    arrive: "Any" = None
+    arrive: "Callable[[Connection], Connection | None] | None" = None
+    give_way: "Callable[[], object] | None" = None  # called when another socket wants the port
 
     def __init__(self, words: bytearray) -> None:
         self.words = words
-        self.tcb: "Any" = uctypes.struct(uctypes.addressof(words), LAYOUT)  # type: ignore[arg-type, unused-ignore]
+        self.tcb = view(Tcb, words)
+
+    def is_acceptable(self) -> bool:
+        """Say whether accept() may return this child of a listener: it is open, or has left data to be read."""
+        return self.tcb.state >= ESTABLISHED or self.tcb.rcv_queued > 0

@@ -2,33 +2,33 @@
 
 import errno
 
-from ..core import clock, engine
-from ..ip import host
-from . import closing, deadlines, pool, table
+from ..core import engine
+from ..ip import arp, host, paths, ports
+from . import budget, closing, deadlines, receiving, table, time_wait
 from .output import output
 from .tcb import ESTABLISHED, SYN_SENT, TIME_WAIT
 
 
 def repair() -> None:
-    """An exception cut work short: rebuild what can be derived, and finish what was begun."""
-    connections = table.connections()
-    pool.recount(ring for each in connections for ring in (each.sending, each.received) if ring)
+    """An exception cut work short: forget what may be half moved, and finish what was begun."""
     for connection in table.bound[:]:
-        if connection.tcb.closed or connection.error:
+        if connection.tcb.closed or connection.tcb.error:
             closing.abort(connection, 0)
-    for connection in connections:
+    for connection in table.connections():
         tcb = connection.tcb
-        tcb.recovering = tcb.cwnd_frozen = tcb.reordered = 0
-        if connection.recovery:  # its offsets may be half moved; a timeout finds what is lost
+        if connection.recovery:  # a timeout finds what is lost
             connection.recovery = None
-        if connection.reassembly:  # the peer keeps what was only selectively acknowledged
-            connection.reassembly = None
-        if not tcb.rcv_queued:
-            closing.drop_received(connection)
+        tcb.recovering = tcb.cwnd_frozen = False
+        receiving.forget_reordered(connection)
+        budget.trim_sending(connection)
+        if tcb.closed or tcb.discarding:
+            receiving.discard(connection)
+        elif receiving.has_ended(connection):
+            budget.withdraw(connection)
         if tcb.state >= SYN_SENT and not tcb.timer and tcb.snd_nxt:
             deadlines.arm(connection)
-        if tcb.state >= ESTABLISHED and tcb.starved | tcb.rcv_unacked | (tcb.rcv_wnd < tcb.mss):
-            tcb.ack_now = 1
+        if tcb.state >= ESTABLISHED and (tcb.rcv_unacked or tcb.rcv_wnd < tcb.mss):
+            tcb.ack_now = True
         closing.settle(connection)
     engine.wake_in(0)
 
@@ -36,24 +36,16 @@ def repair() -> None:
 def abort_all() -> None:
     for connection in table.bound + table.connections():
         closing.abort(connection, errno.ECONNABORTED)
-    if closing.time_wait:
-        closing.time_wait.clear()
+    time_wait.records[:] = bytes(len(time_wait.records))
 
 
-def abort_stale() -> None:
+def follow_address() -> None:
     """The address has changed. Connections from the old one cannot go on, and may not even send a reset."""
     for connection in table.connections():
-        if connection.tcb.state > TIME_WAIT and not host.is_own(bytes(connection.words[:4])):
+        if connection.tcb.state > TIME_WAIT and not host.is_own(paths.local_address(connection.words)):
             closing.fail(connection, errno.ECONNABORTED)
-
-
-def link_returned() -> None:
-    """Retransmit now, instead of after a long back-off."""
-    for connection in deadlines.watched:
-        if connection.tcb.backoff and connection.tcb.timer:
-            connection.tcb.backoff = 0
-            connection.tcb.timer_at = clock.now
-    engine.wake_in(0)
+    for connection in table.bound:
+        ports.follow_address(connection.words)
 
 
 def unfinished() -> bool:
@@ -65,4 +57,4 @@ def unfinished() -> bool:
                 closing.close(connection)
                 output(connection)
             waiting |= connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt + connection.tcb.snd_queued > 0
-    return waiting
+    return waiting or arp.is_waiting()

@@ -9,17 +9,17 @@ if TYPE_CHECKING:
 
 
 @micropython.viper
-def checksum(data: ptr16, total: int, at: int, count: int) -> int:
-    """Add `count` bytes to the sum `total`, and fold it to 16 bits. Intact data gives 0xFFFF.
+def checksum(data: ptr16, extra: int, at: int, count: int) -> int:
+    """Return the checksum field for `count` bytes, which is 0 if they hold a right one.
 
-    The complement, stored little-endian, is the checksum field. `count` is at most 16 KiB,
-    and `total` under 2^20.
+    `count` is at most 16 KiB. `extra`, under 2^20, is the sum of what else is covered.
     """
     data = ptr16(uint(data) + at)
-    odd = 0
-    if uint(data) & 1 and count:  # sum the rest with its bytes swapped (RFC 1071 section 2 B)
-        odd = 1
-        total = (total + ptr8(data)[0]) << 8
+    total = 0
+    swapped = True
+    if uint(data) & 1 and count:  # then the words that the machine reads are big-endian (RFC 1071 section 2 B)
+        swapped = False
+        total = ptr8(data)[0] << 8
         data = ptr16(uint(data) + 1)
         count -= 1
     end = uint(data) + (count & -32)
@@ -33,6 +33,9 @@ def checksum(data: ptr16, total: int, at: int, count: int) -> int:
         data = ptr16(uint(data) + 2)
     if count & 1:
         total += ptr8(data)[0]
+    if swapped:  # folding turns this shift into a swap of the two bytes
+        total = ((total & 0xFFFF) + (total >> 16)) << 8
+    total += extra
     while total >> 16:
         total = (total & 0xFFFF) + (total >> 16)
-    return ((total & 0xFF) << 8 | total >> 8) if odd else total
+    return total ^ 0xFFFF

@@ -1,11 +1,15 @@
-"""Copying between buffers at any alignment, without allocating."""
+"""Copying, comparing and searching buffers without allocating."""
 
 import micropython
 from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ..core.pointers import object, ptr8, ptr32, uint
+
+_NEWLINE = const(10)
 
 
 @micropython.viper
@@ -68,4 +72,28 @@ def copy(target: ptr32, source: ptr32, target_at: int, source_at: int, count: in
         _copy_bytes(target, source, count)
 
 
-bulk_copy = copy  # for payload, between buffers that do not overlap; a link may offer a faster one
+@micropython.viper
+def same_word(first: ptr32, second: ptr32, first_at: int, second_at: int) -> bool:
+    """Compare four aligned bytes."""
+    return first[first_at >> 2] == second[second_at >> 2]
+
+
+@micropython.viper
+def copy_word(target: ptr32, source: ptr32, target_at: int, source_at: int) -> object:
+    """Copy four aligned bytes."""
+    target[target_at >> 2] = source[source_at >> 2]
+
+
+@micropython.viper
+def line_length(text: ptr8, count: int) -> int:
+    """Return how many of the first `count` bytes make a line, with its newline if there is one."""
+    length = 0
+    while length < count:
+        length += 1
+        if text[length - 1] == _NEWLINE:
+            break
+    return length
+
+
+# For payload, between buffers that do not overlap. A link may offer a faster one.
+bulk_copy: "Callable[[object, object, int, int, int], object]" = copy

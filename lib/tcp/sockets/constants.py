@@ -1,13 +1,12 @@
-"""The rest of tcp.socket's names. Where lwIP's sockets have no number for one, it has a free one or Linux's."""
-
-import errno
+"""The constants of tcp.socket. They have the numbers of MicroPython's lwIP sockets, or else Linux's or a free one."""
 
 from micropython import const
 
-from ..ip import host
-
 AF_UNSPEC = const(0)
+AF_INET = const(2)
 AF_INET6 = const(10)
+SOCK_STREAM = const(1)
+SOCK_DGRAM = const(2)
 SOCK_RAW = const(3)
 IPPROTO_IP = const(0)
 IPPROTO_TCP = const(6)
@@ -21,12 +20,16 @@ SHUT_RD = const(0)
 SHUT_WR = const(1)
 SHUT_RDWR = const(2)
 
+SOL_SOCKET = const(1)
+SO_REUSEADDR = const(4)
 SO_KEEPALIVE = const(8)
+SO_CALLBACK = const(20)  # lwIP's sockets have it without a name, and webrepl uses it
 SO_BROADCAST = const(0x20)
 SO_LINGER = const(0x80)
 SO_SNDBUF = const(0x1001)
 SO_RCVBUF = const(0x1002)
 SO_ERROR = const(0x1007)
+SO_YIELD = const(0x1100)
 
 IP_TOS = const(1)
 IP_TTL = const(2)
@@ -44,15 +47,3 @@ TCP_USER_TIMEOUT = const(18)
 TCP_R1 = const(0x100)
 
 REPORT_URGENT = const(0)  # on_report()'s other reasons are errno values
-
-error = OSError
-
-
-def inet_pton(_af: int, text: str) -> bytes:
-    if address := host.parse(text):
-        return address
-    raise OSError(errno.EINVAL, "not an IPv4 address")
-
-
-def inet_ntop(_af: int, address: bytes) -> str:
-    return host.show(address)

@@ -1,0 +1,26 @@
+"""What the stack asks of a link, which is a module or an object. Nothing imports this at run time."""
+
+from typing import Protocol
+
+from machine import Pin
+
+class Link(Protocol):
+    interrupt: Pin | None  # on a board: the INT pin
+
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def receive(self) -> int:
+        """Give a few frames to ethernet.receive, one by one in `incoming`. Return how many."""
+    def send(self, length: int, defer: bool, /) -> None:
+        """Send the frame in `outgoing`. With `defer`, it may wait for the next call."""
+    def flush(self) -> None: ...
+    def maintain(self) -> bool:
+        """Look after the device, four times a second. Return whether the cable is up."""
+    def multicast(self, wanted: bool, /) -> None:
+        """Let multicast frames in, or not."""
+    def release(self) -> object:
+        """Leave the bus idle after an exception."""
+    def rearm(self) -> None:
+        """On a board: let INT fall again."""
+    def wait(self, milliseconds: int, /) -> None:
+        """On the Unix port: sleep until a frame may be there."""

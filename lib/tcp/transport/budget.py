@@ -1,0 +1,231 @@
+"""The buffer policy: how much each connection may queue.
+
+Every queue may always hold a scrap's 256 bytes, so no connection can stop another. For more, it
+claims whole chunks from the budget. A receiver claims for the window that it offers too, so an
+offer is never taken back. A queue that is moving may claim half of what the others have left, and
+any other an eighth of what is left above a third of the budget, up to three chunks. A connection
+that is alone may claim three quarters. The budget is at most half of the free heap.
+"""
+
+import gc
+
+from micropython import const
+
+from ..core import clock, engine
+from ..core.hot import hot
+from ..core.records import new, record, u16, u30
+from . import rings
+from .rings import CHUNK_BYTES, SCRAP_BYTES, chunks_for
+from .segment import LARGEST_MSS
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .tcb import Connection, Tcb
+
+LEAST_CHUNKS = const(4)
+_MODEST = const(3)
+_KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
+_BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
+_FAR = const(64)  # an SRTT of 8 ms
+_IDLE_MS = const(500)
+
+
+@record
+class _State:
+    configured = u16(0)  # chunks, like the next three
+    chunks = u16(2)  # in force
+    reserved = u16(4)  # for queues that are moving
+    claimed = u16(6)
+    measured_at = u30(8)  # clock.seconds
+    used_at = u30(12)  # rings.state.used_at, as last seen
+
+
+state = new(_State)
+
+
+def configure(chunks: int) -> None:
+    state.configured = chunks
+    _enforce(chunks)
+
+
+def _enforce(chunks: int) -> None:
+    state.chunks, state.reserved = chunks, chunks // 3
+
+
+def is_spent() -> bool:
+    return state.claimed > state.chunks - state.chunks // 4
+
+
+def set_defaults(tcb: "Tcb") -> None:
+    """SO_SNDBUF and SO_RCVBUF, such that one connection can fill both."""
+    budget = state.configured * CHUNK_BYTES
+    tcb.snd_buf = min(budget // 2, rings.MOST_BYTES)
+    tcb.rcv_buf = min(max(budget * 15 // 32, 2 * LARGEST_MSS), rings.MOST_BYTES)
+
+
+@hot
+def _share(tcb: "Tcb", left: int, earned: int) -> int:
+    """Return the chunks that a queue may have in all, of those `left` by other queues."""
+    if state.claimed == tcb.snd_claim + tcb.rcv_claim:
+        return left - left // 4
+    return max(min((left - state.reserved + 7) // 8, _MODEST), min((left + 1) // 2, earned))
+
+
+@hot
+def possible_window(connection: "Connection") -> int:
+    """Return the window to offer now. It never shrinks, and grows only by a useful amount (section 3.8.6.2.2)."""
+    tcb = connection.tcb
+    if tcb.fin_received or tcb.reordered and not tcb.sack:  # an ACK with a new window would not count as a duplicate
+        return tcb.rcv_wnd
+    capacity = tcb.rcv_buf
+    if not tcb.discarding:
+        # An idle peer can sit on a window for ever, so windows leave the last eighth to senders.
+        left = state.chunks - state.chunks // 8 - state.claimed + tcb.rcv_claim
+        chunks = max(_share(tcb, left, tcb.rcv_earned), min(tcb.rcv_claim, _KEPT))
+        capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
+    window = capacity - tcb.rcv_queued
+    if tcb.srtt < _FAR:
+        window = min(window, _BURST)
+    if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
+        return window
+    return tcb.rcv_wnd
+
+
+@hot
+def offer(connection: "Connection") -> None:
+    """Set the window that the next segment offers, and claim for it."""
+    tcb = connection.tcb
+    window = possible_window(connection)
+    size = tcb.rcv_queued + window
+    claim = tcb.rcv_claim
+    if not (tcb.fin_received or tcb.discarding):
+        if claim or size > SCRAP_BYTES:
+            claim = max(chunks_for(tcb.rcv_head, size), 1)
+        outgrown = not tcb.rcv_claim and tcb.rcv_head + size > SCRAP_BYTES
+        if outgrown and not _move_received(connection, SCRAP_BYTES - tcb.rcv_head, claim):
+            return
+    state.claimed += claim - tcb.rcv_claim
+    tcb.rcv_claim = claim
+    tcb.rcv_wnd = window
+
+
+def _move_received(connection: "Connection", count: int, claim: int) -> bool:
+    """Between a scrap and a ring, or to the start of a scrap. Return false if the heap is full."""
+    tcb = connection.tcb
+    if connection.received:
+        if not (ring := rings.moved(connection.received, tcb.rcv_head, count, claim == 0)):
+            return False
+        connection.received = ring
+    tcb.rcv_head = 0
+    state.claimed += claim - tcb.rcv_claim
+    tcb.rcv_claim = claim
+    return True
+
+
+def withdraw(connection: "Connection") -> None:
+    """No more data will be stored, so claim only for what is queued."""
+    tcb = connection.tcb
+    if not tcb.rcv_queued and connection.received:
+        connection.received = None
+    if tcb.rcv_claim and not (tcb.rcv_queued <= SCRAP_BYTES and _move_received(connection, tcb.rcv_queued, 0)):
+        claim = chunks_for(tcb.rcv_head, tcb.rcv_queued)
+        state.claimed += claim - tcb.rcv_claim
+        tcb.rcv_claim = claim
+
+
+@hot
+def note_arrival(tcb: "Tcb", length: int) -> None:
+    if length > CHUNK_BYTES or length > tcb.rcv_wnd:
+        tcb.bulk = True
+
+
+@hot
+def note_read(tcb: "Tcb") -> None:
+    """A receiver is moving to the extent that the program reads what a busy peer sends."""
+    if tcb.bulk:
+        tcb.bulk = False
+        tcb.rcv_earned = min(max(tcb.rcv_earned, tcb.rcv_claim) + 2, rings.MOST_CHUNKS)
+
+
+@hot
+def may_widen(connection: "Connection") -> bool:
+    """After a read, say whether the window could grow by enough to be worth a segment of its own."""
+    tcb = connection.tcb
+    if tcb.rcv_wnd * 2 >= _BURST:
+        return False
+    return possible_window(connection) > (tcb.rcv_wnd if tcb.rcv_wnd < tcb.mss else tcb.rcv_wnd * 2)
+
+
+@hot
+def send_room(connection: "Connection") -> int:
+    """Return how many bytes the program may add. A sender is moving as far as the peer's window reaches."""
+    tcb = connection.tcb
+    left = state.chunks - state.claimed + tcb.snd_claim
+    chunks = max(_share(tcb, left, chunks_for(tcb.snd_head, tcb.snd_wnd)), tcb.snd_claim)
+    return max(min(rings.capacity(tcb.snd_head, chunks), tcb.snd_buf) - tcb.snd_queued, 0)
+
+
+@hot
+def claim_to_send(connection: "Connection", count: int) -> bool:
+    """Prepare for `count` more bytes, which send_room() has allowed. Return false if the heap is full."""
+    tcb = connection.tcb
+    size = tcb.snd_queued + count
+    claim = chunks_for(tcb.snd_head, size) if tcb.snd_claim or size > SCRAP_BYTES else 0
+    ring = connection.sending
+    head = tcb.snd_head
+    if not ring:
+        ring = rings.obtain(claim == 0)
+    elif not tcb.snd_claim and head + size > SCRAP_BYTES:
+        ring = rings.moved(ring, head, tcb.snd_queued, claim == 0)
+        head = 0
+    if not ring:
+        return False
+    connection.sending = ring
+    tcb.snd_head = head
+    state.claimed += claim - tcb.snd_claim
+    tcb.snd_claim = claim
+    return True
+
+
+@hot
+def trim_sending(connection: "Connection") -> None:
+    """Claim only for what is still queued."""
+    tcb = connection.tcb
+    ring = connection.sending
+    head = tcb.snd_head
+    earlier = tcb.snd_claim
+    if tcb.snd_queued:
+        claim = min(chunks_for(head, tcb.snd_queued), earlier)
+        state.claimed += claim - earlier
+        tcb.snd_claim = claim
+    elif ring:
+        connection.sending = None
+        state.claimed -= earlier
+        tcb.snd_claim = tcb.snd_head = 0
+        rings.recycle(ring, head, earlier == 0)
+
+
+def _tick() -> None:
+    """While data flows, look at the heap once a second. When it stops, give the spare memory back."""
+    if state.used_at != rings.state.used_at:
+        state.used_at = rings.state.used_at
+        if state.measured_at != clock.seconds:
+            state.measured_at = clock.seconds
+            _follow_heap()
+    elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
+        rings.forget_spares()
+
+
+def _follow_heap() -> None:
+    free = gc.mem_free()
+    if free < 2 * CHUNK_BYTES * state.configured:  # it may only be garbage
+        gc.collect()
+        free = gc.mem_free()
+    chunks = max(min(free // (2 * CHUNK_BYTES), state.configured), LEAST_CHUNKS)
+    if rings.state.spare_chunks > chunks:
+        rings.forget_spares()
+    _enforce(chunks)
+
+
+configure(48)
+engine.tasks.append(_tick)

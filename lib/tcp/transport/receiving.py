@@ -1,0 +1,153 @@
+"""The receive queue: what segments put in, and what the program takes out."""
+
+from micropython import const
+
+from ..core.counters import count
+from ..core.hot import hot
+from ..wire.frames import incoming
+from ..wire.sequence import assign
+from . import budget, rings
+from .output import output
+from .segment import seg
+from .tcb import CLOSE_WAIT, CLOSING, FIN_WAIT_1, FIN_WAIT_2, RCV_NXT, SYN_SENT, TIME_WAIT, Connection
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ..core.pointers import Buffer
+
+
+@hot
+def store(connection: Connection, start: int, at: int, length: int) -> int:
+    """Keep the data at incoming[at], which belongs `start` past RCV.NXT. Return how much the heap had room for."""
+    tcb = connection.tcb
+    ring = connection.received
+    if not ring:
+        ring = connection.received = rings.obtain(tcb.rcv_claim == 0)
+        if not ring:
+            return 0
+    return rings.store(ring, tcb.rcv_head + tcb.rcv_queued + start, incoming, at, length)
+
+
+@hot
+def advance(connection: Connection, length: int) -> None:
+    """Advance RCV.NXT over bytes that are in the ring."""
+    tcb = connection.tcb
+    assign(connection.words, connection.words, RCV_NXT, RCV_NXT, length)
+    tcb.rcv_queued += length
+    tcb.rcv_wnd -= length
+    tcb.rcv_unacked += 1
+    if tcb.rcv_unacked > 1 or tcb.rcv_wnd < tcb.mss:
+        tcb.ack_now = True
+    budget.note_arrival(tcb, length)
+
+
+@hot
+def deliver(connection: Connection, at: int, length: int) -> int:
+    """Queue data from `incoming` that begins at RCV.NXT and fits the window. Return how much was taken."""
+    stored = store(connection, 0, at, length)
+    advance(connection, stored)
+    if stored < length:
+        count("tcp_no_buffer")
+    return stored
+
+
+def take_in_order(connection: Connection, start: int, end: int) -> int:
+    """Accept the segment's data, which begins at `start`, from RCV.NXT to `end`. Return how much was taken."""
+    if not end:
+        return 0
+    tcb = connection.tcb
+    tcb.snd_wl1 = 0
+    if not tcb.discarding:
+        return deliver(connection, seg.data_at - start, end)
+    assign(connection.words, connection.words, RCV_NXT, RCV_NXT, end)
+    tcb.data_lost = tcb.closed
+    tcb.ack_now = True
+    return end
+
+
+def take_fin(connection: Connection) -> None:
+    tcb = connection.tcb
+    state = TIME_WAIT if tcb.state == FIN_WAIT_2 else CLOSING if tcb.state == FIN_WAIT_1 else CLOSE_WAIT
+    assign(connection.words, connection.words, RCV_NXT, RCV_NXT, 1)
+    tcb.state = state
+    tcb.fin_received = tcb.ack_now = True
+    tcb.snd_wl1 = 0
+    budget.withdraw(connection)
+
+
+@hot
+def has_ended(connection: Connection) -> bool:
+    """Say whether nothing more will join the queue."""
+    tcb = connection.tcb
+    return tcb.fin_received or tcb.discarding or tcb.state < SYN_SENT
+
+
+def unread(connection: Connection) -> int:
+    return connection.tcb.rcv_queued + (connection.put_back.size() if connection.put_back else 0)
+
+
+@hot
+def peek(connection: Connection, target: "Buffer", at: int, length: int) -> int:
+    """Copy what the program would read next. Return how many bytes that was."""
+    tcb = connection.tcb
+    if tcb.put_back and connection.put_back:
+        return connection.put_back.peek(target, at, length)
+    length = min(length, tcb.rcv_queued)
+    rings.fetch(connection.received, tcb.rcv_head, target, at, length)
+    return length
+
+
+@hot
+def consume(connection: Connection, length: int) -> None:
+    """The program has read bytes that peek() gave."""
+    tcb = connection.tcb
+    if tcb.put_back and connection.put_back:
+        connection.put_back.consume(length)
+        return
+    ring = connection.received
+    head = tcb.rcv_head
+    tcb.rcv_queued -= length
+    tcb.rcv_head = head + length
+    rings.release(ring, head, length)
+    if not (tcb.rcv_queued or tcb.reordered):
+        connection.received = None
+        tcb.rcv_head = 0
+        rings.recycle(ring, head + length, tcb.rcv_claim == 0)
+    budget.note_read(tcb)
+    if has_ended(connection):
+        budget.withdraw(connection)
+    elif budget.may_widen(connection):
+        tcb.ack_now = True
+        output(connection)
+
+
+@hot
+def take(connection: Connection, target: "Buffer", at: int, length: int) -> int:
+    """RECEIVE (section 3.10.3), without blocking. Return how many bytes were read."""
+    length = peek(connection, target, at, length)
+    if length:
+        consume(connection, length)
+    return length
+
+
+def forget_reordered(connection: Connection) -> None:
+    """The peer keeps what was only selectively acknowledged."""
+    tcb = connection.tcb
+    if connection.reassembly:
+        connection.reassembly = None
+    tcb.reordered = False
+    if connection.received and not tcb.rcv_queued:
+        connection.received = None
+        tcb.rcv_head = 0
+
+
+def discard(connection: Connection) -> None:
+    """The program will read no more."""
+    tcb = connection.tcb
+    if tcb.put_back:
+        connection.put_back = None
+    tcb.discarding = True
+    tcb.put_back = False
+    tcb.rcv_queued = 0
+    forget_reordered(connection)
+    budget.withdraw(connection)

@@ -1,0 +1,1 @@
+"""UDP (RFC 768, RFC 1122 section 4.1)."""
