@@ -28,12 +28,19 @@ bring_up(static=False) leaves the address to DHCP. `make_board(files={"main.py":
 make_board(library=False) leaves the library off. A test fails if the board crashed, or if the driver misused the
 chip; one that causes misuse on purpose, as a brown-out in mid-transfer does, sets board.allow_misuse = True.
 
+`boot()` gives a board as a user meets it: flashed, with the default main.py run, a lease of 192.0.2.2 from dnsmasq
+(support/dnsmasq.py), and the status page served once. Only that main.py's names exist on it.
+
+    board = boot(profile="small", image="W5500_EVB_PICO", files={"lib/x.py": b"..."}, dnsmasq=["--host-record=..."])
+    board.heap()                   # the bytes that are free, and the largest block
+
 The library is the `fast` build, unless TCP_PROFILE or make_board(profile=) says "small". Code for the board can name
 a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the name that the build gave it.
 """
 
 import contextlib
 import os
+import re
 import textwrap
 import time
 from pathlib import Path
@@ -41,7 +48,9 @@ from pathlib import Path
 import pytest
 
 from support import library as support_library
+from support.dnsmasq import start_dnsmasq
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+from tcpboard import bundle
 from tcpboard.board_port import BoardPort
 from tcpboard.board_program import BoardProgram
 from tcpboard.emulator import EmulatedBoard
@@ -49,6 +58,7 @@ from tcpboard.emulator.library import library_files
 
 PROFILE = "small" if support_library.PROFILE == "small" else "fast"
 PATIENCE = 120  # seconds; only a failing test waits this long
+IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # and the variables that name them
 
 
 class Board(EmulatedBoard):
@@ -101,22 +111,42 @@ class Board(EmulatedBoard):
         while self.counts()["board_ms"] < end:
             time.sleep(0.02)
 
+    def status_page(self):
+        """Return the page, as soon as the board serves it."""
+        deadline = time.monotonic() + PATIENCE
+        while self.running and time.monotonic() < deadline:
+            with contextlib.suppress(OSError), self.network.connect((BOARD_ADDRESS, 80), 3) as server:
+                server.settimeout(PATIENCE)
+                server.sendall(b"GET / HTTP/1.0\r\n\r\n")
+                return server.makefile("rb").read().decode()
+            time.sleep(0.2)
+        pytest.fail("the board serves no status page")
+
+    def heap(self):
+        report = self.exec("import gc, micropython; gc.collect(); micropython.mem_info()")
+        free, blocks = re.search(r"free: (\d+).*max free sz: (\d+)", report, re.DOTALL).groups()
+        return int(free), int(blocks) * 16
+
+
+def image_path(image):
+    if not (path := os.environ.get(IMAGES[image])):
+        pytest.skip(f"set {IMAGES[image]} to MicroPython's {image} image")
+    require("node", "nodejs")
+    return Path(path)
+
 
 @pytest.fixture(scope="session")
 def firmware():
-    if not (image := os.environ.get("RP2040_FIRMWARE")):
-        pytest.skip("set RP2040_FIRMWARE to MicroPython's RPI_PICO image")
-    require("node", "nodejs")
-    return Path(image)
+    return image_path("RPI_PICO")
 
 
 @pytest.fixture
 def make_board(firmware, network):
     with contextlib.ExitStack() as cleanup:
 
-        def make(files=None, library=True, profile=PROFILE):
+        def make(files=None, library=True, profile=PROFILE, image="RPI_PICO"):
             files = (library_files(profile=profile) if library else {}) | (files or {})
-            board = cleanup.enter_context(Board(firmware, network, files))
+            board = cleanup.enter_context(Board(image_path(image), network, files))
             board.profile = profile if library else None
             cleanup.callback(check_conduct, board)
             cleanup.callback(board.release_port)
@@ -130,6 +160,17 @@ def check_conduct(board):
         return
     assert board.running, "the board crashed; see the captured stderr"
     assert board.allow_misuse or board.counts()["misuse"] == {}
+
+
+@pytest.fixture
+def boot(make_board, network):
+    def boot(profile=PROFILE, image="RPI_PICO", files=None, dnsmasq=()):
+        start_dnsmasq(network, f"--dhcp-host=*:*:*:*:*:*,{BOARD_ADDRESS}", *dnsmasq)
+        board = make_board({"main.py": bundle.main_program()} | (files or {}), profile=profile, image=image)
+        assert "Free heap" in board.status_page()
+        return board
+
+    return boot
 
 
 @pytest.fixture
