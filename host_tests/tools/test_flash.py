@@ -11,7 +11,7 @@ import serial
 
 from support.network import BOARD_ADDRESS, require
 from support.stand_in_board import StandInBoard
-from tcpboard import board_port, boards, bundle, cli, paths
+from tcpboard import board_port, boards, bundle, cli, paths, standard_modules
 from tcpboard.board_files import BoardFiles
 from tcpboard.board_port import BoardPort
 from tcpboard.commands.flash import NO_LINK, describe, parse_address
@@ -73,7 +73,7 @@ def test_from_a_blank_board_to_a_served_page(network, plug_in, flash):
     assert "cannot load the compiled library" in output
     assert output.endswith("The board is at http://192.0.2.77/\n")
     expected = bundle.board_files(boards.load("w5500_evb_pico"), None) | {"main.py": bundle.main_program()}
-    assert board.files() == expected
+    assert board.files() == expected | standard_modules.modules()
     assert "<td>192.0.2.77" in network.run(require("curl", "curl"), "-sSf", "http://192.0.2.77/")
 
 
@@ -88,7 +88,7 @@ def test_only_what_changed_is_copied_and_what_is_stale_goes(plug_in, flash):
     output = flash(board.port)
     assert f"1 copied, {len(expected) - 3} unchanged, 1 removed" in output
     assert "no DHCP server" in output
-    assert board.files() == expected
+    assert board.files() == expected | standard_modules.modules()
     assert not (board.flash / "lib/tcp/old").exists()
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from support.network import PIPES, Process, require
 from support.stand_in_board import StandInBoard
-from tcpboard import bundle, cli, paths
+from tcpboard import bundle, cli, paths, standard_modules
 
 TCPBOARD = [sys.executable, "-m", "tcpboard"]
 SERVER = """
@@ -120,4 +120,4 @@ def test_the_wheel_runs_the_demo_and_flashes_outside_the_checkout(tcpboard, netw
     finally:
         board.close()
     extras = {"main.py", bundle.BOARD_FILE, bundle.NAMES_FILE, "lib/tcp/only_in_the_wheel.py"}
-    assert board.files().keys() == bundle.sources().keys() | extras
+    assert board.files().keys() == bundle.sources().keys() | standard_modules.modules().keys() | extras

@@ -125,6 +125,9 @@ class Interface:
                 self._link.stop()
                 engine.pollers.remove(self._poller)
             ethernet.link = None
+        self._stop_background()
+
+    def _stop_background(self) -> None:
         self._running = False
         if self._background:
             self._background.stop()
@@ -228,6 +231,21 @@ class Interface:
         from .settings import advertise
 
         advertise(self, service, port, name, txt)
+
+    def lightsleep(self, milliseconds: int) -> None:
+        """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""
+        self._load_settings()
+        from .settings import lightsleep
+
+        lightsleep(self, milliseconds)
+
+    def regs(self) -> None:
+        if self._bus:
+            heap.load("link.w5500_dump")
+            from .link.w5500_dump import show
+
+            heap.unload("link.w5500_dump")
+            show()
 
     def hold_bus(self) -> "Any":
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""

@@ -1,13 +1,77 @@
-"""`from tcp import network`: the functions of MicroPython's network module, for this stack's interface.
+"""MicroPython's network module, for this stack's interface. On a flashed board it is what `import network` gives."""
 
-Stock firmware for a plain Pico has no such module, and elsewhere it knows only the built-in interfaces.
-"""
+import sys
 
-from . import interface, settings
+from micropython import const
 
-TYPE_CHECKING = False
+from . import W5500, install, interface
+from .core import heap
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
+
+    from machine import SPI, Pin
+
+    from .interface import Interface
+    from .wlan import WLAN as WLAN
+
+_country = "XX"
+
+
+def _firmware() -> "Any":
+    """Return the firmware's own network module, where tcp_boot has put this one before it. Else None."""
+    return getattr(sys.modules.get("network"), "built_in", None)
+
+
+def _has_wifi() -> bool:
+    return hasattr(_firmware(), "WLAN")
+
+
+def _name_interfaces(name: str) -> None:
+    heap.load("settings")
+    from .settings import checked_hostname
+
+    heap.unload("settings")
+    interface.Interface.hostname = checked_hostname(name)
+    interface.Interface._named = True
+
+
+def WIZNET5K(
+    spi: "SPI | None" = None,
+    pin_cs: "Pin | int | None" = None,
+    pin_rst: "Pin | int | None" = None,
+    pin_intn: "Pin | int | None" = None,
+) -> "Interface":
+    """With no arguments, return the interface that there is, or else the one that the board file describes."""
+    if _has_wifi() and not interface.current:  # the program may have named the board already
+        try:
+            _name_interfaces(_firmware().hostname())
+        except ValueError:
+            pass  # Wi-Fi takes names that DNS does not
+    if spi:
+        from machine import Pin
+
+        if pin_cs is None:
+            raise TypeError("give spi, cs and reset, or nothing")
+        cs, reset, interrupt = (Pin(pin) if isinstance(pin, (int, str)) else pin for pin in (pin_cs, pin_rst, pin_intn))
+        nic = W5500(spi, cs, reset, interrupt)
+    elif not (nic := interface.current):
+        heap.load("board")
+        from .board import make_nic
+
+        heap.unload("board")
+        nic = make_nic()
+    install()
+    return nic  # type: ignore[no-any-return, unused-ignore]
+
+
+def LAN(*id: int, **wiring: "Any") -> "Any":
+    """The same, with an ESP32's keywords. Any other chip is the firmware's business."""
+    firmware, chip = _firmware(), wiring.get("phy_type")
+    if hasattr(firmware, "LAN") and wiring and (chip is None or chip != getattr(firmware, "PHY_W5500", None)):
+        return firmware.LAN(*id, **wiring)
+    return WIZNET5K(wiring.get("spi"), wiring.get("cs"), wiring.get("reset"), wiring.get("int"))
 
 
 def hostname(name: "str | None" = None) -> "str | None":
@@ -15,9 +79,11 @@ def hostname(name: "str | None" = None) -> "str | None":
     nic = interface.current
     if name is None:
         return nic.config("hostname") if nic else interface.Interface.hostname
-    interface.Interface.hostname = settings.checked_hostname(name)
+    _name_interfaces(name)
     if nic:
         nic.config(hostname=name)
+    if _has_wifi():
+        _firmware().hostname(name)
     return None
 
 
@@ -27,6 +93,25 @@ def ipconfig(*name: str, **values: "Any") -> "Any":
         return 4
     if values.pop("prefer", 4) != 4:
         raise ValueError("there is only IPv4")
-    if not interface.current:
-        raise OSError("make the interface first")
-    return interface.current.ipconfig(*name, **values)
+    return (interface.current or WIZNET5K()).ipconfig(*name, **values) if name or values else None
+
+
+def country(code: "str | None" = None) -> "str | None":
+    """Only remembered: a cable is the same everywhere."""
+    global _country
+    if code is None:
+        return _country
+    _country = code
+    return None
+
+
+def __getattr__(name: str) -> "Any":
+    if name == "WLAN" or name.startswith("STAT_") or name in ("STA_IF", "AP_IF", "__all__"):
+        heap.load("wlan")
+        from .wlan import NAMES
+
+        if name == "__all__":
+            return ["WIZNET5K", "LAN", "hostname", "ipconfig", "country"] + list(NAMES)
+        if name in NAMES:
+            return NAMES[name]
+    raise AttributeError(f"'network' has no attribute '{name}'")

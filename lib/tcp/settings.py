@@ -1,8 +1,10 @@
-"""nic.config(), nic.ipconfig() and nic.advertise(). This leaves RAM soon after each use."""
+"""The interface's rarer calls, such as config() and ipconfig(). This leaves RAM soon after each use."""
 
 import binascii
 import errno
+import time
 
+import machine
 from micropython import const
 
 from .core import clock, engine, heap
@@ -165,6 +167,19 @@ def advertise(
         raise OSError(errno.EINVAL, "advertising needs nic.config(mdns=True)")
     nic._adverts = adverts
     _update_mdns(nic)
+
+
+def lightsleep(nic: "Interface", milliseconds: int) -> None:
+    end = time.ticks_add(time.ticks_ms(), milliseconds)
+    try:
+        nic._stop_background()
+        with engine.lock:
+            engine.release_bus()  # a transfer by DMA must not be running when the clocks stop
+        while (left := time.ticks_diff(end, time.ticks_ms())) > 0:
+            getattr(machine, "lightsleep", time.sleep_ms)(left)  # any interrupt ends it
+    finally:
+        if nic.active():
+            nic.active(True)
 
 
 def _whole_number(name: str, value: "Any", least: int, most: int) -> int:

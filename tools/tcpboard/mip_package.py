@@ -8,7 +8,10 @@ from . import bundle, paths
 
 def render() -> str:
     library = [name for name in bundle.sources() if name.startswith("lib/tcp/")]
-    urls = ",\n".join("    " + json.dumps([name.removeprefix("lib/"), name]) for name in library)
+    files = [[name.removeprefix("lib/"), name] for name in library]
+    for path in (paths.FIRMWARE / "lib/tcp_boot.py", *sorted(paths.STANDARD_MODULES.glob("*.py"))):
+        files.append([path.name, path.relative_to(paths.ROOT).as_posix()])
+    urls = ",\n".join("    " + json.dumps(file) for file in files)
     return f'{{\n  "version": "{importlib.metadata.version("tcpboard")}",\n  "urls": [\n{urls}\n  ]\n}}\n'
 
 

@@ -21,12 +21,16 @@ Word = str | Path
 Socket = socket.socket  # Namespace.socket hides the module's name in annotations
 
 
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise ToolError("This needs Linux, for its private network.", "Run it in a Linux virtual machine, or in WSL 2.")
+
+
 class Namespace:
     """Use as a context manager. `tap` is the far end of the kernel's tap0: one frame per read or write."""
 
     def __init__(self) -> None:
-        if sys.platform != "linux":
-            raise ToolError("A private network needs Linux.", "Run this in a Linux virtual machine, or in WSL 2.")
+        require_linux()
         ip = find_program("ip", "iproute2")
         self._nsenter = find_program("nsenter", "util-linux")
         self._as_user = os.geteuid() != 0

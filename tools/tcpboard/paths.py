@@ -11,6 +11,7 @@ LIB = ROOT / "lib"  # the folder for MICROPYPATH
 LIBRARY = LIB / "tcp"
 BOARDS = ROOT / "boards"
 FIRMWARE = ROOT / "firmware"
+STANDARD_MODULES = FIRMWARE / "modules"  # network.py and its like, which a user may have too
 ON_BOARD = PACKAGE / "on_board"  # MicroPython programs that the commands run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tcpboard"

@@ -24,7 +24,9 @@ def running(
     launch = [str(paths.ON_BOARD / "launch.py"), BOARD_ADDRESS, HOST_ADDRESS, str(announce), "stay" * stay, str(script)]
     with open(ready, "rb") as closed_on_listen:
         with open(announce, "wb"):
-            process = unix_port.start(launch, namespace, [paths.FIRMWARE / "lib"], pass_fds=[announce], **options)
+            process = unix_port.start(
+                launch, namespace, [paths.FIRMWARE / "lib", paths.STANDARD_MODULES], pass_fds=[announce], **options
+            )
         try:
             select.select([closed_on_listen], [], [], listen_wait)
             yield process

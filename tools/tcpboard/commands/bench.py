@@ -2,7 +2,7 @@
 
 Name what to measure: this stack on the emulated board (--firmware), lwIP on the emulated board (--lwip-firmware),
 or this stack on a flashed board (--address and --port). Progress goes to standard error, and the table to standard
-output. The exit status is 1 if a measurement failed.
+output. The exit status is 1 if a measurement failed. The emulated board needs Linux.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from ..bench.cycles import Symbols
 from ..bench.targets import LWIP, PROFILES, Emulated, Real, Target
 from ..board_port import add_port_argument, find_port
 from ..errors import ToolError
+from ..namespace import require_linux
 
 BLOCK_KIB = 4  # the board writes in blocks of this size
 
@@ -77,6 +78,8 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
         targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), config, stack))
     elif arguments.port:
         raise ToolError("A real board needs an address too.", "Add a free one, as in --address 192.168.1.50/24.")
+    if arguments.firmware or arguments.lwip_firmware:
+        require_linux()
     if arguments.firmware:
         from ..emulator.library import library_files
 

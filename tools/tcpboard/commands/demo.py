@@ -1,4 +1,4 @@
-"""Show the stack at work, with no hardware.
+"""Show the stack at work, with no hardware (Linux only).
 
 It runs on MicroPython's Unix port in a private network. Linux's TCP fetches its status page, then sends it 4 MiB
 and checks every byte of the echo. The machine's own network is not touched.

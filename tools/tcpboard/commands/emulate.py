@@ -1,4 +1,4 @@
-"""Start an emulated W5500-EVB-Pico with the library on it, and give its REPL.
+"""Start an emulated W5500-EVB-Pico with the library on it, and give its REPL (Linux only).
 
 The board is cabled to a private network in which Linux is 192.0.2.1. It starts as 192.0.2.2 and serves the status
 page. Reach it from another terminal with the line that is printed, or give a COMMAND to run in that network in
@@ -30,7 +30,7 @@ from ..board_port import PORT_VARIABLE
 from ..emulator import EmulatedBoard, control_words
 from ..emulator.library import library_files
 from ..errors import ToolError
-from ..namespace import BOARD_ADDRESS, HOST_ADDRESS, Namespace
+from ..namespace import BOARD_ADDRESS, HOST_ADDRESS, Namespace, require_linux
 
 FIRMWARE_VARIABLE, CONTROL_VARIABLE = "RP2040_FIRMWARE", "TCPBOARD_CONTROL"
 IFCONFIG = (BOARD_ADDRESS, "255.255.255.0", HOST_ADDRESS, HOST_ADDRESS)  # the network has no DHCP server
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    require_linux()
     if arguments.firmware is None:
         raise ToolError(
             "The emulator needs a firmware image.",

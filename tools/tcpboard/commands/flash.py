@@ -10,7 +10,7 @@ import ipaddress
 import itertools
 import time
 
-from .. import boards, bundle, tracebacks
+from .. import boards, bundle, standard_modules, tracebacks
 from ..board_files import BoardFiles, digest
 from ..board_port import BoardError, BoardPort, add_port_argument
 from ..compiler import PROFILES
@@ -18,7 +18,8 @@ from ..errors import ToolError
 from ..firmware_check import TESTED, Firmware
 
 # Whatever else is in these places is stale, and a stale .py would hide the .mpy beside it.
-OURS = ("lib/tcp", "lib/tcp_examples", "lib/tcp_status.py", "lib/tcp_status.mpy", bundle.BOARD_FILE)
+_PROGRAMS = [f"lib/{name}.{kind}" for name in ("tcp_status", "tcp_boot") for kind in ("py", "mpy")]
+OURS = ("lib/tcp", "lib/tcp_examples", *_PROGRAMS, bundle.BOARD_FILE)
 SHADOWS = ("tcp", "tcp.py", "tcp.mpy")  # found before /lib
 EARLIER_MAINS = ("d0662be79b1cdf99",)  # the digests of the default main.py of earlier releases
 NO_LINK, NO_ADDRESS, READY = range(3)
@@ -59,6 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
         summary = update(files, present, bundle.board_files(board, architecture, profile))
         print(f"{board.title}, {f'{profile} profile, {architecture}' if architecture else 'source'}: {summary}")
+        standard_modules.install(port, files)  # only now, since boot.py may get a line that needs the library
         return start(port, install_main(files, arguments.replace_main), arguments.wait)
 
 
@@ -155,5 +157,6 @@ def describe(status: int, address: str, default_main: bool, wait: float) -> str:
         return "No address: there is no link. Plug the Ethernet cable into a switch or router; the board keeps trying."
     return (
         f"No address: the link is up, but no DHCP server gave one in {wait:g} s. The board keeps asking.\n"
-        "On a network without DHCP, give it one: tcpboard flash --address 192.168.1.50/24"
+        "Meanwhile it takes one in 169.254/16, as a PC does, and answers to micropython.local.\n"
+        "On a network without DHCP, you can also give it one: tcpboard flash --address 192.168.1.50/24"
     )

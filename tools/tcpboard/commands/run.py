@@ -1,4 +1,4 @@
-"""Run a MicroPython program on this PC, with this stack, in a private network.
+"""Run a MicroPython program on this PC, with this stack, in a private network (Linux only).
 
 The program is 192.0.2.2 and Linux is 192.0.2.1. The network is up and `import socket` is this stack's before the
 program starts. Reach it with COMMAND, or from another terminal with the line that is printed.

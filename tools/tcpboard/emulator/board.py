@@ -3,12 +3,10 @@
 import contextlib
 import json
 import os
-import pty
 import select
 import subprocess
 import tempfile
 import threading
-import tty
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -38,6 +36,9 @@ class EmulatedBoard:
             self._cleanup = self._cleanup.pop_all()
 
     def _start(self, flash: bytes, seed: int) -> None:
+        import pty  # Windows has neither, and `bench` for a real board loads this file
+        import tty
+
         node = find_program("node", "nodejs")
         modules = runtime.install()
         serial, serial_port = pty.openpty()

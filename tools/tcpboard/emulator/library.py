@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from .. import boards, bundle
+from .. import boards, bundle, standard_modules
 
 BOARD = "w5500_evb_pico"
 
@@ -10,4 +10,4 @@ BOARD = "w5500_evb_pico"
 def library_files(ifconfig: boards.Ifconfig | None = None, profile: str = bundle.DEFAULT_PROFILE) -> dict[str, bytes]:
     """With `ifconfig`, tcp.start() takes that address in place of DHCP."""
     board = dataclasses.replace(boards.load(BOARD), ifconfig=ifconfig)
-    return bundle.board_files(board, "armv6m", profile)
+    return standard_modules.modules() | bundle.board_files(board, "armv6m", profile)

@@ -1,0 +1,44 @@
+"""For boot.py, on firmware with a `network` module of its own, which no file can hide: put the library before it.
+
+Nothing of the library loads until a program asks for it. Where there is Wi-Fi, both modules stay the firmware's
+until the program makes the W5500's interface.
+"""
+
+import sys
+
+import network
+import usocket
+
+_WIFI = "WLAN" in dir(network)
+
+
+def _on_cable() -> bool:
+    return not (_WIFI and isinstance(sys.modules["socket"], _Socket))  # tcp.install() replaces that
+
+
+def _own(module: object, name: str) -> object:
+    return [each for each in dir(module) if each[0] != "_"] if name == "__all__" else getattr(module, name)
+
+
+class _Socket:
+    def __getattr__(self, name: str) -> object:
+        if not _on_cable():
+            return _own(usocket, name)
+        from tcp import socket
+
+        return getattr(socket, name)
+
+
+class _Network:
+    built_in = network
+
+    def __getattr__(self, name: str) -> object:
+        if not _WIFI or name in ("WIZNET5K", "LAN") or name in ("hostname", "ipconfig") and _on_cable():
+            from tcp import network as ours
+
+            if hasattr(ours, name):
+                return getattr(ours, name)
+        return _own(network, name)
+
+
+sys.modules.update(network=_Network(), socket=_Socket(), usocket=_Socket())  # type: ignore[call-overload]
