@@ -58,7 +58,8 @@ def test_every_frame_is_either_captured_or_counted_as_dropped(network):
         recorder.use(capture.Capture(1514))
         with engine.lock:
             for _ in range(50):
-                ethernet.send(bytearray(b"\\2" * 6), 0x88B5, 1400, False)
+                ethernet.address(b"\\2" * 6, 0, 0x88B5)
+                ethernet.send(1400, False)
         recorder.use(None)
         print(total() - before)
     """)

@@ -5,7 +5,7 @@ import ast
 from tcpboard import paths
 
 REASONS = paths.LIBRARY / "debug" / "reasons.py"
-COUNTING_CALLS = {"count", "throttled", "_fault"}
+COUNTING_CALLS = {"count", "throttled", "_fault", "_challenge"}
 
 
 def strings(node):
@@ -17,7 +17,7 @@ def test_reasons_match_the_counters():
     for path in paths.LIBRARY.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) in COUNTING_CALLS:
-                counted |= strings(node.args[0])
+                counted |= {name for argument in node.args for name in strings(argument)}
     table = max(strings(ast.parse(REASONS.read_text())), key=len)
     explained = {line.split()[0] for line in table.strip().splitlines()}
     assert not counted - explained, f"add to {REASONS}: {sorted(counted - explained)}"

@@ -91,7 +91,7 @@ def test_retries_back_off_and_end(stack):
     began = stack.now
     assert failure(stack) == f"no answer for {NAME}"
     assert [query.time - began for query in queries] + [stack.now - began] == pytest.approx([0, 1e3, 3e3, 7e3], abs=9)
-    assert stack.eval("__import__('sys').modules['tcp.transport.udp'].endpoints") == []
+    assert stack.eval("__import__('sys').modules['tcp.udp.endpoints'].in_use") == []
 
 
 @pytest.mark.parametrize(
