@@ -15,7 +15,7 @@ import tcp
 import tcp.socket
 from support.w5500_model import W5500Model
 from tcp.core import clock, engine
-from tcp.transport import pool
+from tcp.transport import budget
 
 BOARD, PEER = "192.0.2.2", "192.0.2.1"
 random.seed(1)
@@ -138,9 +138,9 @@ class Cabled:
 
     def check_usable(self, misuse_allowed=False):
         """A new connection carries data both ways, and gives back all that it took."""
-        held = pool.state[1]
+        held = budget.state.claimed
         Transfer(self, *self.connect(), 6000).finish()
-        assert pool.state[1] <= held, "the pool has leaked"
+        assert budget.state.claimed <= held, "the budget has leaked"
         self.check(misuse_allowed)
 
 

@@ -11,8 +11,8 @@ from support import library
 
 
 class _Probes(ast.NodeTransformer):
-    def __init__(self, name, sites, kind, checked):
-        self.name, self.sites, self.kind, self.checked = name, sites, kind, checked
+    def __init__(self, name, sites, kind):
+        self.name, self.sites, self.kind = name, sites, kind
         self.probing = False
 
     def _probe(self, node, value):
@@ -25,7 +25,7 @@ class _Probes(ast.NodeTransformer):
 
     def visit_FunctionDef(self, node):
         viper = any(ast.unparse(decorator) == "micropython.viper" for decorator in node.decorator_list)
-        outer, self.probing = self.probing, self.kind == "lines" or self.checked or not viper
+        outer, self.probing = self.probing, self.kind == "lines" or not viper
         self.generic_visit(node)
         self.probing = outer
         return node
@@ -55,15 +55,15 @@ class _Probes(ast.NodeTransformer):
 def write(folder, kind, checked=False):
     """Write the package `tcp` into `folder`, with probes of one kind: "jumps" or "lines".
 
-    With `checked`, the viper functions run as bytecode with checked pointers, and get jump probes too.
+    With `checked`, without_viper.py stands in for the viper modules, and checks each bound. That needs the plain source.
     """
     sites = []
     for path, text in library.sources().items():
         name = Path(path)
-        if name.stem == "probe" and checked:
+        if path == "core/lock.py" and checked:
             text = "raise SyntaxError('as without a native emitter')\n"
-        elif name.stem not in ("checked", "interpreted", "_source_names"):
-            tree = _Probes(name, sites, kind, checked).visit(ast.parse(text))
+        elif name.stem not in ("without_viper", "_source_names"):
+            tree = _Probes(name, sites, kind).visit(ast.parse(text))
             text = f"from support import probes as _probes\n{ast.unparse(tree)}\n"
         target = folder / "tcp" / name
         target.parent.mkdir(parents=True, exist_ok=True)

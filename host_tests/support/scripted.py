@@ -75,7 +75,7 @@ class Stack:
                  Such a link can pass what it sends to record(frame), and take (time, frame) from World.inbox.
     config       keywords for nic.config()
     active       False leaves nic.active(True) to the test
-    interpreted  run the viper source as bytecode, with checked pointers
+    interpreted  run the plain source on tcp/without_viper.py, which checks its bounds
     now          where the clock starts, in ms
     heap         the heap's size, such as "200k"
     answer_arp   answer ARP requests as mac_of(address), and keep all ARP out of sent()
@@ -184,6 +184,10 @@ class Stack:
 
     def count(self, name):
         return self.eval("tcp.counters()", poll=False).get(name, 0)
+
+    def claimed(self):
+        """Return how many chunks of the buffer budget the connections have claimed."""
+        return self.eval("__import__('tcp.transport.budget', None, None, ('_',)).state.claimed", poll=False)
 
     def close(self):
         """End the process, and fail if the stack hid an exception."""

@@ -8,11 +8,10 @@ requests, replies = open(int(sys.argv[1])), open(int(sys.argv[2]), "w")
 
 import tcp  # noqa: E402
 
-if sys.argv[3] == "interpreted" and "tcp.core.interpreted" not in sys.modules:
-    from tcp.core import interpreted
+if sys.argv[3] == "interpreted":
+    from tcp import core, without_viper
 
-    tcp.__path__ = interpreted.mount(tcp.__path__, "tcp")
-    sys.modules["tcp.core"].__path__ = tcp.__path__ + "/core"
+    core.lock = without_viper  # the one viper module that `import tcp` has loaded
 
 from tcp.core import clock  # noqa: E402
 
