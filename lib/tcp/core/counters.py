@@ -1,6 +1,5 @@
 """Event counts by name, and the limit on replies that a stranger can provoke."""
 
-
 from . import clock
 from .records import LARGEST_U30, new, record, u30
 
