@@ -339,7 +339,8 @@ def case_another_device_holds_the_bus():
         with net.nic.hold_bus():
             transfers = chip.transfers
             chip.spi.init(baudrate=400_000, polarity=1, bits=16)
-            assert raises(OSError, transfer.flows[0].source.write, b"x").errno == 16  # EBUSY
+            transfer.flows[0].write()  # it is kept for later, or refused
+            assert raises(OSError, net.listen).errno == 16  # EBUSY
             assert chip.transfers == transfers and chip.select.level == 1
         net.step()
     transfer.finish()

@@ -23,13 +23,16 @@ def profile_of(names: bytes) -> str | None:
     return next((profile for profile in PROFILES if first == f"profile {profile}"), None)
 
 
+def functions(names: bytes) -> list[tuple[str, str, str, str, str]]:
+    """Return each function's module and name in the build, and its name, file and line in the source."""
+    return re.findall(r"(?m)^(\S+) (\S+) (\S+) (\S+):(\d+)\r?$", names.decode(errors="replace"))
+
+
 def explain(traceback: str, names: bytes) -> str:
     """Put the source's file and function in each of the library's frames. The line is that of the `def`."""
     places: dict[tuple[str, str], list[str]] = {}
-    for line in names.decode(errors="replace").splitlines():
-        if found := re.fullmatch(r"(\S+) (\S+) (\S+) (\S+):(\d+)", line):
-            module, short, name, path, number = found.groups()
-            places.setdefault((module, short), []).append(f'File "{path}", line {number}, in {name}')
+    for module, short, name, path, number in functions(names):
+        places.setdefault((module, short), []).append(f'File "{path}", line {number}, in {name}')
 
     def replace(frame: re.Match[str]) -> str:
         module = frame["file"].removesuffix(".py").removesuffix("/__init__").replace("/", ".")  # a path, if frozen

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import tracebacks
 from ..board_port import BoardPort
 from ..board_program import load
 from ..emulator import EmulatedBoard
@@ -36,6 +37,14 @@ class Symbols:
         return HEAP_CODE if address >= RAM_START else BOOT_ROM if address < FLASH_START else "(no symbol)"
 
 
+def _source_names(names_file: bytes) -> dict[tuple[str, str, bool], list[str]]:
+    """Return the source's names by module and name in the build, and by whether the function is a method."""
+    names: dict[tuple[str, str, bool], list[str]] = {}
+    for module, short, name, path, _ in tracebacks.functions(names_file):
+        names.setdefault((module, short, "." in name), []).append(f"{path.removeprefix('lib/tcp/')}: {name}")
+    return names
+
+
 @dataclass
 class CycleCount:
     """Counts between begin() and end(). The board must be at its REPL for prepare() and report()."""
@@ -43,6 +52,7 @@ class CycleCount:
     board: EmulatedBoard
     port: BoardPort
     symbols: Symbols | None
+    names_file: bytes
     _routines: list[int] | None = None
     _counted: tuple[dict[str, Any], float, str] | None = None
 
@@ -81,9 +91,11 @@ class CycleCount:
 
     def _by_function(self, functions: list[Any], busy: int) -> list[tuple[tuple[str, str], Counter[str]]]:
         names = {0: ("(the caller of all these, and interrupts)", "")}
+        in_source = _source_names(self.names_file)
         for line in self.port.exec("print_functions()").splitlines():
             address, kind, module, name = line.split()
-            names.setdefault(int(address), (f"{module}: {name}", kind))
+            key = module, name.rpartition(".")[2], "." in name
+            names.setdefault(int(address), (" or ".join(in_source.get(key, [f"{module}: {name}"])), kind))
         summed: dict[tuple[str, str], Counter[str]] = {}
         for address, totals in functions:
             small = totals["cycles"] < busy * LEAST_SHARE

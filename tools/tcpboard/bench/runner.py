@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from ..bundle import NAMES_FILE
 from ..errors import ToolError
 from .cycles import CycleCount, Symbols
 from .results import Results, format_figure
@@ -70,8 +71,9 @@ class Runner:
                 batch.target.open(waiting[0].conditions, batch.run) as bench,
                 contextlib.closing(Session(bench, self._method.size)) as session,
             ):
-                if self._method.cycles and bench.emulator:
-                    session.cycles = CycleCount(bench.emulator, bench.port, self._method.symbols)
+                if self._method.cycles and bench.emulator and isinstance(batch.target, Emulated):
+                    names_file = batch.target.files.get(NAMES_FILE, b"")
+                    session.cycles = CycleCount(bench.emulator, bench.port, self._method.symbols, names_file)
                 while waiting and not self._stopping.is_set():
                     row = waiting.pop(0)
                     figure = _measure_row(row, session, f"{stack}, run {batch.run + 1} of {self._method.runs}")

@@ -83,7 +83,8 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
     if arguments.firmware:
         from ..emulator.library import library_files
 
-        targets.append(Emulated(PROFILES["fast"], arguments.firmware, library_files(), config))
+        for profile in [arguments.profile] if arguments.profile else PROFILES:
+            targets.append(Emulated(PROFILES[profile], arguments.firmware, library_files(profile=profile), config))
     if arguments.lwip_firmware:
         targets.append(Emulated(LWIP, arguments.lwip_firmware))
     return targets
