@@ -116,10 +116,10 @@ def _own_names(program: Program, module: str) -> dict[str, str]:
 
 
 def _functions(program: Program, body: list[ast.stmt], prefix: str) -> list[tuple[ast.FunctionDef, str]]:
-    """Return each function that a traceback can show, with its name in the source."""
+    """Return each function with its name in the source, for tracebacks and the profiler."""
     found = []
     for node in syntax.in_scope(body):
-        if isinstance(node, (ast.FunctionDef, ast.ClassDef)) and not syntax.is_viper(node):
+        if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
             name = prefix + (program.symbols[node.name].name if node.name in program.symbols else node.name)
             found += [(node, name)] if isinstance(node, ast.FunctionDef) else []
             found += _functions(program, node.body, name + ".")
