@@ -11,7 +11,7 @@ from faults import striker as strikers
 from faults.timed_board import Board, Timer
 from support.cabled import BOARD, PEER, STREAM, Cabled, Flow, Transfer
 from tcp.core import engine
-from tcp.transport import pool
+from tcp.transport import budget
 
 
 class StruckWrites(Flow):
@@ -123,7 +123,7 @@ def restart():
 def check_nothing_is_left():
     net.until(lambda: all(row["state"] == "TIME-WAIT" for row in tcp.connections()), 400_000, 100)
     net.run(1000)
-    assert pool.state[1] == 0, "the pool has leaked"
+    assert budget.state.claimed == 0, "the budget has leaked"
     net.check()
 
 

@@ -1,4 +1,4 @@
-"""`make fuzz`: coverage-guided fuzzing, by turns with checked pointers and in viper. The corpus stays in build/fuzz."""
+"""`make fuzz`: coverage-guided fuzzing, by turns with checked bounds and in viper. The corpus stays in build/fuzz."""
 
 import argparse
 import ast

@@ -10,7 +10,8 @@ from tcp.core import clock, engine
 from tcp.interface import Interface
 from tcp.ip import host
 from tcp.link import ethernet
-from tcp.transport import pool, table, udp
+from tcp.transport import budget, table
+from tcp.udp import endpoints
 from tcp.wire.frames import incoming, outgoing
 
 NAMES = "host.example", "printer.local"
@@ -93,7 +94,7 @@ class Player:
             raise AssertionError("the stack never comes to rest")
         if engine.last_error:
             raise engine.last_error
-        assert pool.state[1] <= pool.state[0], "the pool is over its limit"
+        assert budget.state.claimed <= budget.state.configured, "the budget is overdrawn"
 
     def play(self, script):
         self.inbox, self.xid, self.dns_reply, self.last_numbers = [], b"none", None, (0, 0)
@@ -116,8 +117,8 @@ class Player:
             nic.config(mdns=False)  # which forgets a name that a conflict changed
             if self.program:
                 self.program.end()
-        assert not (pool.state[1] or table.size or table.bound), "a leak"
-        assert not udp.endpoints and program.GROUP not in host.groups, "a leak"
+        assert not (budget.state.claimed or table.size or table.bound), "a leak"
+        assert not endpoints.in_use and program.GROUP not in host.groups, "a leak"
 
     def _numbers(self):
         """Return SND.UNA and RCV.NXT."""

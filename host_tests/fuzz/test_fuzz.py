@@ -6,12 +6,13 @@ from fuzz import campaign
 from support import cases, instrument
 
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
-PARSERS = """ip/arp ip/ipv4 ip/options ip/source_route ip/fragments ip/icmp ip/igmp transport/udp transport/segment
-transport/input transport/reassembly transport/recovery transport/cookies transport/time_wait transport/path_errors
+PARSERS = """ip/arp ip/inbound ip/options ip/source_route ip/reassembly ip/icmp ip/icmp_errors ip/igmp udp/datagrams
+udp/endpoints transport/segment transport/prediction transport/input transport/reassembly transport/recovery
+transport/cookies transport/time_wait_input transport/path_errors
 services/dhcp_message services/dns_message services/lookup services/mdns"""
 
 
-@pytest.mark.parametrize("checked, runs", [(False, 600), (True, 200)], ids=["viper", "checked pointers"])
+@pytest.mark.parametrize("checked, runs", [(False, 600), (True, 200)], ids=["viper", "checked bounds"])
 def test_no_input_fails(tmp_path, checked, runs):
     outcome = campaign.turn(tmp_path, checked, seed=1, runs=runs)
     assert not outcome.findings, outcome.report
@@ -22,12 +23,12 @@ def test_no_input_fails(tmp_path, checked, runs):
 @pytest.mark.parametrize(
     "planted, found",
     [
-        ("count += 2000", "PointerFault"),
+        ("count += 2000", "IndexError"),
         ("count -= 1", "AssertionError"),
     ],
 )
 def test_a_planted_bug_is_found(tmp_path, planted, found):
-    memory = instrument.write(tmp_path, "jumps", checked=True) / "tcp/wire/memory.py"
+    memory = instrument.write(tmp_path, "jumps", checked=True) / "tcp/without_viper.py"
     lines = memory.read_text().splitlines()
     lines.insert(next(at for at, line in enumerate(lines) if line.startswith("def copy(")) + 1, "    " + planted)
     memory.write_text("\n".join(lines))

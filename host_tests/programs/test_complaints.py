@@ -14,7 +14,7 @@ SERVER = (BOARD_ADDRESS, 80)
 LEAK = 12_000  # bytes. The smallest object, left by each of a thousand clients, makes 32,000; tables grow by less.
 LISTENING = f"""{STATIC}
 import gc, time
-for layer in ("ip", "transport", "sockets"):  # so that a module that loads late is not taken for a leak
+for layer in ("ip", "udp", "transport", "sockets"):  # so that a module that loads late is not taken for a leak
     for name in os.listdir(tcp.__path__ + "/" + layer):
         if name.endswith(".py") and name != "__init__.py":
             __import__("tcp." + layer + "." + name[:-3])
@@ -26,8 +26,8 @@ listener.listen(5)
 def report():
     while any(row["state"] not in ("LISTEN", "TIME-WAIT") for row in tcp.connections()):
         time.sleep_ms(20)
-    # A finished connection stays listed until the next tick, and spare buffers stay for three seconds.
-    while tcp.transport.deadlines.watched or tcp.transport.pool.state[2]:
+    # A finished connection stays listed until the next tick, and spare buffers stay for half a second.
+    while tcp.transport.deadlines.watched or tcp.transport.rings.has_spares():
         time.sleep_ms(20)
     gc.collect()
     print("heap", gc.mem_alloc(), "errors", tcp.counters().get("internal_error", 0))

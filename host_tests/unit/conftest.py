@@ -1,4 +1,4 @@
-"""The viper routines, called in a real Unix port: as machine code, and as bytecode with checked pointers."""
+"""The viper routines, called in a real Unix port: and their plain stand-ins in without_viper.py."""
 
 from contextlib import closing
 
@@ -9,7 +9,7 @@ from support.scripted import Stack, make_stack  # noqa: F401
 IMPORTS = """
 from tcp.transport import ranges
 from tcp.wire.checksum import checksum
-from tcp.wire.memory import copy
+from tcp.wire.memory import copy, copy_word, line_length, same_word
 from tcp.wire.sequence import assign, distance
 
 def changed(function, target, *arguments):

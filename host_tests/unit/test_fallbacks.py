@@ -1,4 +1,4 @@
-"""Builds of MicroPython that lack something: the native emitter, or threads."""
+"""Builds of MicroPython that lack the native emitter or threads, or that lay their objects out in another way."""
 
 import errno
 import shutil
@@ -12,34 +12,69 @@ from support.network import STATIC
 from tcpboard import paths, unix_port
 
 
+def printed(source, variables=None):
+    process = unix_port.start(["-c", source], variables=variables, stdout=subprocess.PIPE, text=True)
+    return process.communicate()[0].splitlines()
+
+
 def test_the_whole_stack_falls_back_when_viper_does_not_compile(network, tmp_path):
-    """In a copy of the library, the probe fails as it does on such a build."""
-    probe = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "core/probe.py"
-    probe.write_text(probe.read_text().replace("micropython.viper", "micropython.unknown_emitter"))
+    """In a copy of the library, each viper function fails to compile as it does on such a build."""
+    for path in shutil.copytree(paths.LIBRARY, tmp_path / "tcp").rglob("*.py"):
+        path.write_text(path.read_text().replace("micropython.viper", "micropython.unknown_emitter"))
     source = """
-from tcp.wire import checksum
-print(checksum.ptr16(bytearray(2)).__class__.__name__, tcp.__path__)
+print(sys.modules["tcp.wire.checksum"].__name__)
 peer, _ = listen().accept()
 """
     board = interop.start(network, source + ECHO, prelude=f"import sys; sys.path[0] = {str(tmp_path)!r}; {STATIC}")
-    board.expect("Pointer /tcp-interpreted")
+    board.expect("tcp.without_viper")
     assert interop.exchange(interop.connect(network, board), payload(30_001)) == payload(30_001)
     board.finish()
 
 
 @pytest.mark.parametrize(
-    "access", ["ptr8(buffer)[6]", "ptr8(buffer)[-1]", "ptr32(buffer)[1] = 0", "ptr16(uint(ptr8(buffer)) + 1)[0]"]
+    "access",
+    [
+        "copy(buffer, bytes(9), 0, 0, 7)",
+        "copy(bytearray(9), buffer, 0, -1, 2)",
+        "checksum(buffer, 0, 6, 1)",
+        "line_length(buffer, 7)",
+        "assign(buffer, buffer, 3, 0, 1)",
+        "distance(buffer, buffer, 0, 3)",
+        "copy_word(buffer, buffer, 4, 0)",
+        "same_word(buffer, buffer, 0, 1)",  # not aligned
+    ],
 )
-def test_checked_pointers_stop_a_bad_access(make_stack, access):
-    stack = make_stack(setup="from tcp.core.checked import *; buffer = bytearray(6)", active=False)
-    with pytest.raises(AssertionError, match="caught"):
-        stack.exec(f"try:\n {access}\nexcept PointerFault:\n assert False, 'caught'")
+def test_the_plain_routines_stop_a_bad_access(access):
+    source = f"from tcp.without_viper import *\nbuffer = bytearray(6)\ntry: {access}\nexcept IndexError: print(buffer)"
+    assert printed(source) == [repr(bytearray(6))]
 
 
-def test_checked_pointers_truncate_as_a_store_does(make_stack):
-    stack = make_stack(setup="from tcp.core.checked import *; buffer = bytearray(8)", active=False)
-    stack.exec("ptr8(buffer)[0] = 0x1FE; ptr16(buffer)[1] = -2; ptr32(buffer)[1] = 0x7_8000_0001")
-    assert stack.eval("buffer, ptr32(buffer)[1]") == (bytes.fromhex("fe00feff01000080"), 0x8000_0001)
+def test_object_layouts_are_known_on_this_port():
+    source = """
+from array import array
+from tcp.wire import objects
+class Kind:
+    pass
+one = Kind()
+one.number = 7
+print([objects.holds_bytes(memoryview(each)) for each in (b"a", bytearray(1), array("B"), array("I"))])
+print(objects.attributes_at(id(one), [id(Kind)]), objects.attributes_at(id(one), [id(int)]))
+"""
+    assert printed(source) == ["[True, True, True, False]", "[7] []"]
+
+
+def test_an_unknown_object_layout_is_noticed_and_buffers_are_still_measured(tmp_path):
+    """In a copy of the library, each field is looked for in the wrong place."""
+    path = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "wire/objects.py"
+    path.write_text(path.read_text().replace("id(view), 0, _WORD", "id(view), 0, 0").replace("kind, used,", "used, kind,"))
+    source = """
+from array import array
+from tcp.sockets.buffers import size_in_bytes
+from tcp.wire import objects
+print(objects.holds_bytes(memoryview(b"a")), objects.attributes_at(id(objects), []))
+print([size_in_bytes(memoryview(each), False) for each in (b"abc", array("H", [1, 2, 3]), b"")])
+"""
+    assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["False None", "[3, 6, 0]"]
 
 
 def test_the_lock_works_on_firmware_without_threads():
@@ -55,5 +90,4 @@ with engine.lock:
         print(error.errno, engine.busy())
 print(engine.poll(), engine.busy())
 """
-    output, _ = unix_port.start(["-c", source], stdout=subprocess.PIPE, text=True).communicate()
-    assert output.splitlines() == [f"{errno.EBUSY} True", "0 False"]
+    assert printed(source) == [f"{errno.EBUSY} True", "0 False"]

@@ -1,6 +1,7 @@
-"""Layers import only downward."""
+"""Layers import only downward, and no modules import each other in a circle."""
 
 import ast
+import graphlib
 import importlib.util
 
 import pytest
@@ -9,36 +10,83 @@ from tcpboard import paths
 
 # From the bottom up. TOP is the package itself and the modules directly in it.
 TOP = ""
-LAYERS = ["core", "wire", "link", "ip", "transport", "services", "sockets", TOP, "debug"]
+LAYERS = ["core", "wire", "link", "ip", "ip6", "udp", "transport", "services", "sockets", TOP, "debug"]
+SIDE_BY_SIDE = {"udp", "transport"}
 
 
-def height(module):
+def layer(module):
     folder = module.partition(".")[2].partition(".")[0]
-    return LAYERS.index(folder if (paths.LIBRARY / folder).is_dir() else TOP)
+    return folder if (paths.LIBRARY / folder).is_dir() else TOP
 
 
-def upward_imports(package, source):
-    """Imports inside functions count too."""
+def may_import(module, other):
+    own, others = layer(module), layer(other)
+    return LAYERS.index(others) <= LAYERS.index(own) and {own, others} != SIDE_BY_SIDE
+
+
+def nodes(tree, with_types):
+    for node in ast.iter_child_nodes(tree):
+        if with_types or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield node
+            yield from nodes(node, with_types)
+
+
+def imports(package, source, with_types=True):
+    """Return the library's names that the source imports, inside functions too."""
     imported = []
-    for node in ast.walk(ast.parse(source)):
+    for node in nodes(ast.parse(source), with_types):
         if isinstance(node, ast.Import):
             imported += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             imported += [f"{base}.{alias.name}" for alias in node.names]
-    return [name for name in imported if name.split(".")[0] == "tcp" and height(name) > height(package)]
+    return [name for name in imported if name.split(".")[0] == "tcp"]
+
+
+def upward_imports(package, source):
+    return [name for name in imports(package, source) if not may_import(package, name)]
+
+
+def library():
+    """Return each module's package and source, by its name."""
+    modules = {}
+    for path in paths.LIBRARY.rglob("*.py"):
+        package = ".".join(path.parent.relative_to(paths.LIB).parts)
+        modules[package if path.stem == "__init__" else f"{package}.{path.stem}"] = package, path.read_text()
+    assert modules
+    return modules
+
+
+def check_no_circle(modules):
+    """The package itself loads before any of its modules, so an import of it starts nothing."""
+    graph = {}
+    for module, (package, source) in modules.items():
+        names = imports(package, source, with_types=False)
+        graph[module] = {name if name in modules else name.rpartition(".")[0] for name in names} - {"tcp"}
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_layers_import_only_downward():
-    found = {
-        path: upward_imports(".".join(path.parent.relative_to(paths.LIB).parts), path.read_text())
-        for path in paths.LIBRARY.rglob("*.py")
-    }
-    assert found and {path: names for path, names in found.items() if names} == {}
+    assert {name: found for name, module in library().items() if (found := upward_imports(*module))} == {}
+
+
+def test_imports_form_no_circle():
+    check_no_circle(library())
 
 
 @pytest.mark.parametrize(
-    "source", ["from ..transport import pool", "def late():\n from .. import interface", "import tcp.sockets.stream"]
+    "package, source",
+    [
+        ("tcp.ip", "from ..transport import table"),
+        ("tcp.ip", "def late():\n from .. import interface"),
+        ("tcp.ip", "import tcp.sockets.stream"),
+        ("tcp.transport", "from ..udp.datagrams import send"),
+    ],
 )
-def test_an_upward_import_is_found(source):
-    assert upward_imports("tcp.ip", source)
+def test_an_upward_import_is_found(package, source):
+    assert upward_imports(package, source)
+
+
+def test_a_circle_is_found():
+    with pytest.raises(graphlib.CycleError):
+        check_no_circle({"tcp.a": ("tcp", "from .b import name"), "tcp.b": ("tcp", "def late():\n from . import a")})

@@ -1,5 +1,6 @@
 """Checksums, sequence arithmetic, copying and byte ranges, against plain reference code."""
 
+import io
 import random
 
 import pytest
@@ -23,9 +24,9 @@ def placed(data, at):
     return repr(bytearray(b"\xa5" * at + data))
 
 
-def reference_sum(data, total=0):
-    total += sum(int.from_bytes(data[at : at + 2], "little") for at in range(0, len(data), 2))
-    return total and (total - 1) % 0xFFFF + 1
+def reference_checksum(data, total=0):
+    total += sum(int.from_bytes(data[at : at + 2].ljust(2, b"\0")) for at in range(0, len(data), 2))
+    return 0xFFFF - (total and (total - 1) % 0xFFFF + 1)
 
 
 @sturdy
@@ -34,12 +35,12 @@ def reference_sum(data, total=0):
 @example(data=b"", at=1, total=0)
 @example(data=bytes(33), at=3, total=0)
 def test_checksum(evaluate, data, at, total):
-    assert evaluate(f"checksum({placed(data, at)}, {total}, {at}, {len(data)})") == reference_sum(data, total)
+    assert evaluate(f"checksum({placed(data, at)}, {total}, {at}, {len(data)})") == reference_checksum(data, total)
 
 
 def test_checksum_of_the_example_in_rfc_1071(evaluate):
     data = bytes.fromhex("0001f203f4f5f6f7")
-    assert evaluate(f"checksum({placed(data, 0)}, 0, 0, 8)").to_bytes(2, "little") == b"\xdd\xf2"
+    assert evaluate(f"checksum({placed(data, 0)}, 0, 0, 8)") ^ 0xFFFF == 0xDDF2
 
 
 @sturdy
@@ -76,6 +77,23 @@ def test_copy_of_every_short_length_and_alignment(evaluate, at, source_at):
     assert copies == [(bytes(at) + bytes(range(source_at, source_at + n))).ljust(144, b"\0") for n in range(140)]
 
 
+@sturdy
+@given(data=contents)
+@example(data=b"\n\n")
+def test_line_length(evaluate, data):
+    text = placed(data + b"\n", 0)  # one past the count, where it must not be found
+    assert evaluate(f"line_length({text}, {len(data)})") == len(io.BytesIO(data).readline())
+
+
+@pytest.mark.parametrize("changed_at", range(12))
+def test_words(evaluate, changed_at):
+    first = bytearray(range(12))
+    second = first[4:] + bytes(4)
+    first[changed_at] ^= 0x80
+    assert evaluate(f"same_word({first!r}, {second!r}, 4, 0)") == (not 4 <= changed_at < 8)
+    assert evaluate(f"changed(copy_word, bytearray(16), {first!r}, 8, 4)") == bytes(8) + first[4:8] + bytes(4)
+
+
 def edges_of(members):
     return sorted(members ^ {member + 1 for member in members})
 
@@ -84,14 +102,14 @@ def edges_of(members):
 @given(steps=st.lists(st.tuples(st.integers(0, 60), st.integers(1, 3) | st.integers(0, 12)), min_size=12, max_size=30))
 def test_ranges(evaluate, steps):
     """A step of size 0 moves the origin."""
-    table, members = bytes(34), set()
+    edges, members = [], set()
     for start, size in steps:
-        call = f"ranges.add, {placed(table, 0)}, {start}, {start + size}"
+        call = f"ranges.add, {edges}, {start}, {start + size}"
         grown = members | set(range(start, start + size))
         if not size:
-            call = f"ranges.shift, {placed(table, 0)}, {start // 4}"
+            call = f"ranges.shift, {edges}, {start // 4}"
             members = {member - start // 4 for member in members if member >= start // 4}
         elif len(edges_of(grown)) <= 16:
             members = grown
-        table = evaluate(f"changed({call})")
-        assert list(table[2 : 2 + 2 * table[0] : 2]) == edges_of(members)
+        edges = evaluate(f"changed({call})")
+        assert edges == edges_of(members)
