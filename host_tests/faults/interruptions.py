@@ -11,13 +11,14 @@ from faults import striker as strikers
 from faults.timed_board import Board, Timer
 from support.cabled import BOARD, PEER, STREAM, Cabled, Flow, Transfer
 from tcp.core import engine
-from tcp.transport import budget
+from tcp.transport import budget, receiving
+from tcp.transport.tcb import RCV_NXT, SND_UNA
 
 
 class StruckWrites(Flow):
     def _written(self):
         connection = self.source._connection
-        return int.from_bytes(connection.words[72:76], "big") + connection.tcb.snd_queued
+        return int.from_bytes(connection.words[SND_UNA : SND_UNA + 4], "big") + connection.tcb.snd_queued
 
     def write(self):
         if self.sent < self.size:  # an interrupted call does not say how much it took
@@ -27,10 +28,28 @@ class StruckWrites(Flow):
 
 
 class StruckReads(Flow):
+    def _taken(self):
+        connection = self.sink._connection
+        return int.from_bytes(connection.words[RCV_NXT : RCV_NXT + 4], "big") - receiving.unread(connection)
+
     def read(self):
+        """What leaves the connection must reach the program, unless Ctrl-C keeps a call from returning it."""
+        before = self._taken()
         self.buffer[:] = bytes(len(self.buffer))
-        striker.attempt(self.sink.readinto, self.buffer)
-        self.accept((self.buffer + b"\0").find(b"\0"))
+        method = random.choice((None, None, "read", "recv", "readline"))
+        if method:
+            data = ignoring((errno.EAGAIN,), getattr(self.sink, method), random.choice((9, 700, len(self.buffer))))
+            self.buffer[: len(data or b"")] = data or b""
+            told = len(data or b"")
+        else:
+            told = striker.attempt(self.sink.readinto, self.buffer) or 0
+        taken = (self._taken() - before) & 0xFFFFFFFF
+        ctrl_c = striker.interrupted and isinstance(striker, strikers.CtrlC)
+        assert ctrl_c or told == taken, f"{method}() has lost {taken - told} bytes"
+        if ctrl_c and method:
+            self.received += taken
+        else:
+            self.accept(taken)
 
 
 def ignoring(numbers, function, *arguments):
