@@ -15,16 +15,23 @@ from tcp.transport import budget, receiving
 from tcp.transport.tcb import RCV_NXT, SND_UNA
 
 
+def struck_by_ctrl_c():
+    return striker.interrupted and isinstance(striker, strikers.CtrlC)
+
+
 class StruckWrites(Flow):
     def _written(self):
         connection = self.source._connection
         return int.from_bytes(connection.words[SND_UNA : SND_UNA + 4], "big") + connection.tcb.snd_queued
 
     def write(self):
-        if self.sent < self.size:  # an interrupted call does not say how much it took
+        """Only Ctrl-C may keep a call from saying how much it took."""
+        if self.sent < self.size:
             before = self._written()
-            striker.attempt(self.source.write, STREAM[self.sent : min(self.sent + 5000, self.size)])
-            self.sent += (self._written() - before) & 0xFFFFFFFF
+            told = striker.attempt(self.source.write, STREAM[self.sent : min(self.sent + 5000, self.size)]) or 0
+            taken = (self._written() - before) & 0xFFFFFFFF
+            assert struck_by_ctrl_c() or told == taken, f"write() has hidden {taken - told} bytes"
+            self.sent += taken
 
 
 class StruckReads(Flow):
@@ -36,7 +43,8 @@ class StruckReads(Flow):
         """What leaves the connection must reach the program, unless Ctrl-C keeps a call from returning it."""
         before = self._taken()
         self.buffer[:] = bytes(len(self.buffer))
-        method = random.choice((None, None, "read", "recv", "readline"))
+        # To give back part of a line takes a few bytes of heap, which FullHeap denies.
+        method = random.choice((None, None, "read", "recv", not isinstance(striker, strikers.FullHeap) and "readline"))
         if method:
             data = ignoring((errno.EAGAIN,), getattr(self.sink, method), random.choice((9, 700, len(self.buffer))))
             self.buffer[: len(data or b"")] = data or b""
@@ -44,9 +52,8 @@ class StruckReads(Flow):
         else:
             told = striker.attempt(self.sink.readinto, self.buffer) or 0
         taken = (self._taken() - before) & 0xFFFFFFFF
-        ctrl_c = striker.interrupted and isinstance(striker, strikers.CtrlC)
-        assert ctrl_c or told == taken, f"{method}() has lost {taken - told} bytes"
-        if ctrl_c and method:
+        assert struck_by_ctrl_c() or told == taken, f"{method or 'readinto'}() has lost {taken - told} bytes"
+        if struck_by_ctrl_c() and method:
             self.received += taken
         else:
             self.accept(taken)

@@ -32,7 +32,7 @@ def run(folder, module, call, timeout=200, heap="8M"):
         text=True,
         timeout=timeout,
     )
-    assert result.returncode == 0, result.stdout[-6000:]
+    assert result.returncode == 0, f"{result.stdout[-6000:]}exit status {result.returncode}"
     return result.stdout
 
 

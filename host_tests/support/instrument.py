@@ -46,6 +46,8 @@ class _Probes(ast.NodeTransformer):
             node.test = self._probe(node, node.test)
         elif isinstance(node, ast.BoolOp):
             node.values[:-1] = [self._probe(node, value) for value in node.values[:-1]]
+        elif isinstance(node, ast.Compare):  # a chain jumps after each link but the last
+            node.comparators[1:] = [self._probe(node, value) for value in node.comparators[1:]]
         elif isinstance(node, (ast.ListComp, ast.SetComp, ast.GeneratorExp)):
             node.elt = self._probe(node, node.elt)
         if isinstance(node, (ast.For, ast.Try)) or isinstance(node, ast.If) and node.orelse:

@@ -138,14 +138,19 @@ def _note(error: Exception) -> None:
         count("internal_error")
 
 
+def absorb(error: Exception) -> None:
+    """Under the lock: count an error that the program is not to see. The next holder repairs what it cut short."""
+    _state.damaged = 1
+    release_bus()
+    _note(error)
+
+
 def _run_each(jobs: "list[Callable[[], None]]") -> None:
     for job in jobs:
         try:
             job()
         except Exception as error:
-            _state.damaged = 1
-            release_bus()
-            _note(error)
+            absorb(error)
 
 
 locking.acquire, locking.release = _mutex.acquire, _mutex.release

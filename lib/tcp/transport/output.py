@@ -81,6 +81,14 @@ def output(connection: Connection) -> None:
         ethernet.flush()
 
 
+def output_quietly(connection: Connection) -> None:
+    """For a read or write that has moved bytes: a full heap must not keep it from saying how many."""
+    try:
+        output(connection)
+    except MemoryError as error:
+        engine.absorb(error)
+
+
 @hot
 def owe(connection: Connection) -> None:
     """Put off output() until this batch of frames is over, so that one ACK answers them all (MUST-58, MUST-59)."""

@@ -28,13 +28,15 @@ class PutBack:
         return done
 
     def consume(self, length: int) -> None:
-        self.start += length
-        while self.start >= len(self.pieces[0]):
-            if len(self.pieces) == 1:
-                self.connection.put_back = None
-                self.connection.tcb.put_back = False
+        start, used_up = self.start + length, 0
+        for piece in self.pieces:
+            if start < len(piece):
+                del self.pieces[:used_up]
+                self.start = start
                 return
-            self.start -= len(self.pieces.pop(0))
+            start, used_up = start - len(piece), used_up + 1
+        self.connection.put_back = None
+        self.connection.tcb.put_back = False
 
 
 def keep(connection: "Connection", pieces: "list[bytes]") -> None:

@@ -7,7 +7,7 @@ from ..core.hot import hot
 from ..wire.frames import incoming
 from ..wire.sequence import assign
 from . import budget, rings
-from .output import output
+from .output import output_quietly
 from .segment import seg
 from .tcb import CLOSE_WAIT, CLOSING, FIN_WAIT_1, FIN_WAIT_2, RCV_NXT, SYN_SENT, TIME_WAIT, Connection
 
@@ -118,7 +118,7 @@ def consume(connection: Connection, length: int) -> None:
         budget.withdraw(connection)
     elif budget.may_widen(connection):
         tcb.ack_now = True
-        output(connection)
+        output_quietly(connection)
 
 
 @hot

@@ -6,7 +6,7 @@ from ..core import clock
 from ..core.hot import hot
 from ..wire.sequence import assign
 from . import budget, congestion, deadlines, rings
-from .output import output
+from .output import output_quietly
 from .segment import SYN, tcp_in
 from .tcb import CLOSED, CLOSING, ESTABLISHED, FIN_WAIT_1, FIN_WAIT_2, SND_UNA, TIME_WAIT, Connection
 
@@ -40,7 +40,7 @@ def put(connection: Connection, source: "Buffer", at: int, length: int) -> int:
         done += stored
         tcb.wrote = True
         tcb.writing = done < length or waited
-        output(connection)
+        output_quietly(connection)
         if done == room:
             break
         if stored < piece:  # the heap is full
