@@ -185,6 +185,11 @@ def test_a_traceback_leads_back_to_the_source(package):
     ]
 
 
+def test_assigning_a_pair_allocates_nothing(package):
+    built = package({"__init__.py": "def swap(a, b):\n    a, b = b, a\n    return a - b"})
+    assert built.run("import micropython\nmicropython.heap_lock()\nprint(tcp.swap(1, 3))") == "2"
+
+
 @pytest.mark.parametrize(
     "files, message",
     [

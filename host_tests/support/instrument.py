@@ -8,6 +8,7 @@ import ast
 from pathlib import Path
 
 from support import library
+from tcpboard.compiler import syntax
 
 
 class _Probes(ast.NodeTransformer):
@@ -66,7 +67,7 @@ def write(folder, kind, checked=False):
             text = "raise SyntaxError('as without a native emitter')\n"
         elif name.stem not in ("without_viper", "_source_names"):
             tree = _Probes(name, sites, kind).visit(ast.parse(text))
-            text = f"from support import probes as _probes\n{ast.unparse(tree)}\n"
+            text = f"from support import probes as _probes\n{syntax.unparse(tree.body)}"
         target = folder / "tcp" / name
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_text(text)

@@ -205,4 +205,8 @@ def unparse(body: list[ast.stmt]) -> str:
             return ast.UnaryOp(ast.USub(), ast.Constant(-value))
         return node
 
-    return ast.unparse(ast.Module(rewrite(clone(body), complete), [])) + "\n"
+    module = ast.Module(rewrite(clone(body), complete), [])
+    for node in ast.walk(module):  # MicroPython allocates a tuple for `a, b = (c, d)`, and none without the brackets
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and node.value.elts:
+            node.value = ast.Name(ast.unparse(node.value)[1:-1])
+    return ast.unparse(module) + "\n"
