@@ -122,7 +122,13 @@ def converse(board, other):
     transfer = Transfer(net, board, other)
     transfer.flows = StruckWrites(board, other, 30_000), StruckReads(other, board, 30_000)
     net.cable.lose = lambda _frame: random.random() < 0.07
-    net.until(transfer.move, 600_000, 20)
+
+    def move():
+        striker.resting = max(each._connection.tcb.backoff for each in (board, other)) > 3  # or it would time out
+        return transfer.move()
+
+    net.until(move, 600_000, 20)
+    striker.resting = False
     net.cable.lose = lambda _frame: False
     if random.getrandbits(1):
         other.shutdown(1)
@@ -172,7 +178,7 @@ def live(kind, seed, rounds):
                 ends[1].abort()
                 striker.insist(ends[0].close)
     except BaseException:
-        print("the last strikes:", striker.history())
+        print("the last strikes:", striker.history(), "the peer:", peer.connections())
         raise
     net.poll = engine.poll
     net.run(1000)

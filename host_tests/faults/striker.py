@@ -17,7 +17,7 @@ class Striker:
         self.struck = bytearray(len(self.sites))
         self.last = [0] * 6
         self.strikes = 0
-        self.interrupted = False
+        self.interrupted = self.resting = False
         self.new_round(1)
 
     def new_round(self, patience):
@@ -27,7 +27,7 @@ class Striker:
         ]
 
     def arm(self):
-        if not random.getrandbits(2):  # or strikes on each retransmission would time connections out
+        if not (self.resting or random.getrandbits(2)):  # or strikes on each retransmission would time connections out
             probes.hit = self._hit
 
     def due(self, site):

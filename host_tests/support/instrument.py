@@ -58,7 +58,7 @@ class _Probes(ast.NodeTransformer):
 def write(folder, kind, checked=False):
     """Write the package `tcp` into `folder`, with probes of one kind: "jumps" or "lines".
 
-    With `checked`, without_viper.py stands in for the viper modules, and checks each bound. That needs the plain source.
+    With `checked`, without_viper.py stands in for the viper modules, and checks each bound. It needs the plain source.
     """
     sites = []
     for path, text in library.sources().items():

@@ -66,7 +66,9 @@ print(objects.attributes_at(id(one), [id(Kind)]), objects.attributes_at(id(one),
 def test_an_unknown_object_layout_is_noticed_and_buffers_are_still_measured(tmp_path):
     """In a copy of the library, each field is looked for in the wrong place."""
     path = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "wire/objects.py"
-    path.write_text(path.read_text().replace("id(view), 0, _WORD", "id(view), 0, 0").replace("kind, used,", "used, kind,"))
+    path.write_text(
+        path.read_text().replace("id(view), 0, _WORD", "id(view), 0, 0").replace("kind, used,", "used, kind,")
+    )
     source = """
 from array import array
 from tcp.sockets.buffers import size_in_bytes

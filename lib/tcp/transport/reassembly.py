@@ -1,7 +1,7 @@
 """Data that arrives out of order (SHLD-31), and the SACK blocks that report it (RFC 2018).
 
 The data goes straight to its place in the receive ring. Only its ranges are kept here, as offsets
-from RCV.NXT. If an exception comes between the two moving, the repair forgets them.
+from RCV.NXT. If an exception comes between the two moving, they are forgotten.
 """
 
 from micropython import const
@@ -87,11 +87,13 @@ class Reassembly:
         """Take data in order, and whatever that reaches."""
         connection = self.connection
         connection.tcb.ack_now = True
+        connection.reassembly = None  # until the ranges are right again: in a full heap, the repair may come late
         taken = receiving.take_in_order(connection, start, end)
         self._shift(taken)
         if self.edges and not self.edges[0]:
             receiving.advance(connection, self.edges[1])
             self._shift(self.edges[1])
+        connection.reassembly = self
         if self.fin_at == 0:
             receiving.forget_reordered(connection)
             receiving.take_fin(connection)
