@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from . import constants, exports, hot, layouts, prune, resolve, syntax, thumb
 from .kinds import Kinds
 from .link import Linker
-from .names import Names
+from .names import Names, bind_builtins, put_common_names_first
 from .plan import LIBRARY, Plan, Units
 from .program import ITSELF, Program
 
@@ -73,6 +73,9 @@ def translate(
     linker = Linker(program, units, kept, acting)
     files = {unit: linker.link(unit) for unit in units.members}
     files = {unit: body for unit, body in files.items() if body or unit in linker.wanted or plan.is_public(unit)}
+    for unit, body in files.items():
+        if not plan.is_public(unit):
+            bind_builtins(body, everywhere=unit in plan.joined)
     readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
     functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
     names = Names(program, units, files, kept)
@@ -81,6 +84,8 @@ def translate(
         names.shorten_parameters()
     names.choose_globals()
     names.apply()
+    for body in files.values():
+        put_common_names_first(body)
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import syntax
-from .program import Program
+from .program import ITSELF, Program, defined_by, symbol_id
 from .syntax import number
 
 CONST = "micropython_const__"
@@ -50,6 +50,23 @@ def fold_program(program: Program) -> None:
         program.modules[module].body = body
     for each in program.modules.values():  # functions may use what is defined below them, or loaded later
         each.body = fold(each.body, program.constants)
+    _forget_tables(program)
+
+
+def _forget_tables(program: Program) -> None:
+    """A module of nothing but constants is now needed only by code that takes the module itself as a value."""
+    tables = {
+        name
+        for name, module in program.modules.items()
+        if module.body and all(defined_by(each) in program.constants for each in module.body)
+    }
+    for module in program.modules.values():
+        for name in module.reexports:
+            if (value := program.constants.get(module.scope[name])) is not None:
+                module.scope[name] = program.symbol(module.name, name).id
+                module.body.append(syntax.assign(module.scope[name], ast.Constant(value)))
+        values = {node.id for node in syntax.walk(module.body) if isinstance(node, ast.Name)} & {*module.scope.values()}
+        module.imports = [each for each in module.imports if each not in tables or symbol_id(each, ITSELF) in values]
 
 
 def fold(tree: Any, constants: Mapping[str, int]) -> Any:

@@ -33,6 +33,7 @@ def is_hot(node: ast.AST) -> bool:
 def unmark(program: Program) -> None:
     for node in syntax.walk(program.statements()):
         if isinstance(node, ast.FunctionDef):
+            syntax.noted(node, hot=is_hot(node) or is_viper(node))
             node.decorator_list = [mark for mark in node.decorator_list if getattr(mark, "id", None) != HOT]
 
 

@@ -43,6 +43,7 @@ def read(program: Program) -> dict[str, Layout]:
                 if node.bases:
                     refuse(node, "a layout cannot inherit")
                 layouts[name] = Layout(mark == HEADER, dict(_field(each, mark == RECORD) for each in node.body))
+                node.body, node.decorator_list = [], []  # describe() puts a descriptor here
     return layouts
 
 

@@ -110,7 +110,8 @@ class _File:
                     block[:] = _without_repeated_imports(block)
                 return [] if isinstance(node, ast.AnnAssign) else node
             unit = self.units.of[module]
-            needed = {*self.linker.to_run([unit]), *late & self.units.reach(unit)} - self.units.reach(self.unit)
+            needed = {*([] if unit in late else self.linker.to_run([unit])), *late & self.units.reach(unit)}
+            needed -= self.units.reach(self.unit)
             loaded.update(needed)
             return [
                 self.linker.import_unit(self.unit, each)

@@ -2,27 +2,61 @@
 
 import ast
 import builtins
-import itertools
 import string
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from . import exports, syntax
 from .plan import Units
 from .program import Program
+from .slots import Pool, Table
 from .syntax import Refusal, bound_in, note
 
 # Data attributes of MicroPython's own objects. The library's are renamed only if their names are not among these.
 _FOREIGN = {"args", "errno", "value", "start", "stop", "step", "registers", "channel", "ctrl", "count", "read", "write"}
 _FOREIGN |= {"_machine", "_mpy", "name", "version"}
+_VIPER_WORDS = {"int", "uint", "bool", "ptr8", "ptr16", "ptr32"}
+_OF_EVERY_MODULE = ("__name__", "__file__")
+_HOT_WEIGHT = 4  # a use in viper takes more bytes than one in bytecode, and a use in hot code is made more often
+_NEAR_NAMES = 250  # a file's first 128 names take one byte each in bytecode, and its first 32 or 160 least in viper
 
 
-def _pool(taken: Collection[str]) -> Iterator[str]:
-    """They start with an underscore, to stay out of the way of `import *` and of a program's subclasses."""
-    for length in itertools.count(1):
-        for letters in itertools.product(string.ascii_letters, repeat=length):
-            if (name := "_" + "".join(letters)) not in taken:
-                yield name
+def _uses(trees: list[ast.stmt], *kinds: type) -> Counter[str]:
+    """Weigh each name that stays in RAM as part of a function's code."""
+    uses: Counter[str] = Counter()
+    for function in (node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef)):
+        viper = syntax.is_viper(function)
+        declared = {name for node in function.body if isinstance(node, ast.Global) for name in node.names}
+        local = set(bound_in([function.args, *function.body])) - declared | (_VIPER_WORDS if viper else set())
+        for node in syntax.walk(function.body if viper else [function.args, *function.body]):
+            if isinstance(node, kinds) and getattr(node, "id", None) not in local:
+                name = getattr(node, "id", None) or getattr(node, "attr", None) or getattr(node, "arg", "")
+                uses[name] += _HOT_WEIGHT if viper or note(function, "hot") else 1
+    return uses
+
+
+def _globals_of(body: list[ast.stmt]) -> set[str]:
+    declared = [name for node in syntax.walk(body) if isinstance(node, ast.Global) for name in node.names]
+    return {*bound_in(body), *declared}
+
+
+def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
+    """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
+    functions = [node for node in syntax.walk(body) if isinstance(node, ast.FunctionDef)]
+    used = _uses([each for each in functions if everywhere or note(each, "hot")], ast.Name)
+    names = sorted(name for name in used.keys() - _globals_of(body) if hasattr(builtins, name) and name[0] != "_")
+    body[:0] = [syntax.assign(name, syntax.name(name)) for name in names if name != "super"]
+
+
+def put_common_names_first(body: list[ast.stmt]) -> None:
+    """A file numbers its names as it meets them. So begin with a statement that has them all, and does nothing."""
+    common = [
+        name for name, count in _uses(body, ast.Name, ast.Attribute, ast.arg).most_common(_NEAR_NAMES) if count > 1
+    ]
+    if sum(isinstance(node, (ast.Name, ast.Attribute)) for node in syntax.walk(body)) > _NEAR_NAMES:
+        rows = (".".join(common[at : at + 25]) for at in range(0, len(common), 25))
+        body[:0] = [syntax.statement(f"__name__ or {row}") for row in rows]
 
 
 def _classes(trees: Any) -> list[ast.ClassDef]:
@@ -37,7 +71,7 @@ class Names:
         self.program, self.units, self.files, self.kept = program, units, files, kept
         self.trees = [statement for body in files.values() for statement in body]
         self.nodes = syntax.walk(self.trees)
-        self.taken = {getattr(node, field, "") for node in self.nodes for field in ("id", "attr", "arg", "name")}
+        self.pool = Pool({getattr(node, field, "") for node in self.nodes for field in ("id", "attr", "arg", "name")})
         self.attributes: dict[str, str] = {}
         self.globals: dict[str, dict[str, str]] = {}  # by unit and symbol
 
@@ -60,7 +94,18 @@ class Names:
             | {n for each in self.kept.values() for n in each}
         )
         fixed |= {name for name in methods if name[0] != "_"} | {name for name in defined if name.endswith("__")}
-        self.attributes = dict(zip(sorted(defined - fixed), _pool(self.taken)))
+        private = defined - fixed
+        groups = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
+        groups += [
+            {each.arg for each in node.keywords}
+            for node in self.nodes
+            if isinstance(node, ast.Call) and node.keywords and note(node.keywords[0], "field")
+        ]
+        tables = [(group, Table(len(group), sorted(group - private))) for group in groups]
+        uses = _uses(self.trees, ast.Attribute)
+        for name in sorted(private, key=lambda name: (-uses[name], name)):
+            homes = [table for group, table in tables if name in group]
+            self.attributes[name] = self.pool.draw({*self.attributes.values()}, homes)
 
     def choose_globals(self) -> None:
         for unit, body in self.files.items():
@@ -98,9 +143,13 @@ class Names:
         # A traceback gives a file and a name, so no function takes that of a method in the same file.
         functions = [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
         methods = {self.attributes.get(name, name) for name in functions if name not in symbols}
-        rest = [name for name in symbols if name not in chosen]
-        chosen |= zip([name for name in rest if name in functions], _pool(self.taken | methods | used))
-        return chosen | dict(zip([name for name in rest if name not in chosen], _pool(self.taken | {*chosen.values()})))
+        own, uses = _globals_of(body), _uses(body, ast.Name)
+        fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
+        table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
+        for name in sorted(symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -uses[name], name)):
+            chosen[name] = self.pool.draw(used | methods if name in functions else used, [table] * (name in own))
+            used.add(chosen[name])
+        return chosen
 
     def final(self, symbol: str) -> str:
         """Return a symbol's name in its own file."""
