@@ -97,7 +97,7 @@ class Names:
         private = defined - fixed
         groups = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
         groups += [
-            {each.arg for each in node.keywords}
+            {str(each.arg) for each in node.keywords}
             for node in self.nodes
             if isinstance(node, ast.Call) and node.keywords and note(node.keywords[0], "field")
         ]
