@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 _BATCH = const(8)  # frames for each poll
 _BATCH_BYTES = const(2900)  # so that the program's turn, too, overlaps with a transfer
 _LARGE = const(256)  # what a full window leaves of the chip's buffer
+_SLOW_TO_SEND = const(1024)  # bytes: 80 us on the cable, which is a byte on the bus at 100 kHz
 _HELD_AT_MOST = const(8000)
 _SHORTEST = LENGTH_BYTES + 14  # a length and an Ethernet header
 _LONGEST = LENGTH_BYTES + LONGEST_FRAME
@@ -59,7 +60,7 @@ class _State:
     cable = u8(1)
     command = u8(2)  # the last one, until it is known to be taken
     awaited = u8(3)  # SN_IR_SEND_OK, until that is seen
-    unsent = u8(4)  # a frame was written that the chip has not been told to send
+    seen = u8(4)  # and from then on, until it is cleared
     faults = u8(5)  # since a frame was last sent
     read_at = u16(6)
     write_at = u16(8)
@@ -67,7 +68,8 @@ class _State:
     waiting = u16(12)  # bytes known to be in the chip from read_at on
     next_size = u16(14)  # the length that stands there, or more
     waking_since = u30(16)
-    waking = u8(20)  # the chip does not answer, and is given time to
+    unsent = u16(20)  # bytes of a frame that was written, and that the chip has not been told to send
+    waking = u8(22)  # the chip does not answer, and is given time to
 
 
 _state = new(_State)
@@ -126,6 +128,7 @@ def _ready(awaited: int) -> bool:
         if command == 0 and events & awaited == awaited:
             state.command = 0
             if events:
+                state.seen = events
                 state.awaited = state.faults = 0
             return True
         patience -= 1
@@ -134,13 +137,21 @@ def _ready(awaited: int) -> bool:
 
 
 @hot
+def _give(command: int) -> None:
+    """Sn_IR follows Sn_CR, so the same transfer clears a SEND_OK that was seen."""
+    state = _state
+    register(SN_CR | WRITE, command << 8 | state.seen, 2)
+    state.seen = 0
+    state.command = command
+
+
+@hot
 def _release_frames() -> None:
     state = _state
     if state.open and (state.command == 0 or _ready(0)):
         state.open = state.unreleased = 0
         register(SN_RX_RD | WRITE, state.read_at, 2)
-        register(SN_CR | WRITE, RECV, 1)
-        state.command = RECV
+        _give(RECV)
         state.open = 1
 
 
@@ -219,7 +230,7 @@ def send(length: int, defer: bool) -> None:
     # At most two frames are ever in the chip's 16 KiB, so Sn_TX_FSR need not be read.
     running = _write_frame(state.write_at << 8 | TX_BUFFER | WRITE, length, defer)
     state.write_at += length
-    state.unsent = 1
+    state.unsent = length
     if not running:
         flush()
 
@@ -229,10 +240,13 @@ def flush() -> None:
     state = _state
     if state.unsent and state.open and (state.command | state.awaited == 0 or _ready(state.awaited)):
         state.open = 0
-        register(SN_IR | WRITE, SN_IR_SEND_OK, 1)
+        # Clearing SEND_OK a byte after SEND saves a call, which is dear only on machine.SPI.
+        # A short frame might be out by then, and its own SEND_OK be cleared.
+        if state.seen and (state.unsent < _SLOW_TO_SEND or _prefetch):
+            register(SN_IR | WRITE, state.seen, 1)
+            state.seen = 0
         register(SN_TX_WR | WRITE, state.write_at, 2)
-        register(SN_CR | WRITE, SEND, 1)
-        state.command = SEND
+        _give(SEND)
         state.awaited = SN_IR_SEND_OK
         state.unsent = 0
         state.open = 1
@@ -246,7 +260,7 @@ def rearm() -> None:
 def _open() -> None:
     """With no heap for the code that does this, the chip stays closed, and maintain() tries again."""
     state = _state
-    state.open = state.waiting = state.unreleased = state.unsent = state.command = state.awaited = 0
+    state.open = state.waiting = state.unreleased = state.unsent = state.command = state.awaited = state.seen = 0
     release()
     heap.load("link.w5500_setup")
     from . import w5500_setup
