@@ -94,8 +94,10 @@ class CycleCount:
         in_source = _source_names(self.names_file)
         for line in self.port.exec("print_functions()").splitlines():
             address, kind, module, name = line.split()
-            key = module, name.rpartition(".")[2], "." in name
-            names.setdefault(int(address), (" or ".join(in_source.get(key, [f"{module}: {name}"])), kind))
+            if known := in_source.get((module, name.rpartition(".")[2], "." in name)):
+                names[int(address)] = " or ".join(known), kind
+            else:  # not of the library, or a variable that holds one of its functions
+                names.setdefault(int(address), (f"{module}: {name}", kind))
         summed: dict[tuple[str, str], Counter[str]] = {}
         for address, totals in functions:
             small = totals["cycles"] < busy * LEAST_SHARE
