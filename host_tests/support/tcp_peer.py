@@ -13,6 +13,7 @@ figures. With Peer(iss=), the peer's numbers on the wire start elsewhere and are
 The sockets are non-blocking. Without options, the MSS is 1460 and nothing else is negotiated.
 """
 
+import errno
 from dataclasses import dataclass
 
 import pytest
@@ -202,8 +203,8 @@ def connecting(stack, setup="", **options):
     stack.exec(f"{peer.name} = socket.socket()\n{peer.name}.setblocking(False)\n{setup}")
     try:
         stack.exec(f"{peer.name}.connect({(peer.address, peer.port)})")
-    except BlockingIOError as error:
-        assert error.errno == 115  # EINPROGRESS
+    except OSError as error:
+        assert error.errno == errno.EINPROGRESS
     peer.syn = peer.expect("SEC")
     return peer
 
