@@ -4,13 +4,15 @@ import os
 
 from ..wire.frames import TRANSPORT_AT, outgoing
 from ..wire.memory import copy
-from . import ipv4
+from . import host, ipv4
 from .ipv4 import HEADER_BYTES, MORE_FRAGMENTS, PAYLOAD_LIMIT, ip_out
-from .paths import ADDRESSES_BYTES, DIFFSERV, LOCAL, TTL
+from .paths import ADDRESSES_BYTES, DIFFSERV, IPV6_NET, LOCAL, TTL
 
 
 def send(path: bytearray, protocol: int, buffer: bytearray, length: int) -> None:
     """`buffer` is laid out as `outgoing`, and has `length` bytes of payload."""
+    if host.ipv6 and path[LOCAL] == IPV6_NET:
+        return host.ipv6.send_fragments(path, protocol, buffer, length)
     identification = int.from_bytes(os.urandom(2), "big")  # RFC 7739 section 5.2
     for at in range(0, length, PAYLOAD_LIMIT):
         size = min(PAYLOAD_LIMIT, length - at)

@@ -5,10 +5,13 @@ import errno
 from micropython import const
 
 from ..link import ethernet
+from .paths import IPV6_GROUP_NET, IPV6_NET
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from .ipv6_hooks import Ipv6Hooks
 
 ANY = b"\0\0\0\0"
 BROADCAST = b"\xff\xff\xff\xff"
@@ -27,6 +30,7 @@ dns: "tuple[bytes, ...]" = ()
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
+ipv6: "Ipv6Hooks | None" = None
 _shown = ANY, "0.0.0.0"
 
 
@@ -55,6 +59,8 @@ def parse(text: str) -> "bytes | None":
 
 def show(raw: "bytes | bytearray") -> str:
     global _shown
+    if ipv6 and (text := ipv6.show(raw)):
+        return text
     shown = _shown
     if raw != shown[0]:  # a server meets the same peer again and again
         _shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(raw[:4])
@@ -74,18 +80,20 @@ def is_multicast(peer: "bytes | bytearray") -> bool:
 
 
 def is_group(peer: "bytes | bytearray") -> bool:
-    """Say whether this is a broadcast or multicast address."""
+    """Say whether this is a broadcast or multicast address, or any other that no IPv4 host can have."""
     return peer[0] >= MULTICAST_NET or peer == words[SUBNET_BROADCAST:]
 
 
 def is_own(local: "bytes | bytearray") -> bool:
-    return local == address or local[0] == LOOPBACK_NET
+    return local == address or local[0] == LOOPBACK_NET or ipv6 is not None and ipv6.is_own(local)
 
 
 def source_for(peer: bytes) -> bytes:
     """Return the address to send to `peer` from (RFC 1122 section 3.3.4.3)."""
     if peer[0] == LOOPBACK_NET:
         return peer
+    if ipv6 and IPV6_NET <= peer[0] <= IPV6_GROUP_NET:
+        return ipv6.source_for(peer)
     if address == ANY:
         raise OSError(errno.EHOSTUNREACH, "no address yet")
     if gateway == ANY and not (is_group(peer) or on_link(peer)):

@@ -8,7 +8,7 @@ from ..core.records import view
 from ..wire.checksum import checksum
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
 from ..wire.memory import copy
-from . import ipv4, udp_message
+from . import host, ipv4, udp_message
 from .icmp_message import (
     ECHO,
     ECHO_REPLY,
@@ -20,7 +20,7 @@ from .icmp_message import (
     UNREACHABLE,
     Icmp,
 )
-from .paths import TO_GROUP, arrived
+from .paths import IPV6_NET, LOCAL, TO_GROUP, arrived
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ def send_error(buffer: bytearray, length: int, kind: int, code: int) -> None:
     """Answer the packet that has just arrived in `buffer`, with `length` bytes of payload."""
     if arrived[TO_GROUP] or throttled("icmp_error_limited", 20):
         return
+    if host.ipv6 and arrived[LOCAL] == IPV6_NET:
+        return host.ipv6.send_error(buffer, length, kind)
     quoted = ipv4.HEADER_BYTES + min(length, _LONGEST_QUOTE)
     message = view(Icmp, outgoing, TRANSPORT_AT)
     message.kind, message.code = kind, code

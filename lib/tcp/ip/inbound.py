@@ -48,7 +48,7 @@ def _receive(length: int) -> None:
     elif ip_in.protocol == ipv4.TCP and receive_tcp and not arrived[TO_GROUP]:
         receive_tcp(total - HEADER_BYTES)
     else:
-        _deliver(incoming, ip_in.protocol, total - HEADER_BYTES)
+        deliver(incoming, ip_in.protocol, total - HEADER_BYTES)
 
 
 @hot
@@ -93,16 +93,16 @@ def _receive_irregular(header: int, total: int) -> None:
         if not options.strip(header, total):
             return
     if not ip_in.fragment & _FRAGMENTED:
-        return _deliver(incoming, ip_in.protocol, total - header)
+        return deliver(incoming, ip_in.protocol, total - header)
     heap.load("ip.reassembly")
     from . import reassembly
 
     protocol = ip_in.protocol
     if whole := reassembly.receive(total - header):
-        _deliver(whole[0], protocol, whole[1])
+        deliver(whole[0], protocol, whole[1])
 
 
-def _deliver(buffer: bytearray, protocol: int, length: int) -> None:
+def deliver(buffer: bytearray, protocol: int, length: int) -> None:
     if protocol == ipv4.TCP and receive_tcp:
         if arrived[TO_GROUP] or buffer is not incoming:  # RFC 9293 MUST-57; and a segment past our MSS, reassembled
             count("tcp_not_acceptable")

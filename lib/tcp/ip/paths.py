@@ -18,6 +18,11 @@ ADDRESS_BYTES = const(4)
 ADDRESSES_BYTES = const(8)
 USUAL_TTL = const(64)
 
+# An IPv6 address appears as a handle (see ip6/handles.py), whose first byte no IPv4 packet may have.
+IPV6_NET = const(253)
+IPV6_GROUP_NET = const(254)
+WITH_IPV6 = const(3)  # this byte of an "any" address is 0 for IPv4 alone
+
 arrived = bytearray(PATH_BYTES)  # the path of the packet being received, ready for a reply
 arrived[TTL] = USUAL_TTL
 

@@ -24,7 +24,7 @@ class _Partial:
     size = 0  # known from the last fragment
     header = b""  # of the first fragment
 
-    def __init__(self, key: "tuple[bytes, int, int]") -> None:
+    def __init__(self, key: "tuple[bytes, object]") -> None:
         self.key = key
         self.path = bytes(arrived)
         self.expires = clock.seconds + _LIFETIME
@@ -52,8 +52,8 @@ class _Partial:
 _partials: "list[_Partial]" = []  # oldest first
 
 
-def _find() -> _Partial:
-    key = bytes(arrived[:ADDRESSES_BYTES]), ip_in.identification, ip_in.protocol
+def _find(identification: object) -> _Partial:
+    key = bytes(arrived[:ADDRESSES_BYTES]), identification
     for partial in _partials:
         if partial.key == key:
             return partial
@@ -61,14 +61,17 @@ def _find() -> _Partial:
     return _partials[-1]
 
 
-def receive(length: int) -> "tuple[bytearray, int] | None":
-    """Take the fragment in `incoming`. If that completes a packet, return its buffer and its payload's length."""
+def receive(length: int, identification: bytes = b"") -> "tuple[bytearray, int] | None":
+    """Take the fragment in `incoming`. If that completes a packet, return its buffer and its payload's length.
+
+    IPv6 gives its own `identification`, which is longer than the header's.
+    """
     start = (ip_in.fragment & ipv4.FRAGMENT_OFFSET) * 8
     last = not ip_in.fragment & ipv4.MORE_FRAGMENTS
     if not length or length % 8 and not last:
         count("ip_bad_fragment")
         return None
-    partial = _find()
+    partial = _find(identification or (ip_in.identification, ip_in.protocol))
     piece = bytes(memoryview(incoming)[TRANSPORT_AT : TRANSPORT_AT + length])
     if partial.pieces.get(start) == piece:
         count("ip_duplicate_fragment")

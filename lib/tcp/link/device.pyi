@@ -17,7 +17,7 @@ class Link(Protocol):
     def maintain(self) -> bool:
         """Look after the device, four times a second. Return whether the cable is up."""
     def multicast(self, wanted: bool, /) -> None:
-        """Let multicast frames in, or not."""
+        """Let multicast frames in, or not. Once IPv6 has a handler, this call lets its frames in too."""
     def release(self) -> object:
         """Leave the bus idle after an exception."""
     def rearm(self) -> None:

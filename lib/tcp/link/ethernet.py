@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 IPV4 = const(0x0800)
 ARP = const(0x0806)
+IPV6 = const(0x86DD)
 LOOPED_BACK = const(0)  # the type of a packet that did not come from the link
 _VLAN = const(0x8100)
 _VLAN_ID_MASK = const(0xFFF)
@@ -50,7 +51,7 @@ observer: "Callable[[bytearray, int], object] | None" = None  # sees each frame:
 _own = bytearray(IP_AT)  # the header of a frame to this host, laid out as `incoming`
 _own_header = view(Ethernet, _own, FRAME_AT)
 _next = bytearray(IP_AT)  # the header that address() has made, laid out as `outgoing`
-_next_header = view(Ethernet, _next, FRAME_AT)
+next_header = view(Ethernet, _next, FRAME_AT)
 addressed_for_ip = False  # IP has noted whom that header reaches, and may use it again
 
 
@@ -91,7 +92,7 @@ def address(destination: "bytes | bytearray", at: int, kind: int) -> None:
     forget_address()
     copy(_next, destination, FRAME_AT, at, MAC_BYTES)
     copy(_next, mac, SOURCE, 0, MAC_BYTES)
-    _next_header.kind = kind
+    next_header.kind = kind
 
 
 def forget_address() -> None:

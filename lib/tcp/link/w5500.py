@@ -27,6 +27,8 @@ from .w5500_registers import (
     SN_IR,
     SN_IR_RECV,
     SN_IR_SEND_OK,
+    SN_MR_BLOCK_IPV6,
+    SN_MR_BLOCK_MULTICAST,
     SN_RX_RD,
     SN_RX_RSR,
     SN_TX_WR,
@@ -73,7 +75,7 @@ class _State:
 
 
 _state = new(_State)
-_multicast = False
+_blocked = SN_MR_BLOCK_IPV6 | SN_MR_BLOCK_MULTICAST
 
 spi: "SPI"
 interrupt: "Pin | None"
@@ -266,7 +268,7 @@ def _open() -> None:
     from . import w5500_setup
 
     hopeless = state.faults == _FAULTS_BEFORE_RESET
-    if not hopeless and w5500_setup.open_socket(register, ethernet.mac, _multicast):
+    if not hopeless and w5500_setup.open_socket(register, ethernet.mac, _blocked):
         state.read_at = register(SN_RX_RD, 0, 2)
         state.write_at = register(SN_TX_WR, 0, 2)
         state.open, state.waking = 1, 0
@@ -292,10 +294,13 @@ def stop() -> None:
 
 
 def multicast(wanted: bool) -> None:
-    global _multicast
-    if wanted != _multicast:
+    global _blocked
+    blocked = SN_MR_BLOCK_IPV6 if wanted else SN_MR_BLOCK_IPV6 | SN_MR_BLOCK_MULTICAST
+    if ethernet.IPV6 in ethernet.handlers:  # it cannot do without multicast
+        blocked = 0
+    if blocked != _blocked:
         was_open = _state.open
-        _multicast, _state.open = wanted, 0  # Sn_MR is taken at OPEN
+        _blocked, _state.open = blocked, 0  # Sn_MR is taken at OPEN
         if was_open:
             _open()
 

@@ -26,8 +26,6 @@ from .w5500_registers import (
     SN_IR_DEFINED,
     SN_IR_RECV,
     SN_MR,
-    SN_MR_BLOCK_IPV6,
-    SN_MR_BLOCK_MULTICAST,
     SN_MR_MAC_FILTER,
     SN_MR_MACRAW,
     SN_RXBUF_SIZE,
@@ -113,8 +111,8 @@ def _set(register: "Register", header: int, value: int, defined: int = 0xFF) -> 
     return register(header, 0, 1) & defined == value
 
 
-def open_socket(register: "Register", mac: bytearray, multicast: bool) -> bool:
-    """Return whether the chip took every setting."""
+def open_socket(register: "Register", mac: bytearray, blocked: int) -> bool:
+    """Return whether the chip took every setting. `blocked` has the bits of Sn_MR that keep frames out."""
     if not (_awake(register) and _set(register, SIMR, 0) and _command(register, CLOSE, SOCK_CLOSED)):
         return False
     for socket in range(_SOCKETS - 1, -1, -1):  # socket 0 gets all the memory, once the others have given it up
@@ -125,7 +123,7 @@ def open_socket(register: "Register", mac: bytearray, multicast: bool) -> bool:
         if not _set(register, SHAR + index * NEXT_BYTE, byte):
             return False
     register(SN_IR | WRITE, SN_IR_DEFINED, 1)
-    mode = SN_MR_MACRAW | SN_MR_MAC_FILTER | SN_MR_BLOCK_IPV6 | (0 if multicast else SN_MR_BLOCK_MULTICAST)
+    mode = SN_MR_MACRAW | SN_MR_MAC_FILTER | blocked
     return (
         _set(register, MR, MR_PING_BLOCK, MR_DEFINED)  # the chip must answer nothing by itself
         and _set(register, SN_MR, mode)

@@ -7,7 +7,7 @@ from micropython import const
 from ..core import clock
 from ..core.counters import count
 from ..ip import host, paths
-from ..ip.paths import LOCAL, LOCAL_PORT, PATH_BYTES, PEER, PEER_PORT
+from ..ip.paths import IPV6_NET, LOCAL, LOCAL_PORT, PATH_BYTES, PEER, PEER_PORT
 from ..ip.ports import random_port
 from ..wire.frames import incoming
 from ..wire.sequence import distance
@@ -38,13 +38,18 @@ def _first_hop(connection: Connection) -> bytes:
 
 
 def connect(connection: Connection, peer: bytes, port: int) -> None:
-    if peer[0] == 0 or port == 0 or host.is_group(peer):  # MUST-46
+    is_ipv6 = host.ipv6 is not None and peer[0] == IPV6_NET
+    if peer[0] == 0 or port == 0 or host.is_group(peer) and not is_ipv6:  # MUST-46
         raise OSError(errno.EINVAL, "TCP needs one host and a port")
     if clock.seconds < opening.quiet_until:
         raise OSError(errno.EAGAIN, "quiet time")
     path = connection.words[:PATH_BYTES]
-    source = host.source_for(_first_hop(connection) or peer)
-    if not (path[LOCAL] and host.is_own(paths.local_address(path))):  # unbound, or changed since an earlier try
+    source = host.source_for(peer if is_ipv6 else _first_hop(connection) or peer)
+    other_family = path[LOCAL] and (path[LOCAL] == IPV6_NET) != is_ipv6
+    if other_family and connection in table.bound:
+        raise OSError(errno.EINVAL, "bound to an address of the other IP version")
+    # It may be unbound, or things may have changed since an earlier try.
+    if other_family or not (path[LOCAL] and host.is_own(paths.local_address(path))):
         paths.set_address(path, LOCAL, source)
     paths.set_address(path, PEER, peer)
     paths.set_port(path, PEER_PORT, port)

@@ -17,10 +17,21 @@ from ..wire.memory import copy
 from ..wire.sequence import assign
 from . import closing, opening, segment, table, time_wait
 from .rings import SCRAP_BYTES
-from .segment import ACK, DEFAULT_MSS, HEADER_BYTES, LARGEST_MSS, OWN_MSS_OPTION, SEG_ACK, SEG_SEQ, SYN, seg
+from .segment import (
+    ACK,
+    DEFAULT_IPV6_MSS,
+    DEFAULT_MSS,
+    HEADER_BYTES,
+    LARGEST_MSS,
+    OWN_MSS_OPTION,
+    SEG_ACK,
+    SEG_SEQ,
+    SYN,
+    seg,
+)
 from .tcb import RCV_NXT, SND_UNA, SYN_RECEIVED, Connection
 
-_SIZES = (64, DEFAULT_MSS, 1220, LARGEST_MSS)
+_SIZES = (64, DEFAULT_MSS, DEFAULT_IPV6_MSS, LARGEST_MSS)
 _SIZE_BITS = const(3)
 _PERIOD = const(64)  # seconds; a cookie is good in its own period and the next
 _ABANDONED = const(3)  # unanswered retransmissions of a SYN-ACK
@@ -62,7 +73,8 @@ def answer(listener: Connection) -> bool:
     time_wait.forget(arrived)  # or its record would take the ACK
     count("tcp_cookies_sent")
     _last_period = clock.seconds // _PERIOD
-    size_index = len([size for size in _SIZES[1:] if size <= (seg.mss or DEFAULT_MSS)])
+    mss = seg.mss or (DEFAULT_IPV6_MSS if arrived[paths.LOCAL] == paths.IPV6_NET else DEFAULT_MSS)
+    size_index = len([size for size in _SIZES[1:] if size <= mss])
     segment.begin(SYN | ACK)
     outgoing[SEG_SEQ:SEG_ACK] = _cookie(_number(SEG_SEQ, 0), _last_period, size_index)
     assign(outgoing, incoming, SEG_ACK, SEG_SEQ, 1)

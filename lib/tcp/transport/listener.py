@@ -23,7 +23,7 @@ def _taken(connection: Connection, local: bytes, port: int) -> bool:
     sharing = connection.tcb.reuse_address
     for other in table.bound if sharing else table.bound + table.connections():
         if other is not connection and paths.port(other.words, LOCAL_PORT) == port and other.tcb.owner:
-            if local == host.ANY or paths.local_address(other.words) in (local, host.ANY):
+            if not (local[0] and other.words[LOCAL]) or paths.local_address(other.words) == local:
                 if other.tcb.state == LISTEN or not (sharing and other.tcb.reuse_address):
                     return True
     return False

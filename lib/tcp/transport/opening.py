@@ -6,7 +6,7 @@ import os
 from micropython import const
 
 from ..core import clock, heap
-from ..ip import paths
+from ..ip import host, paths
 from ..wire.frames import incoming
 from ..wire.sequence import assign
 from . import budget, deadlines, table, time_wait
@@ -88,8 +88,10 @@ def offer_options(connection: Connection) -> None:
 
 
 def effective_mss(connection: Connection, size: int) -> int:
-    """MUST-16: take off the timestamps, and the room for a source route."""
-    size = min(size, connection.settings.get("mss", LARGEST_MSS))
+    """MUST-16: take off the timestamps, and the room for a source route. A size of 0 means the default."""
+    if host.ipv6 and connection.words[paths.LOCAL] == paths.IPV6_NET:
+        size = host.ipv6.segment_size(size)
+    size = min(size or DEFAULT_MSS, connection.settings.get("mss", LARGEST_MSS))
     if "route" in connection.settings:
         size -= _ROUTE_BYTES
     if connection.tcb.stamps:
@@ -109,6 +111,6 @@ def accept_syn(connection: Connection) -> None:
     tcb.stamps &= seg.stamp_at != 0
     if tcb.stamps:
         assign(connection.words, incoming, TS_RECENT, seg.stamp_at, 0)
-    tcb.mss = effective_mss(connection, seg.mss or DEFAULT_MSS)
+    tcb.mss = effective_mss(connection, seg.mss)
     tcb.snd_wnd = tcb.max_snd_wnd = tcp_in.window  # a SYN's is not scaled
     tcb.heard_at = clock.seconds

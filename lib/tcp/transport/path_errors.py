@@ -44,7 +44,8 @@ def suspect_black_hole(connection: Connection) -> None:
 
 def _lower(connection: Connection, size: int) -> bool:
     tcb = connection.tcb
-    mss = opening.effective_mss(connection, max(size, DEFAULT_MSS))  # those go without Don't Fragment
+    least = opening.effective_mss(connection, 0)  # over IPv4 those go without Don't Fragment
+    mss = max(opening.effective_mss(connection, max(size, 1)), least)
     if mss >= tcb.mss:
         return False
     _lowered[connection] = _lowered.get(connection, (tcb.mss,))[0], clock.seconds + _RESTORE_SECONDS

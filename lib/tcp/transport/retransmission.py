@@ -6,7 +6,7 @@ from micropython import const
 
 from ..core import clock, heap
 from ..core.counters import count
-from ..ip import arp, paths
+from ..ip import arp, host, paths
 from . import closing, deadlines, opening
 from .deadlines import PERSIST, PROBE, RETRANSMIT, rto
 from .output import output
@@ -49,7 +49,8 @@ def _back_off(connection: Connection) -> None:
     tcb.rtt_end = 0  # Karn
     tcb.backoff = min(tcb.backoff + 1, 255)
     if tcb.backoff == connection.settings.get("r1", R1):
-        arp.doubt(paths.peer_address(connection.words))
+        peer = paths.peer_address(connection.words)
+        (host.ipv6.doubt if host.ipv6 and peer[0] == paths.IPV6_NET else arp.doubt)(peer)
         tcb.soft_error = tcb.soft_error or errno.ETIMEDOUT  # SHLD-9
 
 

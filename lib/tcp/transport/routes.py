@@ -49,7 +49,7 @@ def _accept(option: bytes) -> bool:
 
 
 def _add(length: int) -> int:
-    if ip_out.protocol != ipv4.TCP:
+    if ip_out.protocol != ipv4.TCP or ip_out.source_net == paths.IPV6_NET:
         return length
     local, peer = bytes(outgoing[SOURCE:DESTINATION]), bytes(outgoing[DESTINATION:TRANSPORT_AT])
     path = paths.new_path(local, tcp_out.source_port, peer, tcp_out.destination_port)

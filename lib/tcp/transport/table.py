@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core.hot import hot
-from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS
+from ..ip.paths import ADDRESSES_BYTES, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS, WITH_IPV6
 from ..wire.memory import same_word
 from .tcb import LISTEN, Connection
 
@@ -41,7 +41,9 @@ def find_listener(path: bytearray) -> "Connection | None":
     for listener in bound:
         words = listener.words
         if words[LOCAL_PORT + 1] == path[LOCAL_PORT + 1] and words[LOCAL_PORT] == path[LOCAL_PORT]:
-            if listener.tcb.state == LISTEN and (not words[LOCAL] or same_word(words, path, LOCAL, LOCAL)):
+            if listener.tcb.state == LISTEN and (
+                same_word(words, path, LOCAL, LOCAL) if words[LOCAL] else path[LOCAL] != IPV6_NET or words[WITH_IPV6]
+            ):
                 return listener
     return None
 

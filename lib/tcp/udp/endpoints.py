@@ -4,7 +4,19 @@ from micropython import const
 
 from ..core.counters import count
 from ..ip import host, ipv4, paths
-from ..ip.paths import ADDRESS_BYTES, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TO_GROUP, arrived, local_address, peer_address
+from ..ip.paths import (
+    ADDRESS_BYTES,
+    IPV6_GROUP_NET,
+    IPV6_NET,
+    LOCAL,
+    LOCAL_PORT,
+    PEER,
+    PEER_PORT,
+    TO_GROUP,
+    arrived,
+    local_address,
+    peer_address,
+)
 from ..ip.ports import follow_address, random_port
 from . import datagrams
 
@@ -42,9 +54,17 @@ class Endpoint:
     def queued(self) -> int:
         return sum(map(len, self.queue)) + _OVERHEAD * len(self.queue)
 
+    def is_ipv4_only(self) -> bool:
+        own = self.path
+        if own[LOCAL]:
+            return not IPV6_NET <= own[LOCAL] <= IPV6_GROUP_NET
+        return self.bound and not own[paths.WITH_IPV6]
+
     def takes(self, path: bytearray) -> bool:
         own = self.path
         if self.port() != paths.port(path, LOCAL_PORT):
+            return False
+        if IPV6_NET <= path[LOCAL] <= IPV6_GROUP_NET and self.is_ipv4_only():
             return False
         if own[LOCAL] and (local := local_address(own)) != (asked := local_address(path)):
             # As with lwIP, the board's own address hears broadcasts.
@@ -65,7 +85,7 @@ def sender(datagram: bytes) -> "tuple[bytes, int]":
 def taken(endpoint: Endpoint, local: bytes, number: int) -> bool:
     for other in in_use:
         if other is not endpoint and other.port() == number:
-            if local == host.ANY or local_address(other.path) in (local, host.ANY):
+            if not (local[0] and other.path[LOCAL]) or local_address(other.path) == local:
                 if not (endpoint.reuse_address and other.reuse_address):
                     return True
     return False
