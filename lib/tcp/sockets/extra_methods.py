@@ -99,6 +99,9 @@ def _fits(sock: "socket", data: "Buffer") -> bool:
     """Say whether a write would be taken whole, or fail with an error of its own."""
     connection = sock._open()
     tcb = connection.tcb
+    if not engine.interrupted():
+        with engine.lock:
+            tcb.insistent = True
     return size_in_bytes(data, False) <= budget.send_room(connection) or tcb.state < ESTABLISHED or tcb.fin_wanted
 
 

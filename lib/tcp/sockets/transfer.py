@@ -39,6 +39,8 @@ def pump(connection: Connection, step: "Step", data: object, at: int, end: int, 
         with engine.lock:
             at += step(connection, data, at, end - at)
             if at < enough and not _is_over(connection, step is put):
+                if step is put:
+                    connection.tcb.insistent = timeout_ms != 0
                 engine.work()
                 moved = step(connection, data, at, end - at)
                 at += moved

@@ -63,6 +63,7 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
     connection.words[:PATH_BYTES] = path
     tcb = connection.tcb
     tcb.error = tcb.soft_error = tcb.backoff = tcb.retransmissions = 0  # the program may be trying again
+    tcb.looped = host.is_own(peer)
     opening.offer_options(connection)
     opening.begin(connection, SYN_SENT)
 

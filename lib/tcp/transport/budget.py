@@ -2,9 +2,10 @@
 
 Every queue may always hold a scrap's 256 bytes, so no connection can stop another. For more, it
 claims whole chunks from the budget. A receiver claims for the window that it offers too, so an
-offer is never taken back. A queue that is moving may claim half of what the others have left, and
-any other an eighth of what is left above a third of the budget, up to three chunks. A connection
-that is alone may claim three quarters. The budget is at most half of the free heap.
+offer is never taken back. A queue that is moving may claim half of what the others have left, or
+three quarters if its connection is alone. No other queue may touch the last third of the budget.
+Of the rest it may claim an eighth, up to three chunks; or all, if its connection is alone or the
+program waits to write. The budget is at most half of the free heap.
 """
 
 import gc
@@ -66,8 +67,8 @@ def set_defaults(tcb: "Tcb") -> None:
 @hot
 def _share(tcb: "Tcb", left: int, earned: int) -> int:
     """Return the chunks that a queue may have in all, of those `left` by other queues."""
-    if state.claimed == tcb.snd_claim + tcb.rcv_claim:
-        return left - left // 4
+    if state.claimed == tcb.snd_claim + tcb.rcv_claim and not tcb.looped:
+        return max(left - state.reserved, min(left - left // 4, earned))
     return max(min((left - state.reserved + 7) // 8, _MODEST), min((left + 1) // 2, earned))
 
 
@@ -162,6 +163,8 @@ def send_room(connection: "Connection") -> int:
     tcb = connection.tcb
     left = state.chunks - state.claimed + tcb.snd_claim
     chunks = max(_share(tcb, left, chunks_for(tcb.snd_head, tcb.snd_wnd)), tcb.snd_claim)
+    if tcb.insistent:
+        chunks = max(chunks, left - state.reserved)
     return max(min(rings.capacity(tcb.snd_head, chunks), tcb.snd_buf) - tcb.snd_queued, 0)
 
 

@@ -72,6 +72,8 @@ class Tcb:
     fin_wanted = flag(19, 1)
     discarding = flag(19, 2)  # the program will read no more
     data_lost = flag(19, 3)  # received, but closed before it was read
+    insistent = flag(19, 4)  # the program cannot go on until its write is taken whole
+    looped = flag(19, 5)  # it has connected to this very host
 
     backoff = u8(20)
     snd_scale = u8(21)
