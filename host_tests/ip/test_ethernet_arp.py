@@ -21,6 +21,11 @@ def ping(number, source=PEER):
     return IP(src=source, dst=BOARD) / ICMP(seq=number)
 
 
+def neighbours(stack):
+    cache, size, seconds_left = stack.eval("tcp.ip.arp.cache, tcp.ip.arp.ENTRY_BYTES, tcp.ip.arp.SECONDS_LEFT")
+    return sum(map(bool, cache[seconds_left::size]))
+
+
 @pytest.fixture
 def stack(make_stack):
     stack = make_stack(answer_arp=False)
@@ -65,7 +70,7 @@ def test_a_request_is_answered_and_its_sender_learnt(stack):
 
 def test_a_probe_for_our_address_is_answered(stack):
     stack.inject(arp(sender="0.0.0.0"))
-    assert [frame.op for frame in stack.sent()] == [2] and stack.eval("len(tcp.ip.arp.cache)") == 0
+    assert [frame.op for frame in stack.sent()] == [2] and neighbours(stack) == 0
 
 
 def test_padding_shows_nothing_of_an_earlier_frame(stack):
@@ -120,8 +125,9 @@ def test_an_entry_in_use_is_refreshed_before_it_ends(stack):
 
 def test_a_flood_of_requests_is_limited_and_displaces_no_entry_in_use(stack):
     stack.inject(arp(), PING)
+    stack.advance(seconds=5)  # so that it is the oldest
     stack.inject(*[bytes(arp(sender=f"192.0.2.{number}")) for number in range(3, 253)])
-    assert stack.count("arp_reply_limited") == 51 and stack.eval("len(tcp.ip.arp.cache)") == 16
+    assert stack.count("arp_reply_limited") == 50 and neighbours(stack) == 16
     stack.sent_raw()
     stack.inject(PING)
     assert ICMP in stack.sent()[0]

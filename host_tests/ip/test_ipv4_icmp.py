@@ -117,7 +117,7 @@ def test_pings_and_resets_are_limited(stack, provocation, limit, counter):
 
 
 def test_a_connection_is_refused_before_tcp_has_loaded(stack):
-    stack.exec("del tcp.ip.ipv4.handlers[6]")
+    stack.exec("tcp.ip.inbound.receive_tcp = None")
     stack.inject(packet(TCP(dport=9)))
     assert [(frame[ICMP].type, frame[ICMP].code) for frame in stack.sent()] == [(3, 3)]
 

@@ -7,7 +7,10 @@ import pytest
 
 from support.tcp_peer import Peer, accepted, connected, connecting, error_of, in_state, set_option
 
-HELD = "__import__('tcp.transport.pool').transport.pool.state[1], tcp.transport.table.size"  # buffers and TCBs
+
+def held(stack):
+    """Return the chunks that are claimed, and the TCBs."""
+    return stack.claimed(), stack.eval("tcp.transport.table.size")
 
 
 def test_fin_follows_the_queued_data_and_everything_is_given_back(stack):
@@ -18,7 +21,7 @@ def test_fin_follows_the_queued_data_and_everything_is_given_back(stack):
     peer.send("A")
     peer.expect("FPA", length=540)
     peer.send("FA")
-    assert (peer.state(), stack.eval(HELD)) == ("TIME-WAIT", (0, 0))
+    assert (peer.state(), held(stack)) == ("TIME-WAIT", (0, 0))
 
 
 def test_half_close_in_each_direction(stack):
@@ -37,7 +40,7 @@ def test_data_can_be_read_after_the_connection_has_ended(stack):
     assert [row["state"] for row in stack.eval("tcp.connections()")] == ["LISTEN", "TIME-WAIT"]
     stack.advance(minutes=5)
     assert stack.eval("s.read(), s.close()")[0] == b"last words"
-    assert stack.eval(HELD) == (0, 0)
+    assert held(stack) == (0, 0)
 
 
 @pytest.mark.parametrize("state", ["FIN-WAIT-1", "FIN-WAIT-2", "CLOSING", "LAST-ACK", "TIME-WAIT"])
@@ -53,7 +56,7 @@ def test_closing_with_unread_data_sends_a_reset(stack):
     peer.send("PA", b"unread")
     stack.exec("s.close()")
     peer.expect("RA", seq=101)
-    assert stack.eval(HELD) == (0, 0)
+    assert held(stack) == (0, 0)
 
 
 def test_data_after_close_gets_a_reset(stack):
@@ -114,7 +117,7 @@ def test_linger_of_zero_aborts_and_flushes_the_queues(stack):
     peer = connected(stack, set_option("SOL_SOCKET", "SO_LINGER", struct.pack("ii", 1, 0)), window=0)
     stack.exec("s.send(b'never sent'); s.close()")
     peer.expect("RA", seq=101)
-    assert stack.eval(HELD) == (0, 0)
+    assert held(stack) == (0, 0)
 
 
 @pytest.mark.parametrize("answer_after, waited", [(100, 100), (9000, 3000)])
@@ -164,6 +167,41 @@ def test_a_new_syn_reopens_time_wait(stack, stamps, seq, stamp, reopens):
     answer = new.expect("SA" if reopens else "A")
     assert new.state() == ("SYN-RECEIVED" if reopens else "TIME-WAIT")
     assert not reopens or 2 < (answer.frame.seq - old.syn.frame.seq) % (1 << 32) < 1 << 31
+
+
+@pytest.mark.parametrize("seq", [301, 302])
+def test_time_wait_ignores_a_fin_with_no_ack(stack, seq):
+    peer = in_state(stack, "TIME-WAIT")
+    stack.advance(seconds=200)
+    peer.send("F", seq=seq)
+    peer.expect_nothing()
+    stack.advance(seconds=41)
+    assert peer.state() == "CLOSED"
+
+
+def test_time_wait_returns_if_the_syn_that_reopened_it_was_an_old_duplicate(stack):
+    old, new = in_state(stack, "TIME-WAIT"), Peer(stack)
+    new.send("S", seq=900)
+    new.expect("SA")
+    new.send("R", seq=901)
+    assert old.state() == "TIME-WAIT"
+    old.send("FA", seq=301)
+    old.expect("A", seq=102, ack=302)
+
+
+def test_time_wait_ends_once_the_reopened_connection_is_established(stack):
+    in_state(stack, "TIME-WAIT")
+    new = accepted(stack, shown_irs=900)
+    new.send("R")
+    assert new.state() == "CLOSED"
+
+
+def test_syn_in_time_wait_with_no_listener_is_challenged(stack):
+    peer = in_state(stack, "TIME-WAIT")
+    stack.exec("server.close()")
+    peer.send("S", seq=900)
+    peer.expect("A", seq=102, ack=302)
+    assert peer.state() == "TIME-WAIT"
 
 
 def test_rebooted_peer_gets_past_time_wait(stack):

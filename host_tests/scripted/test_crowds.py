@@ -9,9 +9,9 @@ CROWD = 40
 WATCH = """
 from tcp.core import counters, engine
 bursts = []
-def note(last=[counters.frames[1]]):
-    bursts.append(counters.frames[1] - last[0])
-    last[0] = counters.frames[1]
+def note(last=[counters.traffic.sent]):
+    bursts.append(counters.traffic.sent - last[0])
+    last[0] = counters.traffic.sent
     return 0
 engine.pollers.insert(0, note)
 """

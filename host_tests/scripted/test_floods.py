@@ -60,6 +60,25 @@ def test_wrong_or_old_cookie_is_reset(flooded):
     assert error_of(flooded, "server.accept()") == errno.EAGAIN
 
 
+def test_cookie_is_good_into_the_next_period(flooded):
+    flooded.advance(seconds=63)
+    flood(flooded, 17, 51000)
+    peer = cookie_for(flooded)
+    flooded.advance(seconds=64)
+    peer.send("A")
+    assert peer.state() == "ESTABLISHED"
+
+
+def test_cookie_cannot_be_foreseen_from_an_earlier_start(make_stack):
+    def cookie():
+        stack = make_stack()
+        listen(stack)
+        flood(stack)
+        return cookie_for(stack).board_shift
+
+    assert cookie() != cookie()
+
+
 def test_abandoned_syns_make_way_for_a_connection_with_options(flooded):
     flooded.advance(seconds=7)
     assert accepted(flooded, sack=True).status()["options"] == ("sack",)
@@ -69,7 +88,13 @@ def test_flood_cannot_use_up_a_small_connection_limit(make_stack):
     stack = make_stack(config={"max_connections": 3})
     listen(stack)
     flood(stack)
-    assert [accepted(stack, port=port, name=f"s{port}").state() for port in (1, 2, 3)] == ["ESTABLISHED"] * 3
+    for port in 1, 2, 3:
+        peer = Peer(stack, port=port)
+        peer.send("S")
+        peer.expect("SA")
+        peer.send("A")
+        stack.exec(f"s{port} = server.accept()[0]")
+    assert [Peer(stack, port=port).state() for port in (1, 2, 3)] == ["ESTABLISHED"] * 3
 
 
 def test_cookie_reopens_time_wait(stack):

@@ -237,15 +237,19 @@ def test_stalled_connections_do_not_starve_another(stack):
         fill_window(stalled)
         stack.exec(f"stalled{number}.write(bytes(50_000))")
     peer = accepted(stack)
+    edge, began = peer.seq + peer.syn.window, stack.now
     for turn in range(10):
-        message = bytes([turn]) * 1460
-        assert error_of(stack, "s.recv(1460)") == errno.EAGAIN
-        peer.send("PA", message)
-        assert stack.eval("s.send(s.recv(1460))") == 1460
-        assert b"".join(segment.data for segment in peer.received()) == message
+        message, echo, first = bytes([turn]) * 1460, b"", peer.seq
+        while echo != message:
+            peer.send("PA", message[peer.seq - first : edge - first])
+            stack.exec("s.sendall(s.recv(1460))")
+            answers = peer.received()
+            echo += b"".join(segment.data for segment in answers)
+            edge = answers[-1].ack + answers[-1].window
+    assert edge - peer.seq >= 1460 and stack.now == began
 
 
-def test_reading_reopens_a_window_of_less_than_a_segment_with_the_smallest_pool(stack):
+def test_reading_reopens_a_window_of_less_than_a_segment_with_the_smallest_budget(stack):
     stack.exec("nic.config(buffers=4096)")
     peer = accepted(stack)
     peer.send("A", bytes(1460))
@@ -274,15 +278,15 @@ ethernet.observer = overflow
 
 def test_a_full_send_queue_leaves_room_for_the_window_that_was_offered(stack):
     peer = accepted(stack)
-    assert stack.eval("s.send(bytes(30000))") == 18 * 1024
+    assert stack.eval("s.send(bytes(30000))") == 24 * 1024
     for _ in range(peer.syn.window // 1460):
         peer.send("A", FULL)
     assert stack.eval("s.status()['unread']") == 14600
     assert stack.count("tcp_no_buffer") == 0
 
 
-@pytest.mark.parametrize("round_trip_ms, window", [(1, 15360), (20, 30720)])
-def test_a_large_pool_offers_more_than_the_chip_holds_only_to_a_distant_peer(stack, round_trip_ms, window):
+@pytest.mark.parametrize("round_trip_ms, window", [(1, 15360), (20, 31744)])
+def test_a_large_budget_offers_more_than_the_chip_holds_only_to_a_distant_peer(stack, round_trip_ms, window):
     stack.exec("nic.config(buffers=96 * 1024)")
     listen(stack)
     peer = Peer(stack)

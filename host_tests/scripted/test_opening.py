@@ -240,6 +240,15 @@ def test_initial_numbers_and_ports_differ_after_a_reboot(make_stack):
     assert min(ports + other_ports) >= 49152
 
 
+def test_initial_number_has_a_key_of_its_own_at_each_start(make_stack):
+    def boot():  # with the same clock, so that only the key can differ
+        stack = make_stack(setup="clock.origin[:] = bytes(4)")
+        listen(stack)
+        return initial_number(stack)
+
+    assert boot() != boot()
+
+
 def test_quiet_time_holds_back_every_sequence_number_for_one_msl(make_stack):
     stack = make_stack(config={"quiet_time": True})
     listen(stack)

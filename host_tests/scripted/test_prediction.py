@@ -10,11 +10,12 @@ from scapy.utils import checksum
 from support.scripted import BOARD_MAC, PEER_MAC
 from support.tcp_peer import Peer, listen
 
+pytestmark = pytest.mark.source_only  # a build inlines the prediction
+
 SAME_NUMBERS = "from tcp.transport import opening\nopening.secret = bytes(16)\nclock.origin[:] = bytes(4)\n"
 NO_SHORTCUT = """
-from tcp.link import ethernet
 from tcp.transport import prediction
-prediction.predicted = ethernet.shortcut = lambda _: False
+prediction.predicted = lambda _: False
 """
 ANSWER = "s = server.accept()[0]; s.setblocking(False); s.send(bytes(100))"
 OUTCOME = """
@@ -22,8 +23,9 @@ def outcome():
     rows = tcp.connections()
     for connection in tcp.transport.table.connections():
         tcp.transport.closing.abort(connection, 0)
-    if tcp.transport.closing.time_wait:
-        tcp.transport.closing.time_wait.clear()
+        tcp.transport.closing.close(connection)
+    records = tcp.transport.time_wait.records
+    records[:] = bytes(len(records))
     return rows
 """
 NUMBERS_AND_FLAGS = range(38, 50)

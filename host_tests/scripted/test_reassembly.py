@@ -19,8 +19,9 @@ def send(peer, start, end, flags="A"):
 
 
 def chunks_in_use(stack):
-    stack.exec("from tcp.transport import pool")
-    return stack.eval("pool.state[1]")
+    """Count the chunks that hold data, and not those that are only claimed for a window."""
+    rings = stack.eval("[[bool(chunk) for chunk in each.received or ()] for each in tcp.transport.table.connections()]")
+    return sum(map(sum, rings))
 
 
 def test_out_of_order_data_is_kept_and_acknowledged_at_once(stack):
@@ -112,21 +113,32 @@ def test_out_of_order_state_is_bounded(stack):
     assert stack.eval("s.read()") == STREAM[:17]
 
 
-def test_held_data_gives_way_when_the_pool_is_full(make_stack):
+def test_all_of_the_smallest_window_can_come_out_of_order(make_stack):
     stack = make_stack(config={"buffers": 4096})
     peer = accepted(stack, sack=True)
     send(peer, 0, 1000)
     send(peer, 1000, 2000)
     assert stack.eval("s.read()") == STREAM[:2000]
-    send(peer, 2060, 2900)  # its ACK reopens the window
-    send(peer, 2900, 3500)
-    assert send(peer, 3500, 4900) == (2000, (2060, 4900)) and chunks_in_use(stack) == 3
-    assert send(peer, 2000, 2060) == (2060,)  # or the same could happen at each retransmission
-    assert stack.eval("s.read()") == STREAM[2000:2060] and chunks_in_use(stack) == 0
+    edge = 2000 + peer.status()["receive_window"]
+    for start in range(2060, edge, 1000):
+        answer = send(peer, start, min(start + 1000, edge))
+    assert answer == (2000, (2060, edge))
+    assert send(peer, 2000, 2060) == (edge,)
+    assert stack.eval("s.read()") == STREAM[2000:edge] and chunks_in_use(stack) == 0
+
+
+def test_held_data_gives_way_when_the_heap_is_full(stack):
+    peer = accepted(stack, sack=True)
+    assert send(peer, 1100, 2000) == (0, (1100, 2000))
+    stack.exec("rings = tcp.transport.rings; new_chunk = rings._new_chunk; rings._new_chunk = lambda: None")
+    assert send(peer, 0, 1100) == (0,) and chunks_in_use(stack) == 0  # or the same could happen at each retransmission
+    stack.exec("rings._new_chunk = new_chunk")
+    send(peer, 0, 1100)
+    assert send(peer, 1100, 2000) == (2000,) and stack.eval("s.read()") == STREAM[:2000]
 
 
 @pytest.mark.parametrize("ending", ["s.close()", "s.abort()", "s.shutdown(0)"])
-def test_held_data_returns_to_the_pool(stack, ending):
+def test_held_data_is_given_back(stack, ending):
     peer = accepted(stack, sack=True)
     send(peer, 5000, 6000)
     assert chunks_in_use(stack) == 2

@@ -223,10 +223,22 @@ def test_more_sack_blocks_than_the_scoreboard_holds(stack):
 
 def test_a_tail_loss_probe_resends_the_last_segment(stack):
     receiver = Receiver(stack, 16, sack=True).grow()
+    stack.advance(RTT)
     receiver.ack(13)
     assert receiver.wait(PROBE - 10) == []
     assert receiver.wait(10) == [15]
     assert receiver.ack(13, (15, 16)) == [13, 14]
+    assert not stack.count("tcp_retransmission_timeouts")
+
+
+@pytest.mark.parametrize("writes", [[4000], [1000] * 4], ids=["one write", "four"])
+def test_a_tail_loss_probe_follows_a_burst_from_idle(stack, writes):
+    peer = accepted(stack, rtt=RTT, mss=MSS, sack=True)
+    stack.advance(seconds=5)
+    stack.exec(f"for size in {writes}: s.send(bytes(size))")
+    assert len(peer.received()) == 4
+    stack.advance(PROBE)
+    peer.expect("PA", seq=at(3), length=MSS)
     assert not stack.count("tcp_retransmission_timeouts")
 
 

@@ -1,6 +1,7 @@
-"""Reads and writes that an error or a full pool cuts short."""
+"""Reads and writes that an error or a spent budget cuts short."""
 
 import errno
+import random
 
 import pytest
 
@@ -18,7 +19,7 @@ def test_a_timeout_raises_and_keeps_the_bytes(stack, call):
         assert error_of(stack, call) == errno.ETIMEDOUT
     peer.send("FPA", b"end")
     assert stack.eval("s.read()") == 3 * DATA + b"end"
-    assert stack.eval("__import__('sys').modules['tcp.transport.pool'].state[1]") == 0
+    assert stack.claimed() == 0
 
 
 def test_bytes_that_go_back_leave_out_of_order_data_in_its_place(stack):
@@ -31,14 +32,18 @@ def test_bytes_that_go_back_leave_out_of_order_data_in_its_place(stack):
     assert stack.eval("s.read(13)") == b"one two three"
 
 
-def test_bytes_that_cannot_go_back_are_returned(stack):
-    stack.exec("nic.config(buffers=4096)")
+@pytest.mark.parametrize("buffers", [4096, 49152])
+@pytest.mark.parametrize("call", ["s.read(99_000)", "s.read()", "s.readinto(bytearray(99_000))", "s.readline()"])
+def test_more_can_go_back_than_the_budget_or_a_ring_holds(stack, buffers, call):
+    stack.exec(f"nic.config(buffers={buffers})")
     peer = accepted(stack)
+    stream = random.Random(0).randbytes(41_000).replace(b"\n", b" ")
+    for turn, at in enumerate(range(0, 40_000, 1000), 1):
+        stack.inject(peer.segment("PA", stream[at : at + 1000]), after=turn)
     stack.exec("s.settimeout(0.5)")
-    stack.exec("from tcp.sockets import short_reads")
-    assert stack.eval(f"short_reads.outcome(s, bytes(8000), 8000, -{errno.ETIMEDOUT})") == 8000
-    peer.send("PA", DATA)
-    assert stack.eval("s.recv(5000)") == DATA
+    assert error_of(stack, call) == errno.ETIMEDOUT
+    peer.send("FA", stream[40_000:])
+    assert stack.eval("s.recv(7) + s.read()") == stream
 
 
 def test_reading_to_the_end_tells_a_reset_from_a_close(stack):
@@ -58,9 +63,9 @@ def test_a_sized_read_returns_what_came_before_a_reset(stack):
     assert error_of(stack, "s.read(5000)") == errno.ECONNRESET
 
 
-def test_sendall_without_blocking_sends_all_or_nothing_when_the_pool_is_short(stack):
+def test_sendall_without_blocking_sends_all_or_nothing_when_the_budget_is_short(stack):
+    stack.exec("nic.config(buffers=4096)")
     peer = accepted(stack)
-    stack.exec("s.setblocking(False); nic.config(buffers=4096)")
     assert error_of(stack, "s.sendall(bytes(8000))") == errno.EAGAIN
     assert peer.received() == []
     stack.exec("s.sendall(bytes(1000))")

@@ -9,8 +9,6 @@ import random
 import struct
 import sys
 
-_TASKS_DUE = 2  # in engine._state
-
 
 def chance(probability):
     return probability and random.random() < probability
@@ -66,7 +64,7 @@ class Host:
         self.clock.use(lambda: (world.epoch + world.now) & 0x3FFFFFFF)  # as ticks_ms() on a board
         self.engine, self.socket = self.module("core.engine"), self.module("socket")
         self.frames, self.ethernet = self.module("wire.frames"), self.module("link.ethernet")
-        self.pool = self.module("transport.pool")
+        self.budget = self.module("transport.budget").state
         self.nic = self.module("interface").Interface(self)
         self.nic.config(timer=False, **config)
         if address:
@@ -120,17 +118,17 @@ class Host:
         handled = self.engine.poll()
         if self.engine.last_error:
             raise self.engine.last_error
-        assert self.pool.state[1] <= self.pool.state[0], "the pool is over its limit"
+        assert self.budget.claimed <= self.budget.configured, "the budget is overdrawn"
         return handled
 
     def due_in(self):
-        return max(self.clock.until(self.engine._state[_TASKS_DUE]), 0)
+        return self.engine.until_tasks()
 
     def assert_empty(self):
         assert not self.tcp.connections(), self.tcp.connections()
         assert not self.module("transport.table").connections(), "a TCB did not return"
         assert not self.module("transport.deadlines").watched, "a timer still runs"
-        assert not self.pool.state[1], "a buffer did not return"
+        assert not self.budget.claimed, "a buffer did not return"
         assert not self.count("repairs") and not self.count("out_of_memory"), self.tcp.counters()
 
 
