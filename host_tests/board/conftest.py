@@ -50,7 +50,8 @@ import pytest
 from support import library as support_library
 from support.dnsmasq import start_dnsmasq
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
-from tcpboard import bundle
+from support.servers import keys  # noqa: F401
+from tcpboard import bundle, standard_modules
 from tcpboard.board_port import BoardPort
 from tcpboard.board_program import BoardProgram
 from tcpboard.emulator import EmulatedBoard
@@ -145,7 +146,8 @@ def make_board(firmware, network):
     with contextlib.ExitStack() as cleanup:
 
         def make(files=None, library=True, profile=PROFILE, image="RPI_PICO"):
-            files = (library_files(profile=profile) if library else {}) | (files or {})
+            hook = {"boot.py": standard_modules.boot_program()} if image == "W5500_EVB_PICO" else {}  # as `flash` does
+            files = (library_files(profile=profile) | hook if library else {}) | (files or {})
             board = cleanup.enter_context(Board(image_path(image), network, files))
             board.profile = profile if library else None
             cleanup.callback(check_conduct, board)

@@ -1,35 +1,12 @@
 """Unchanged libraries on top of the stack: Microdot, requests, asyncio and ssl; and an MQTT broker."""
 
-import sys
-
 import pytest
 
 from support.dnsmasq import start_dnsmasq
 from support.network import HOST_ADDRESS, require
+from support.servers import start_broker, start_web_server
 
 PAGE = "0123456789" * 5000
-
-WEB_SERVER = f"""
-import http.server, ssl, sys, threading
-
-class Handler(http.server.BaseHTTPRequestHandler):
-    def do_GET(self, body=b"0123456789" * 5000):
-        self.send_response(200)
-        self.send_header("Content-Length", len(body))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def do_POST(self):
-        self.do_GET(self.rfile.read(int(self.headers["Content-Length"])))
-
-plain, secure = (http.server.ThreadingHTTPServer(("{HOST_ADDRESS}", port), Handler) for port in (80, 443))
-context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-context.load_cert_chain(sys.argv[1] + "/cert.pem", sys.argv[1] + "/key.pem")
-secure.socket = context.wrap_socket(secure.socket, server_side=True)
-threading.Thread(target=secure.serve_forever).start()
-print("serving", flush=True)
-plain.serve_forever()
-"""
 
 MICRODOT = """
 import asyncio, ssl, sys
@@ -57,7 +34,7 @@ asyncio.run(main())
 @pytest.fixture
 def web_server(network, keys):
     start_dnsmasq(network)
-    network.start(sys.executable, "-c", WEB_SERVER, keys).expect("serving")
+    start_web_server(network, keys)
 
 
 @pytest.mark.parametrize(("scheme", "requests"), [("http", 200), ("https", 24)])
@@ -167,12 +144,9 @@ def test_asyncio_timeouts_cancellation_and_errors(network):
     assert board.finish().splitlines() == one_round * 2 + ["OSError 111", "TimeoutError"]
 
 
-def test_mqtt_with_mosquitto(network, tmp_path):
+def test_mqtt_with_mosquitto(network, keys):
     """The client makes the socket calls that umqtt.simple makes."""
-    settings = tmp_path / "mosquitto.conf"
-    settings.write_text(f"user root\nlistener 1883 {HOST_ADDRESS}\nallow_anonymous true\nlog_type all\n")
-    broker = network.start(require("mosquitto", "mosquitto"), "-c", settings)
-    broker.expect("running")
+    broker = start_broker(network, keys)
     listener = network.start(require("mosquitto_sub", "mosquitto-clients"), "-h", HOST_ADDRESS, "-t", "up", "-C", 1)
     broker.expect("Sending SUBACK")
     board = network.micropython("""

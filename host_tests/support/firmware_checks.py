@@ -58,10 +58,15 @@ def iperf_server(network, start):
 EXAMPLES = {check.__name__: check for check in (echo_server, http_client, asyncio_server, iperf_server)}
 
 
-def status_page_in_browser(network, folder):
+def browser(folder):
+    """Return the start of Chromium's command line."""
     chromium = [require("chromium", "chromium"), "--headless", "--no-sandbox", "--disable-gpu", "--no-proxy-server"]
     options = ["--disable-background-networking", "--disable-dev-shm-usage", f"--user-data-dir={folder}/browser"]
-    document = network.run(*chromium, *options, "--dump-dom", f"http://{BOARD_ADDRESS}/", timeout=180)
+    return [*chromium, *options]
+
+
+def status_page_in_browser(network, folder):
+    document = network.run(*browser(folder), "--dump-dom", f"http://{BOARD_ADDRESS}/", timeout=180)
     tables = {
         name: [re.findall(r"<td>(.*?)</td>", row) for row in re.findall(r"<tr><td>.*?</tr>", rows)]
         for name, rows in re.findall(r'<table id="(\w+)">(.*?)</table>', document)
