@@ -6,11 +6,12 @@ from scapy.layers.inet import IP, UDP
 from support.dhcp_server import Server
 from support.scripted import PEER
 
-TRANSIENT = "dhcp dhcp_message probing link_local mdns mdns_records dns_message lookup adverts settings".split()
+TRANSIENT = "dhcp dhcp_message probing link_local mdns mdns_records dns_message lookup adverts settings status".split()
 
 
 def loaded(stack):
-    return {name.rpartition(".")[2] for name in stack.eval("list(__import__('sys').modules)")} & set(TRANSIENT)
+    files = "[name for name, each in __import__('sys').modules.items() if hasattr(each, '__file__')]"
+    return {name.rpartition(".")[2] for name in stack.eval(files)} & set(TRANSIENT)
 
 
 def asking_for(name):
@@ -35,6 +36,14 @@ def test_nothing_stays_after_a_lease_a_query_a_lookup_or_a_renewal(make_stack):
     assert stack.eval("socket.getaddrinfo('micropython.local', 1)[0][-1][0] == nic.ifconfig()[0]")
     stack.advance(seconds=100)
     assert (stack.count("dhcp_leases"), loaded(stack)) == (2, set())
+
+
+def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_between(stack):
+    stack.exec("nic.config(hostname='hall'); nic.config('mac'), nic.config('hostname'), tcp.connections()")
+    for _ in range(30):
+        assert loaded(stack) == set()
+        stack.advance(100)
+    assert len([frame for frame in stack.sent() if DNS in frame]) == 5  # three probes and two announcements
 
 
 def test_background_work_waits_while_the_program_is_importing(make_stack):

@@ -82,13 +82,16 @@ def test_an_endless_request_is_cut_off(network, status_page):
     assert ask(network, b"GET / HTTP/1.0\r\n\r\n").startswith("HTTP/1.0 200 ")
 
 
-def test_closing_the_status_page_frees_its_port(network):
-    source = """
+@pytest.mark.parametrize("before", ["status_page.close()", ""], ids=["closed", "asked by bind"])
+def test_the_status_page_gives_up_its_port(network, before):
+    source = f"""
         import tcp_status
-        tcp_status.serve(nic).close()
+        status_page = tcp_status.serve(nic)
+        {before}
         listener = socket.socket()
         listener.bind(("0.0.0.0", 80))
         listener.listen(1)
+        status_page.close()
         print("ready")
         listener.accept()[0].write(b"mine")
     """

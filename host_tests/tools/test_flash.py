@@ -148,7 +148,7 @@ def test_the_first_release_is_replaced_whole(plug_in, flash):
         (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
         (board.flash / name).write_text(content)
     assert "2 removed" in flash(board.port)
-    expected = bundle.board_files(boards.load("w5500_evb_pico"), None)
+    expected = bundle.board_files(boards.load("w5500_evb_pico"), None) | standard_modules.modules()
     assert board.files() == expected | {bundle.BOARD_FILE: settings.encode(), "main.py": bundle.main_program()}
 
 

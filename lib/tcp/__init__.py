@@ -60,8 +60,10 @@ def counters() -> "dict[str, int]":
 
 def connections() -> "list[dict[str, object]]":
     """Return the status of each TCP listener and connection."""
+    heap.load("transport.status")
     from .transport import status
 
+    heap.unload("transport.status")
     return status.connections()
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .services.state import Advert
 
 _DHCP_DELAY_MS = const(200)  # a program that sets an address straight after active(True) never loads DHCP
-_SETTINGS_SECONDS = const(2)  # for which settings.py stays in RAM after a call
+_SETTINGS_SECONDS = const(2)  # for which settings.py stays in RAM after a call that a program may repeat
 
 NO_LINK = const(0)
 NO_ADDRESS = const(1)
@@ -103,10 +103,11 @@ class Interface:
                 self._publish()
                 self._tick()
         if self._timer is not False and not self._running:
-            if hasattr(machine, "Timer"):
-                from .core import background_timer as background
-            else:
-                from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
+            with heap.packed():
+                if hasattr(machine, "Timer"):
+                    from .core import background_timer as background
+                else:
+                    from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
             self._background = background
             background.stop()
             background.start(self._link, self._timer)
@@ -218,6 +219,11 @@ class Interface:
         return ipconfig(self, name, values)
 
     def config(self, *name: str, **values: "Any") -> "Any":
+        if not values:  # what programs often show, and so should load nothing
+            if name == ("mac",):
+                return bytes(ethernet.mac)
+            if name == ("hostname",) and self._named:
+                return self.hostname
         self._load_settings()
         from .settings import config
 

@@ -67,6 +67,8 @@ def wait_for_lease(nic: "Interface") -> None:
 def _one_name(names: "tuple[str, ...]", values: "dict[str, Any]") -> bool:
     if len(names) > 1 or names and values:
         raise TypeError("give one name to read, or keywords to set")
+    if values:
+        heap.unload("settings")  # a program may poll what it reads, but it sets a thing once
     return bool(names)
 
 
@@ -161,6 +163,7 @@ def advertise(
 
         adverts = changed(nic._adverts, service, port, name, txt)
     finally:
+        heap.unload("settings")
         heap.unload("services.adverts")
         heap.unload("services.dns_message")
     if port is not None and not nic._wants_mdns:

@@ -4,8 +4,8 @@ MicroPython never moves an object. One that is made while garbage fills the bott
 lands high up, and splits the largest free block for as long as it lives.
 
 For the build: load() and unload() are the only places where the library names a module by a string. The name is
-a literal at each call, relative to the package, as in "services.dhcp". A module that is ever unloaded must stay a
-file of its own, and nothing that stays loaded may keep one of its functions, classes or instances.
+a literal at each call, relative to the package, as in "services.dhcp". A module that is ever unloaded shares a file
+only with those that go with it, and nothing that stays loaded may keep one of its functions, classes or instances.
 """
 
 import gc

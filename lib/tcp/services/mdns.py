@@ -31,7 +31,7 @@ _SLOW_PROBE_MS = const(5000)
 _UNIQUE = const(0x8000)  # in a record's class it flushes caches, and in a question's it asks for unicast
 _LEGACY_TTL = const(10)
 _LONGEST_BODY = const(1400)
-_STAY_LOADED = const(2)  # seconds, and so longer than anything below must be remembered
+_STAY_LOADED = const(2)  # seconds after a message, and so longer than anything below must be remembered
 
 _multicast_at: "dict[Record, int]" = {}
 _delayed: "list[Record]" = []
@@ -94,27 +94,20 @@ def _probe_again(delay_ms: int = 0) -> None:
     _delayed.clear()
     _wait(delay_ms + os.urandom(1)[0])
     responder.phase = _FIRST_PROBE
-    responder.keep_until = clock.seconds + _STAY_LOADED
 
 
 def _step() -> None:
-    if host.address == host.ANY:
-        responder.due = None  # until there is one
-        return
     if responder.phase == FIRST_PHASE:
         return _probe_again()
     own = _own()
     if responder.phase <= _LAST_PROBE:
         _wait(_PROBE_MS)
-        responder.keep_until = clock.seconds + _STAY_LOADED
         for name in _unique_names(own):
             claims = [_encoded(each, 0xFFFF, False) for each in own if each[0] == name and each[1] != NSEC]
             _transmit(dns.header(0, 0, 1, 0, len(claims), 0) + dns.question(name, ANY, IN | _UNIQUE) + b"".join(claims))
     elif responder.phase <= _LAST_ANNOUNCEMENT:
         responder.held = host_name(responder.hostname)
         _respond([each for each in own if each[1] != NSEC])
-        if not _multicast_at:
-            responder.keep_until = 0
     else:
         _respond(_delayed)
     _delayed.clear()

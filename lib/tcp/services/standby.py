@@ -67,30 +67,42 @@ def _is_over(service: "Service") -> bool:
     return True
 
 
-def _attend() -> None:
-    # Modules are imported from the bottom up, since each nested import takes a tenth of an RP2040's C stack.
-    if _begins(client):
-        with heap.packed():
-            from . import dhcp_message, probing  # noqa: F401, I001
-            from . import dhcp
+# Modules are imported from the bottom up, since each nested import takes a tenth of an RP2040's C stack.
 
-            dhcp.work()
-        client.retry_at = 0
+
+def _run_dhcp() -> None:
+    with heap.packed():
+        from . import dhcp_message, probing  # noqa: F401, I001
+        from . import dhcp
+
+        dhcp.work()
+    client.retry_at = 0
+
+
+def _run_mdns() -> None:
+    with heap.packed():
+        from . import dns_message, mdns_records  # noqa: F401, I001
+        from . import mdns
+
+        mdns.work()
+    responder.retry_at = 0
+
+
+def _attend() -> None:
+    if _begins(client):
+        _run_dhcp()
     if _is_over(client):
         heap.unload("services.dhcp")
         heap.unload("services.dhcp_message")
         heap.unload("services.probing")
+        heap.pack()  # what the program makes next then takes their place
     if _begins(responder):
-        with heap.packed():
-            from . import dns_message, mdns_records  # noqa: F401, I001
-            from . import mdns
-
-            mdns.work()
-        responder.retry_at = 0
+        _run_mdns()
     if _is_over(responder):
         heap.unload("services.mdns")
         heap.unload("services.mdns_records")
         heap.unload("services.dns_message")
+        heap.pack()
 
 
 def _start_over(service: "Service") -> None:
@@ -100,8 +112,8 @@ def _start_over(service: "Service") -> None:
 
 
 def _probe_again() -> None:
-    responder.held = b""
-    if responder.hostname:
+    responder.held, responder.words, responder.due = b"", (), None
+    if responder.hostname and host.address != host.ANY:
         _start_over(responder)
 
 
@@ -154,13 +166,11 @@ def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> Non
     if hostname != responder.hostname:
         responder.host_conflicts = responder.advert_conflicts = 0
     responder.inbox.clear()
-    responder.held, responder.words, responder.retry_at = b"", (), 0
-    responder.phase, responder.due = FIRST_PHASE, clock.now if hostname else None
-    responder.hostname, responder.adverts = hostname, adverts
+    responder.hostname, responder.adverts, responder.retry_at = hostname, adverts, 0
+    _probe_again()
     if not hostname:
         datagrams.services.pop(MDNS_PORT, None)
         igmp.leave(MDNS_GROUP)
-    engine.wake_in(0)
 
 
 datagrams.services[DHCP_PORT] = _hear_dhcp

@@ -19,7 +19,7 @@ from ..firmware_check import TESTED, Firmware
 
 # Whatever else is in these places is stale, and a stale .py would hide the .mpy beside it.
 _PROGRAMS = [f"lib/{name}.{kind}" for name in ("tcp_status", "tcp_boot") for kind in ("py", "mpy")]
-OURS = ("lib/tcp", "lib/tcp_examples", *_PROGRAMS, bundle.BOARD_FILE)
+OURS = ("lib/tcp", "lib/tcp_examples", "lib/tcp_status", *_PROGRAMS, bundle.BOARD_FILE)
 SHADOWS = ("tcp", "tcp.py", "tcp.mpy")  # found before /lib
 EARLIER_MAINS = ("d0662be79b1cdf99",)  # the digests of the default main.py of earlier releases
 NO_LINK, NO_ADDRESS, READY = range(3)

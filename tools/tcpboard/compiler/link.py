@@ -128,7 +128,11 @@ class _File:
     def name_unit(self, node: ast.AST) -> None:
         if named := named_module(node, self.program):
             unit = self.units.of[str(named.value)]
-            if syntax.called(node) == UNLOAD and unit != named.value:
+            if (
+                syntax.called(node) == UNLOAD
+                and unit != named.value
+                and (unit == ROOT or unit not in self.program.modules)
+            ):
                 refuse(node, f"{named.value!r} shares a file with other modules, and cannot be unloaded")
             named.value = unit
             self.linker.wanted.add(unit)

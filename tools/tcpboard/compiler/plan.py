@@ -21,9 +21,14 @@ class Plan:
         return _matches(module, self.early)
 
 
+_SHARED = "ip.udp_message", "udp.datagrams", "services.state", "services.probing", "services.dns_message"
+
 LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
-    joined={ROOT: [ROOT], "_stack": ["interface", "socket", "transport.listener"]},
+    joined={ROOT: [ROOT], "_stack": ["interface", "socket", "transport.listener"]}
+    # A service that comes and goes is one file, so that its names, which stay, lie below its code in the heap.
+    # What it shares with others is named first, and so keeps a file of its own.
+    | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")},
     early=("link.*", "core.background_*"),
 )
 

@@ -1,4 +1,4 @@
-"""A status page that is served in the background, so that the REPL or your own program keeps the foreground."""
+"""Reading a request, and making the page. This leaves RAM after each call, so it keeps no state of its own."""
 
 import errno
 import gc
@@ -6,17 +6,18 @@ import gc
 from micropython import const
 
 import tcp
-from tcp import socket
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Iterable
 
-_SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
+    from . import Server
+
 _MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
 _MOST_ROWS = const(12)
 _LONGEST_LINE = const(128)
 _LONGEST_REQUEST = const(32768)  # an endless one would starve the program
+_GARBAGE_BYTES = const(3000)  # what outlasts the call would lie above the garbage, and split the free heap
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <link rel="icon" href="data:,"><title>%s</title><style>:root{color-scheme:light dark}
@@ -81,73 +82,53 @@ def response(nic: "Any", request_line: bytes) -> bytes:
     return head.encode() + (b"" if method == "HEAD" else body)
 
 
-class _Client:
-    def __init__(self, peer: "Any") -> None:
-        self.peer = peer
-        self.start = b""  # of the request; the rest is not kept
-        self._last = b""
-        self._size = 0
-
-    def read_request(self) -> bool:
-        """Read what has come, and return whether it ends a request. Raises EAGAIN while more is awaited."""
-        while self._size < _LONGEST_REQUEST and (data := self.peer.recv(512)):
-            self._size += len(data)
-            self.start += data[: _LONGEST_LINE - len(self.start)]
-            data = (self._last + data).replace(b"\r", b"")
-            self._last = data[-1:]
-            if b"\n\n" in data:
-                return True
-        return False
+def _read_request(client: "list[Any]") -> bool:
+    """Read what has come, and return whether it ends a request. Raises EAGAIN while more is awaited."""
+    peer, start, last, size = client
+    while size < _LONGEST_REQUEST and (data := peer.recv(256)):
+        start += data[: _LONGEST_LINE - len(start)]  # the rest is not kept
+        size += len(data)
+        data = (last + data).replace(b"\r", b"")
+        last = data[-1:]
+        client[1:] = start, last, size
+        if b"\n\n" in data:
+            return True
+    return False
 
 
-class Server:
-    """Everything here runs in callbacks, between two bytecodes of the program: it never waits for a request."""
+def _serve(server: "Server", client: "list[Any]") -> None:
+    peer = client[0]
+    try:
+        if _read_request(client):
+            reply = response(server.nic, client[1].split(b"\n")[0])
+            gc.collect()
+            peer.settimeout(1)  # the page fits the send buffer, so this waits only if the pool is empty
+            peer.sendall(reply)
+    except OSError as error:
+        if error.errno == errno.EAGAIN:
+            return
+    server.clients.remove(client)
+    peer.close()
 
-    def __init__(self, nic: "Any", port: int) -> None:
-        self._nic = nic
-        self._clients: list[_Client] = []
-        self._listener = socket.socket()
-        self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        self._listener.bind(("0.0.0.0", port))
-        self._listener.listen(_MOST_CLIENTS)
-        self._listener.setblocking(False)
-        self._listener.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, self._accept)
 
-    def close(self) -> None:
-        self._listener.close()
-        while self._clients:
-            self._drop(self._clients[0])
+def attend(server: "Server") -> None:
+    earlier: "Any" = gc.threshold()
+    gc.threshold(_GARBAGE_BYTES)
+    try:
+        _attend(server)
+    finally:
+        gc.threshold(earlier)
 
-    def _drop(self, client: _Client) -> None:
-        self._clients.remove(client)
-        client.peer.close()
 
-    def _accept(self, _: object) -> None:
-        for _ in range(_MOST_CLIENTS):
-            try:
-                client = _Client(self._listener.accept()[0])
-            except OSError:
-                return
-            if len(self._clients) == _MOST_CLIENTS:
-                self._drop(self._clients[0])
-            self._clients.append(client)
-            client.peer.setblocking(False)
-            client.peer.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, lambda _, client=client: self._serve(client))
-            self._serve(client)
-
-    def _serve(self, client: _Client) -> None:
+def _attend(server: "Server") -> None:
+    for client in server.clients[:]:
+        _serve(server, client)
+    for _ in range(_MOST_CLIENTS):
         try:
-            if client.read_request():
-                client.peer.settimeout(1)  # the page fits the send buffer, so this waits only if the pool is empty
-                client.peer.sendall(response(self._nic, client.start.split(b"\n")[0]))
-        except OSError as error:
-            if error.errno == errno.EAGAIN:
-                return
-        except MemoryError:
-            pass  # the program needs the heap more than the page does
-        self._drop(client)
-
-
-def serve(nic: "Any", port: int = 80) -> Server:
-    """Start serving the page, and return at once. The result's close() frees the port."""
-    return Server(nic, port)
+            client = [server.listener.accept()[0], b"", b"", 0]
+        except OSError:
+            return
+        server.drop(_MOST_CLIENTS - 1)
+        server.clients.append(client)
+        server.watch(client[0])
+        _serve(server, client)
