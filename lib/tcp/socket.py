@@ -8,7 +8,7 @@ from .core import heap
 from .ip import host
 from .sockets import addresses, stream
 from .sockets.constants import AF_INET as AF_INET
-from .sockets.constants import IPPROTO_UDP
+from .sockets.constants import IPPROTO_ICMP, IPPROTO_UDP, SOCK_RAW
 from .sockets.constants import SO_REUSEADDR as SO_REUSEADDR
 from .sockets.constants import SOCK_DGRAM as SOCK_DGRAM
 from .sockets.constants import SOCK_STREAM as SOCK_STREAM
@@ -44,8 +44,13 @@ def inet_ntop(_af: int, address: bytes) -> str:
 
 
 def _other_class(af: int, type: int, proto: int) -> "type[socket]":
+    if (int(af), int(type), int(proto)) == (AF_INET, SOCK_RAW, IPPROTO_ICMP):  # None is a TypeError
+        heap.load("sockets.raw")
+        from .sockets.raw import RawSocket
+
+        return RawSocket
     if af != AF_INET or type != SOCK_DGRAM or proto not in (0, IPPROTO_UDP):
-        raise OSError(errno.EINVAL, "only AF_INET, with SOCK_STREAM or SOCK_DGRAM")
+        raise OSError(errno.EINVAL, "only AF_INET, with SOCK_STREAM, SOCK_DGRAM, or SOCK_RAW for ICMP")
     heap.load("sockets.datagram")
     from .sockets.datagram import DatagramSocket
 

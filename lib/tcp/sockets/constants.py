@@ -9,6 +9,7 @@ SOCK_STREAM = const(1)
 SOCK_DGRAM = const(2)
 SOCK_RAW = const(3)
 IPPROTO_IP = const(0)
+IPPROTO_ICMP = const(1)
 IPPROTO_TCP = const(6)
 IPPROTO_UDP = const(17)
 

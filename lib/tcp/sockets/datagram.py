@@ -75,10 +75,12 @@ class _NoConnection:
     """What any method of a TCP socket runs into, if it is not replaced below."""
 
     def __getattr__(self, name: str) -> "Any":
-        raise OSError(errno.EOPNOTSUPP, "not for a UDP socket")
+        raise OSError(errno.EOPNOTSUPP, "only for a TCP socket")
 
 
 class DatagramSocket(socket):
+    _protocol = "UDP"
+    _endpoint_class = Endpoint
     _connection: "Any" = _NoConnection()
     _endpoint: "Endpoint | None" = None  # made at first use
     _closed = False
@@ -87,7 +89,7 @@ class DatagramSocket(socket):
         pass
 
     def __repr__(self) -> str:
-        return "<socket UDP closed>" if self._closed else "<socket UDP %s:%d>" % self.getsockname()
+        return "<socket %s %s>" % (self._protocol, "closed" if self._closed else "%s:%d" % self.getsockname())
 
     def _opened(self) -> Endpoint:
         if self._closed:
@@ -97,7 +99,7 @@ class DatagramSocket(socket):
                 _release_dropped()
                 if len(endpoints.in_use) >= _SOCKETS:
                     raise OSError(errno.ENOBUFS, "too many UDP sockets: close one")
-            endpoint = Endpoint()
+            endpoint = self._endpoint_class()
             endpoint.owner = id(self) - id(endpoint) & LARGEST_U30
             endpoints.in_use.insert(0, endpoint)
             self._endpoint = endpoint
@@ -186,7 +188,7 @@ class DatagramSocket(socket):
         if peer:
             paths.set_address(path, PEER, peer)
             paths.set_port(path, PEER_PORT, port)
-        if not (path[PEER] and paths.port(path, PEER_PORT)):
+        if not path[PEER] or endpoint.needs_port and not paths.port(path, PEER_PORT):
             raise OSError(errno.EINVAL, "a datagram needs a host and a port") if peer else OSError(errno.ENOTCONN)
         peer = paths.peer_address(path)
         paths.set_address(path, LOCAL, _source(paths.local_address(path), peer))
@@ -201,7 +203,7 @@ class DatagramSocket(socket):
         if engine.interrupted():
             return self._send_later(data, size, peer, port)
         with engine.lock:
-            datagrams.send(self._path_to(peer, port), data, size)
+            self._opened().send(self._path_to(peer, port), data, size)
         return size
 
     def _send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
@@ -210,7 +212,7 @@ class DatagramSocket(socket):
 
         def send(kept: bytearray) -> None:
             try:
-                datagrams.send(self._path_to(peer, port), kept, size)
+                self._opened().send(self._path_to(peer, port), kept, size)
             except OSError as error:  # the next call reports it
                 if self._endpoint:
                     self._endpoint.error = error.errno or errno.EIO

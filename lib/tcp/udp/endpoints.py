@@ -31,6 +31,8 @@ class Endpoint:
     owner = 0  # where its socket is (see wire/dropped.py)
     error = 0  # reported once
     bound = False  # by the program, which may choose a port even after sending from another
+    needs_port = True
+    send = staticmethod(datagrams.send)
     reuse_address = False
     broadcast = True  # only remembered: as with lwIP, a broadcast needs no permission
     multicast_ttl = 1
@@ -46,7 +48,7 @@ class Endpoint:
 
     def choose_port(self) -> None:
         """Take a random port, unless there is one."""
-        while not self.port():
+        while self.needs_port and not self.port():
             number = random_port()
             if not any(other.port() == number for other in in_use):
                 paths.set_port(self.path, LOCAL_PORT, number)
@@ -62,7 +64,7 @@ class Endpoint:
 
     def takes(self, path: bytearray) -> bool:
         own = self.path
-        if self.port() != paths.port(path, LOCAL_PORT):
+        if self.port() != paths.port(path, LOCAL_PORT) or not self.port():
             return False
         if IPV6_NET <= path[LOCAL] <= IPV6_GROUP_NET and self.is_ipv4_only():
             return False

@@ -1,0 +1,60 @@
+"""SOCK_RAW for ICMP. A program sends whole messages, checksum included, and reads each behind its IP header."""
+
+from micropython import const
+
+from ..core import heap
+from ..ip import icmp, ipv4
+from ..ip.paths import LOCAL, PEER, arrived, local_address, peer_address
+from ..udp import endpoints
+from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
+from ..wire.memory import copy
+from .datagram import DatagramSocket
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..core.pointers import Buffer
+
+_NO_PORT = b"\0\0"
+
+
+class _RawEndpoint(endpoints.Endpoint):
+    """It shares the limits of UDP's endpoints, but has no port, and so takes no datagram."""
+
+    needs_port = False
+
+    def hears(self, path: bytearray) -> bool:
+        own = self.path
+        if own[LOCAL] and local_address(own) != local_address(path):
+            return False
+        return not own[PEER] or peer_address(own) == peer_address(path)
+
+    @staticmethod
+    def send(path: bytearray, data: "Buffer", size: int) -> None:
+        buffer = outgoing if size <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + size)
+        copy(buffer, data, TRANSPORT_AT, 0, size)
+        if buffer is outgoing:
+            return ipv4.send(path, ipv4.ICMP, size, 0)
+        heap.load("ip.fragmentation")
+        from ..ip import fragmentation
+
+        fragmentation.send(path, ipv4.ICMP, buffer, size)
+
+
+class RawSocket(DatagramSocket):
+    _protocol = "ICMP"
+    _endpoint_class = _RawEndpoint
+
+    def bind(self, address: "Any") -> None:
+        super().bind((address[0], 0))
+
+
+def _observe(buffer: bytearray, length: int) -> None:
+    for endpoint in endpoints.in_use:
+        if isinstance(endpoint, _RawEndpoint) and endpoint.hears(arrived):
+            packet = memoryview(buffer)[IP_AT : TRANSPORT_AT + length]
+            endpoints.enqueue(endpoint, peer_address(arrived) + _NO_PORT + packet)
+
+
+icmp.observers.append(_observe)
