@@ -185,6 +185,10 @@ def test_a_traceback_leads_back_to_the_source(package):
     ]
 
 
+def test_a_class_keeps_the_names_of_its_constants(package):
+    assert package({"__init__.py": "class Radio:\n    IF_STA = 7"}).run("print(tcp.Radio.IF_STA)") == "7"
+
+
 def test_assigning_a_pair_allocates_nothing(package):
     built = package({"__init__.py": "def swap(a, b):\n    a, b = b, a\n    return a - b"})
     assert built.run("import micropython\nmicropython.heap_lock()\nprint(tcp.swap(1, 3))") == "2"

@@ -94,6 +94,7 @@ class Names:
             | {n for each in self.kept.values() for n in each}
         )
         fixed |= {name for name in methods if name[0] != "_"} | {name for name in defined if name.endswith("__")}
+        fixed |= {name for name in defined if name[0].isupper()}  # such as WLAN.IF_STA
         private = defined - fixed
         groups = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
         groups += [
