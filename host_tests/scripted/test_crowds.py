@@ -36,3 +36,17 @@ def test_a_loop_of_calls_and_then_its_retransmissions_are_broken_up_by_polls(sta
     stack.exec("engine.poll()")
     assert stack.eval("sum(bursts)") == CROWD
     assert stack.eval("max(bursts)") <= 2
+
+
+def test_a_delayed_ack_is_on_time_while_the_timers_of_a_crowd_are_gone_through(stack):
+    for number in range(CROWD):
+        accepted(stack, port=41000 + number, name=f"s{number}", window=0)
+        stack.exec(f"s{number}.send(b'x')")
+    stack.advance(seconds=100)
+    peer = accepted(stack)
+    for _ in range(6):
+        stack.exec("World.now += 250; engine.poll()", poll=False)  # the first slice of a round
+        began = stack.now
+        peer.send("PA", b"x")
+        stack.advance(300)
+        assert peer.expect("A", ack=peer.seq).time - began <= 42

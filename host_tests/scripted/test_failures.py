@@ -180,6 +180,15 @@ def test_icmp_error_reaches_only_the_connection_and_bytes_that_it_quotes(stack):
     assert (stack.eval(SO_ERROR), other.status()["soft_error"]) == (errno.EHOSTUNREACH, 0)
 
 
+@pytest.mark.parametrize("window", [65535, 0], ids=["predicted", "full path"])
+def test_progress_clears_a_soft_error(stack, window):
+    peer, segment = with_data_in_flight(stack)
+    icmp(stack, segment, 3, 1)
+    assert peer.status()["soft_error"] == errno.EHOSTUNREACH
+    peer.send("A", window=window)
+    assert stack.eval(SO_ERROR) == 0
+
+
 def test_source_quench_changes_nothing(stack):
     peer, segment = with_data_in_flight(stack)
     before = peer.status()

@@ -3,9 +3,10 @@
 import random
 import socket
 import textwrap
+import time
 from concurrent.futures import ThreadPoolExecutor
 
-from support.network import BOARD_ADDRESS, HOST_ADDRESS, PIPES, STATIC
+from support.network import BOARD_ADDRESS, HOST_ADDRESS, PATIENCE, PIPES, STATIC
 from tcpboard import unix_port
 
 PORT = 5000
@@ -101,3 +102,15 @@ def exchange(peer, data):
         peer.sendall(data)
         peer.shutdown(socket.SHUT_WR)
         return answer.result()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.1)
+
+
+def kernel_count(network, name):
+    """Return one of the namespace's counters, by the name that nstat gives it."""
+    return int(network.run("nstat", "--ignore", "--noupdate", "--zeros", name).split()[-2])

@@ -27,6 +27,7 @@ class End:
 
     write_size = read_size = 65521
     write_pause = read_pause = 0  # the longest, in ms
+    writes_from = reads_from = 0  # moments
     polls = False  # touch the socket only when select.poll would say that it is ready
     half_closes = True  # or else it closes once it has read and written everything
     quits = None  # "close" or "abort", after `lifetime` ms
@@ -84,7 +85,7 @@ class End:
 
     def _converse(self):
         world = self.world
-        write_at = read_at = world.now
+        write_at, read_at = self.writes_from, self.reads_from
         quit_at = world.now + self.lifetime
         while not self._complete():
             if self.quits and world.now >= quit_at:
@@ -144,8 +145,8 @@ def spawn_pair(client, dialler, server, listener, port, delay=0):
     client.face(server)
     listener.bind(("0.0.0.0", port))
     listener.listen(1)
-    client.world.spawn(server.run(listener))
-    client.world.spawn(client.run(dialler, (server.host.address, port), delay))
+    client.world.spawn(server.run(listener), port)
+    client.world.spawn(client.run(dialler, (server.host.address, port), delay), port)
 
 
 class Watchdog:

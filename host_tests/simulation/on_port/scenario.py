@@ -1,12 +1,10 @@
 """Seeded runs: `scenario.py FIRST COUNT [trace]`. The last line printed is the failed seeds and the summed counters."""
 
-import hashlib
 import json
-import random
 import sys
 from random import choice, randint
 
-from world import Faults, Host, World, chance
+from world import Faults, Host, World, chance, use_seed
 
 from programs import End, Watchdog, spawn_pair
 
@@ -125,8 +123,7 @@ def describe(world, kind, ends):
 
 
 def run(seed):
-    # MicroPython's generator starts alike from neighbouring seeds.
-    random.seed(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4], "big"))
+    use_seed(seed)
     kind = choice(("perfect", "faulty", "faulty", "faulty", "harsh", "harsh"))
     world = World(near_a_wrap(5000))
     world.trace = "trace" in sys.argv

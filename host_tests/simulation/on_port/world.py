@@ -3,6 +3,7 @@
 The library is importable as `left` and as `right`. All chance comes from `random`, so a seed fixes a run.
 """
 
+import hashlib
 import heapq
 import os
 import random
@@ -12,6 +13,11 @@ import sys
 
 def chance(probability):
     return probability and random.random() < probability
+
+
+def use_seed(seed):
+    """MicroPython's generator starts alike from neighbouring seeds."""
+    random.seed(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4], "big"))
 
 
 class SeededOs:
@@ -40,6 +46,10 @@ class Faults:
     def __init__(self, **values):
         for name, value in values.items():
             setattr(self, name, value)
+
+
+def _ports(frame):
+    return struct.unpack_from(">HH", frame, 34)
 
 
 def _mark_congestion(frame):
@@ -86,6 +96,8 @@ class Host:
         if chance(loss) or faults.outage[0] <= now < faults.outage[1] or len(inbox) >= faults.capacity:
             return
         if frame[13] == 0:  # IPv4: ARP has no checksum, and a wire's own is not modelled
+            if self.world.dead_ports.intersection(_ports(frame)):
+                return
             if frame[15] & 3 and chance(faults.congestion):
                 _mark_congestion(frame)
             if chance(faults.corruption):
@@ -97,12 +109,13 @@ class Host:
 
     def receive(self):
         handled = 0
-        while handled < 4 and self.inbox and self.inbox[0][0] <= self.world.now:
+        while handled < self.world.batch and self.inbox and self.inbox[0][0] <= self.world.now:
             _, serial, frame = heapq.heappop(self.inbox)
             if self.world.trace:
                 print("arrival", self.world.now, self.package, abs(serial))
             self.frames.incoming[6 : 6 + len(frame)] = frame
             self.ethernet.receive(len(frame))
+            self.world.ports_heard.update((None,) + _ports(frame))
             handled += 1
         return handled
 
@@ -133,9 +146,10 @@ class Host:
 
 
 class World:
-    """Programs are generators. Each yields the most ms that it may sleep: any frame that arrives wakes it."""
+    """Programs are generators. Each yields the most ms that it may sleep: a frame for its port, or any, wakes it."""
 
     trace = False
+    batch = 4  # frames that a stack reads at once
     longest_step = 20_000
     slack = 0.25  # of a quiet spell so far
 
@@ -143,6 +157,8 @@ class World:
         self.epoch = epoch  # what the stacks' clocks show at the start
         self.now = 0
         self.hosts = ()
+        self.ports_heard = set()  # since the programs last ran; None stands for any
+        self.dead_ports = set()  # the wire loses whatever is to or from these
         self._programs = []
         self._stirred_at = 0
 
@@ -151,12 +167,13 @@ class World:
         for host in self.hosts:
             host.nic.active(True)
 
-    def spawn(self, program):
-        self._programs.append([0, program])
+    def spawn(self, program, port=None):
+        self._programs.append([0, program, port])
 
-    def _run_programs(self, woken):
+    def _run_programs(self):
+        ports, self.ports_heard = self.ports_heard, set()
         for entry in self._programs[:]:
-            if woken or entry[0] <= self.now:
+            if entry[2] in ports or entry[0] <= self.now:
                 try:
                     entry[0] = self.now + next(entry[1])
                 except StopIteration:
@@ -167,7 +184,7 @@ class World:
         left, right = self.hosts
         before = left.sent + right.sent
         handled = left.poll() + right.poll()
-        self._run_programs(handled)
+        self._run_programs()
         if handled or left.sent + right.sent != before:
             self._stirred_at = self.now
         lateness = min(int((self.now - self._stirred_at) * self.slack), self.longest_step)
@@ -175,7 +192,7 @@ class World:
         for host in self.hosts:
             if host.inbox:
                 following = min(following, max(host.inbox[0][0], self.now))
-        for wake_at, _ in self._programs:
+        for wake_at, _, _ in self._programs:
             following = min(following, wake_at)
         self.now = following
 

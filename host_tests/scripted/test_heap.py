@@ -1,0 +1,70 @@
+"""What the buffers and the reads take of the program's heap."""
+
+import pytest
+
+from support.tcp_peer import accepted
+
+PIECE = bytes(500)  # the harness needs heap for each segment too
+MEASURES = """
+import gc
+
+def used():
+    gc.collect()
+    return gc.mem_alloc()
+
+def leave_only_the_room():
+    global ballast, room
+    ballast = None
+    for size in 16_000, 500, 8:
+        try:
+            while True:
+                ballast = ballast, bytearray(size)
+        except MemoryError:
+            pass
+    room = None
+"""
+
+
+def flow(stack, peer, seconds):
+    """Keep a stream moving, and return the last window."""
+    for _ in range(4 * seconds):
+        for _ in range(min(peer.status()["receive_window"] // len(PIECE), 12)):
+            peer.send("A", PIECE)
+        stack.exec("while s.read(1000): pass")
+        stack.advance(250)
+    return peer.received()[-1].window
+
+
+def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack):
+    stack = make_stack(setup=MEASURES + "room = bytearray(24_000)", heap="600k")
+    peer = accepted(stack)
+    plenty = flow(stack, peer, 1)
+    stack.exec("leave_only_the_room()")
+    assert 1460 <= flow(stack, peer, 3) <= 10_000 < plenty
+    stack.exec("ballast = None")
+    assert flow(stack, peer, 3) == plenty
+    assert not stack.count("tcp_no_buffer")
+
+
+def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
+    stack = make_stack(setup=MEASURES)
+    peer = accepted(stack)
+    for _ in range(30):
+        peer.send("A", PIECE)
+    stack.exec("while s.read(1000): pass")
+    busy = stack.eval("used()")
+    stack.advance(seconds=1)
+    assert busy - stack.eval("used()") >= 13_000
+
+
+@pytest.mark.parametrize("call", ["s.read(90_000)", "s.read()", "s.readline()"])
+def test_a_read_needs_twice_its_result(make_stack, call):
+    room = 2 * 90_000 + 30_000  # the rest is for the window, and the harness's record of the ACKs
+    stack = make_stack(setup=MEASURES + f"room = bytearray({room})", heap="1M")
+    peer = accepted(stack)
+    peer.send("A", b"first\n")
+    stack.exec("s.setblocking(True); s.readline(); s.read(0)")  # which loads the code
+    for turn in range(1, 91):
+        stack.inject(peer.segment("FA" if turn == 90 else "A", b"x" * 1000), after=turn)
+    stack.exec("frames = World.inbox[:]; leave_only_the_room()")
+    assert stack.eval(f"len({call})") == 90_000
