@@ -90,7 +90,7 @@ def _wait(milliseconds: int) -> None:
 
 def _probe_again(delay_ms: int = 0) -> None:
     responder.held = b""
-    responder.words = words(_own())
+    responder.own_words = words(_own())
     _delayed.clear()
     _wait(delay_ms + os.urandom(1)[0])
     responder.phase = _FIRST_PROBE

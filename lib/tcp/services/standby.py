@@ -37,7 +37,7 @@ def _hear_dhcp(data: bytes) -> None:
 def _hear_mdns(data: bytes) -> None:
     if len(data) <= _LONGEST_MDNS:
         lower = data.lower()
-        for word in responder.words:
+        for word in responder.own_words:
             if word in lower:
                 return None if throttled("mdns_limited", 20) else _post(responder, data)
 
@@ -112,7 +112,7 @@ def _start_over(service: "Service") -> None:
 
 
 def _probe_again() -> None:
-    responder.held, responder.words, responder.due = b"", (), None
+    responder.held, responder.own_words, responder.due = b"", (), None
     if responder.hostname and host.address != host.ANY:
         _start_over(responder)
 

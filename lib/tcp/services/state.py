@@ -48,7 +48,7 @@ class _Mdns(Service):
         super().__init__()
         self.adverts: "tuple[Advert, ...]" = ()
         self.held = b""  # the name that the board answers to, in wire form, once it has been probed for
-        self.words: "tuple[bytes, ...]" = ()  # a message with none of these is about others
+        self.own_words: "tuple[bytes, ...]" = ()  # a message with none of these is about others
         self.host_conflicts = self.advert_conflicts = 0
 
 

@@ -3,7 +3,7 @@
 import ast
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
@@ -15,6 +15,7 @@ from .syntax import called, is_viper, refuse
 
 HOT = symbol_id("core.hot", "hot")
 TINY = 30  # nodes: about as much code as a call takes
+_SHORT_ROUTINE = 130  # nodes
 _SURELY_SHORT = 150  # nodes: no jump in such a function can span 2 KB
 
 
@@ -46,8 +47,10 @@ class Lowerer:
 
     def __init__(self, kinds: Kinds, reaches: Callable[[str, str], bool], exported: Collection[str]) -> None:
         self.program, self.kinds, self.reaches = kinds.program, kinds, reaches
-        self.uses = Counter(node.id for node in syntax.walk(self.program.statements()) if isinstance(node, ast.Name))
-        self.uses.update(exported)
+        nodes = syntax.walk(self.program.statements())
+        callees = {node.func for node in nodes if isinstance(node, ast.Call)}
+        self.as_values = {node.id for node in nodes if isinstance(node, ast.Name) and node not in callees} | {*exported}
+        self.hot_calls: Counter[str | None] = Counter()
         self.expanded: dict[ast.FunctionDef, ast.FunctionDef | None] = {}  # None while it is being worked on
         self.lowered: dict[ast.FunctionDef, ast.FunctionDef] = {}
 
@@ -55,11 +58,25 @@ class Lowerer:
         self.modules = modules
         self._pass_by_position()
         found = [(name, *each) for name in modules for each in functions(self.program.modules[name]) if is_hot(each[1])]
+        self.hot_calls.update(called(node) for each in found for node in syntax.walk(each[2]))
         for module, _, function, owner in found:
             self._expand(function, module, owner)
+        needed = self._needed_as_viper({function: owner for _, _, function, owner in found})
+        found = [each for each in found if each[2] in needed]
         for _, block, function, _ in found:
             block[block.index(function)] = self.lowered[function]
         self._pass_buffers([function for _, _, function, owner in found if not owner])
+
+    def _needed_as_viper(self, owners: Mapping[ast.FunctionDef, str | None]) -> list[ast.FunctionDef]:
+        """One that all its hot callers have inlined stays bytecode for the others, which is a fifth of the size."""
+        needed = [
+            each for each in owners if owners[each] or each.name in self.as_values or not self.hot_calls[each.name]
+        ]
+        for function in needed:
+            for node in syntax.walk(self.lowered[function]):
+                if (callee := self._callee(node)) in owners and callee not in needed:
+                    needed.append(callee)
+        return needed
 
     def _callee(self, call: ast.AST) -> ast.FunctionDef | None:
         """Return the function that a call is sure to reach, if it is or will be viper."""
@@ -117,7 +134,11 @@ class Lowerer:
         body = self._expand(callee, module) if self.reaches(caller_module, module) else None
         if not body or not inline.can_inline(body):
             return None
-        return body if weight(body) <= TINY or self.uses[callee.name] == 1 and not is_viper(body) else None
+        if is_viper(body):  # its pointers come for nothing once it is inlined
+            loops = any(isinstance(node, (ast.For, ast.While)) for node in syntax.walk(body))
+            return body if weight(body) <= _SHORT_ROUTINE and not loops else None
+        only_caller = self.hot_calls[callee.name] == 1 and callee.name not in self.as_values
+        return body if weight(body) <= TINY or only_caller else None
 
     def _pass_buffers(self, originals: list[ast.FunctionDef]) -> None:
         """Where a function only wants a pointer to a record, pass the bytearray: casting a struct takes 34 us."""
