@@ -64,6 +64,11 @@ def view(layout: "type[Fields]", buffer: "bytes | bytearray", at: int = 0) -> "F
     return uctypes.struct(uctypes.addressof(buffer) + at, *layout)  # type: ignore[misc, return-value]
 
 
+def part(buffer: bytearray, at: int, length: int) -> bytearray:
+    """Return a bytearray that shares these bytes of `buffer`, which the caller keeps alive."""
+    return uctypes.bytearray_at(uctypes.addressof(buffer) + at, length)
+
+
 def new(layout: "type[Fields]") -> "Fields":
     """Return a record of zeros with storage of its own, for a module's state."""
     return view(layout, bytearray(uctypes.sizeof(*layout)))  # type: ignore[misc]  # its address keeps it alive

@@ -8,7 +8,7 @@ from ..transport.sending import put
 from ..transport.tcb import Connection
 from .buffers import size_in_bytes
 from .constants import MSG_PEEK
-from .transfer import check, check_stream, copy_piece, pump, take_piece
+from .transfer import check, check_stream, peek_piece, pump, take_piece
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
     return check_stream(connection, True, timeout_ms)
 
 
-@hot
 def send(connection: Connection, data: "Buffer", timeout_ms: int) -> int:
     size = size_in_bytes(data, False)
     count = pump(connection, put, data, 0, size, size, timeout_ms)
@@ -40,7 +39,6 @@ def send(connection: Connection, data: "Buffer", timeout_ms: int) -> int:
     return count
 
 
-@hot
 def send_all(connection: Connection, data: "Buffer", timeout_ms: int) -> None:
     size = size_in_bytes(data, False)
     if pump(connection, put, data, 0, size, size, timeout_ms) < size:
@@ -63,7 +61,7 @@ def read_into(sock: "socket", buffer: "Buffer", limit: int, timeout_ms: int) -> 
 @hot
 def receive(connection: Connection, limit: int, flags: int, timeout_ms: int) -> bytes:
     pieces: "list[bytes]" = []
-    if pump(connection, copy_piece if flags & MSG_PEEK else take_piece, pieces, 0, limit, 1, timeout_ms):
+    if pump(connection, peek_piece if flags & MSG_PEEK else take_piece, pieces, 0, limit, 1, timeout_ms):
         return pieces[0]
     check(connection, False, timeout_ms)
     return b""

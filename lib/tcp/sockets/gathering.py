@@ -7,13 +7,15 @@ gives its pieces back to the connection, so that the next one loses nothing.
 import errno
 
 from micropython import const
+from uctypes import bytes_at
 
 from ..core import clock, engine, heap
 from ..core.hot import hot
 from ..transport import receiving
 from ..transport.tcb import Connection
+from ..wire.frames import BUFFER_BYTES, scratch
 from ..wire.memory import line_length
-from .transfer import UNLIMITED, failure, pump, scratch, take_piece
+from .transfer import UNLIMITED, failure, pump, scratch_at, take_piece
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,15 +29,15 @@ _GLANCE = const(128)  # most lines are shorter
 
 
 def _take_bounded(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
-    return take_piece(connection, pieces, at, min(length, len(scratch)))
+    return take_piece(connection, pieces, at, min(length, BUFFER_BYTES))
 
 
 @hot
 def _take_line(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
-    length = receiving.peek(connection, scratch, 0, min(length, len(scratch) if at else _GLANCE))
+    length = receiving.peek(connection, scratch, 0, min(length, BUFFER_BYTES if at else _GLANCE))
     if length:
         length = line_length(scratch, length)
-        pieces.append(bytes(scratch[:length]))
+        pieces.append(bytes_at(scratch_at, length))
         receiving.consume(connection, length)
     return length
 

@@ -7,6 +7,7 @@ from micropython import const
 
 from ..core import engine, heap
 from ..core.clock import LONGEST_SPAN_MS
+from ..core.hot import hot
 from ..core.ioctl import POLL_IN, STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..transport import closing, dispatch, opening, table, timers  # noqa: F401  (two register themselves)
@@ -176,10 +177,12 @@ class socket(io.IOBase):
         if not self._connection.tcb.closed:
             closing.close(self._connection)
 
+    @hot
     def write(self, data: "Buffer", first: int = -1, second: int = -1) -> "int | None":
         """write(data), write(data, limit) or write(data, offset, limit)."""
         return calls.write(self._connection, data, first, second, self._timeout_ms)
 
+    @hot
     def send(self, data: "Buffer", flags: int = 0) -> int:
         if flags & MSG_OOB:
             return int(self._send_urgent(data, flags))
@@ -190,15 +193,18 @@ class socket(io.IOBase):
             raise OSError(errno.EAGAIN)  # before any of it is sent
         calls.send_all(self._connection, data, self._timeout_ms)
 
+    @hot
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         return calls.read_into(self, buffer, limit, self._timeout_ms)
 
+    @hot
     def recv(self, limit: int, flags: int = 0) -> bytes:
         if limit <= 0:
             return bytes(limit)  # which raises if it is negative
         limit = min(limit, UNLIMITED)
         return calls.receive(self._connection, limit, flags, 0 if flags & MSG_DONTWAIT else self._timeout_ms)
 
+    @hot
     def read(self, limit: "int | None" = -1) -> "bytes | None":
         if limit == 0:
             return b""

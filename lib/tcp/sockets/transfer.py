@@ -3,6 +3,7 @@
 import errno
 
 from micropython import const
+from uctypes import addressof, bytes_at
 
 from ..core import clock, engine, heap
 from ..core.errors import EPIPE
@@ -10,7 +11,7 @@ from ..core.hot import hot
 from ..transport import receiving
 from ..transport.sending import put
 from ..transport.tcb import SYN_SENT, Connection
-from ..wire.frames import outgoing
+from ..wire.frames import SCRATCH_BYTES, scratch
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 UNLIMITED = const(0x1FFFFFFF)  # bytes
 
-scratch = memoryview(outgoing)  # idle while a step runs
+scratch_at = addressof(scratch)
 
 
 @hot
@@ -97,31 +98,36 @@ def check_stream(connection: Connection, writing: bool, timeout_ms: int) -> "int
     return check(connection, writing, timeout_ms) if timeout_ms or _is_over(connection, writing) else None
 
 
-def _room_for(size: int) -> memoryview:
+def _peek_large(connection: Connection, length: int) -> bytes:
     try:
-        return memoryview(bytearray(size))
+        room = bytearray(length)
     except MemoryError:
-        return scratch
+        room = scratch
+    return bytes(memoryview(room)[: receiving.peek(connection, room, 0, min(length, len(room)))])
 
 
 @hot
-def copy_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
-    """A step that adds unread bytes to `pieces`, and leaves them unread."""
-    if not connection.tcb.put_back:
-        length = min(length, connection.tcb.rcv_queued)
-    else:
-        length = min(length, receiving.unread(connection))
+def copy_piece(connection: Connection, pieces: "list[bytes]", length: int) -> int:
+    """Add unread bytes to `pieces`, and leave them unread."""
+    tcb = connection.tcb
+    length = min(length, receiving.unread(connection) if tcb.put_back else tcb.rcv_queued)
+    if length > SCRATCH_BYTES:
+        pieces.append(_peek_large(connection, length))
+        return len(pieces[-1])
     if length:
-        room = scratch if length <= len(scratch) else _room_for(length)
-        length = receiving.peek(connection, room, 0, min(length, len(room)))
-        pieces.append(bytes(room[:length]))
+        length = receiving.peek(connection, scratch, 0, length)
+        pieces.append(bytes_at(scratch_at, length))
     return length
 
 
+def peek_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
+    return copy_piece(connection, pieces, length)
+
+
 @hot
-def take_piece(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
+def take_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
     """A step that reads. Nothing is taken from the queue until there was memory for it."""
-    length = copy_piece(connection, pieces, at, length)
+    length = copy_piece(connection, pieces, length)
     if length:
         receiving.consume(connection, length)
     return length

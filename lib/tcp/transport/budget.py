@@ -212,8 +212,8 @@ def _tick() -> None:
     """While data flows, look at the heap once a second. When it stops, give the spare memory back."""
     if state.used_at != rings.state.used_at:
         state.used_at = rings.state.used_at
-        if state.measured_at != clock.seconds:
-            state.measured_at = clock.seconds
+        if rings.state.filling and state.measured_at != clock.seconds:  # a look takes 8 ms on an RP2040
+            state.measured_at, rings.state.filling = clock.seconds, 0
             _follow_heap()
     elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
         rings.forget_spares()

@@ -16,6 +16,7 @@ _LONG_STREAM = const(4)  # segments in flight
 _WORTH_DEFERRING = const(128)  # bytes; a shorter frame is sent before anything could overlap it
 _ACK_EVERY = const(5)  # segments, while more are waiting to be read
 
+_FULL_HEAP = MemoryError()
 _owed: "Connection | None" = None
 
 
@@ -81,12 +82,13 @@ def output(connection: Connection) -> None:
         ethernet.flush()
 
 
+@hot
 def output_quietly(connection: Connection) -> None:
     """For a read or write that has moved bytes: a full heap must not keep it from saying how many."""
     try:
         output(connection)
-    except MemoryError as error:
-        engine.absorb(error)
+    except MemoryError:
+        engine.absorb(_FULL_HEAP)
 
 
 @hot

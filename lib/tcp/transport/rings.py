@@ -9,7 +9,7 @@ from micropython import const
 
 from ..core import clock
 from ..core.hot import hot
-from ..core.records import new, record, u16, u30
+from ..core.records import new, record, u8, u16, u30
 from ..wire import memory
 
 TYPE_CHECKING = const(False)
@@ -32,6 +32,7 @@ _NEXT = const(1)  # the slot that chains spare rings
 class _State:
     used_at = u30(0)
     spare_chunks = u16(4)
+    filling = u8(6)  # some ring has taken another chunk
 
 
 state = new(_State)
@@ -100,6 +101,7 @@ def store(ring: "Ring", position: int, source: "Buffer", at: int, count: int) ->
         slot = _slot(position)
         chunk = ring[slot]
         if not chunk:
+            state.filling = 1
             if state.spare_chunks:
                 state.spare_chunks -= 1
                 chunk = _chunks[state.spare_chunks]

@@ -11,7 +11,7 @@ from ..ip.ipv4 import DESTINATION, SOURCE, TCP
 from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS, arrived
 from ..wire.checksum import checksum
 from ..wire.frames import TRANSPORT_AT, incoming, outgoing
-from ..wire.memory import copy_word, same_word
+from ..wire.memory import copy_word
 from ..wire.sequence import assign
 
 FIN = const(0x01)
@@ -34,6 +34,8 @@ class Tcp:
     window = u16(14)
     checksum = u16(16)
     urgent_pointer = u16(18)
+    padding = u16(20)  # these two begin the timestamps in their usual layout (RFC 7323 appendix A)
+    option_head = u16(22)
 
 
 SEG_SEQ = TRANSPORT_AT + 4
@@ -56,7 +58,8 @@ _TIMESTAMPS = const(8)
 _LARGEST_SCALE = const(14)
 
 OWN_MSS_OPTION = b"\2\4\x05\xb4"
-_STAMPS_START = bytearray(b"\1\1\x08\x0a")  # the usual layout (RFC 7323 appendix A)
+_PADDING = const(NO_OPERATION << 8 | NO_OPERATION)
+_STAMPS_HEAD = const(_TIMESTAMPS << 8 | 10)
 STAMPS_BYTES = const(12)
 _TSVAL = OPTIONS_AT + 4
 _TSECR = OPTIONS_AT + 8
@@ -103,7 +106,7 @@ def parse(length: int) -> bool:
     if not tcp_in.flags & SYN:
         if size == HEADER_BYTES:
             return True
-        if size == HEADER_BYTES + STAMPS_BYTES and same_word(incoming, _STAMPS_START, OPTIONS_AT, 0):
+        if size == HEADER_BYTES + STAMPS_BYTES and tcp_in.padding == _PADDING and tcp_in.option_head == _STAMPS_HEAD:
             seg.stamp_at = _TSVAL
             return True
     return _parse_options(TRANSPORT_AT + size)
@@ -155,7 +158,8 @@ def begin(flags: int) -> None:
 
 @hot
 def write_stamps(recent: bytearray, at: int) -> None:
-    copy_word(outgoing, _STAMPS_START, OPTIONS_AT, 0)
+    tcp_out.padding = _PADDING
+    tcp_out.option_head = _STAMPS_HEAD
     assign(outgoing, clock.origin, _TSVAL, 0, clock.now)
     copy_word(outgoing, recent, _TSECR, at)
 

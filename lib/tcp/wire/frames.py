@@ -8,12 +8,16 @@ the same place. A link may use the bytes before the frame, and overwrite `outgoi
 
 from micropython import const
 
+from ..core.records import part
+
 FRAME_AT = const(6)
 IP_AT = const(20)
 TRANSPORT_AT = const(40)
 BUFFER_BYTES = const(1536)
 SHORTEST_FRAME = const(60)
 LONGEST_FRAME = const(1514)
+SCRATCH_BYTES = const(2 * BUFFER_BYTES)
 
-incoming = bytearray(BUFFER_BYTES)
-outgoing = bytearray(BUFFER_BYTES)
+scratch = bytearray(SCRATCH_BYTES)  # both at once, for whoever holds the lock between frames
+incoming = part(scratch, 0, BUFFER_BYTES)
+outgoing = part(scratch, BUFFER_BYTES, BUFFER_BYTES)

@@ -50,8 +50,8 @@ def translate(
     constants.fold_program(program)
     units = Units(program, plan)
     known = layouts.read(program)
-    for members in units.members.values():
-        layouts.place_state(program, known, members)
+    for unit, members in units.members.items():
+        layouts.place_state(program, known, members, buffers=variant.profile == "fast" and unit in plan.joined)
     kept = exports.find(program, plan)
     if variant.profile == "fast":
         late = variant.architecture not in _NO_LATE_VIPER

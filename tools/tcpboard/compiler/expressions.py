@@ -9,7 +9,7 @@ from . import conditions, pointers, syntax
 from .conditions import Test
 from .fields import Place
 from .kinds import BOOL, INT, NONE, NOT_A_NUMBER, UNKNOWN, Kind, Kinds, either
-from .layouts import VIEW
+from .layouts import PART, VIEW
 from .syntax import called, expression, note, number, refuse
 from .values import CASTS, UINT, Value, argument, is_native, word
 
@@ -169,6 +169,17 @@ class Expressions:
                         return buffer, offset
         return record, 0
 
+    def _whole_of(self, name: str) -> tuple[str, int]:
+        """Return the buffer that a static one is part of, and where. That may be itself."""
+        match self.kinds.definitions.get(name):
+            case ast.Assign(_, ast.Call(_, [ast.Name(outer), ast.Constant(int(at)), _]) as call) if (
+                called(call) == PART
+            ):
+                if self._is_static(outer) and at % 4 == 0:
+                    whole, offset = self._whole_of(outer)
+                    return whole, offset + at
+        return name, 0
+
     def _is_static(self, name: str) -> bool:
         return name in self.kinds.program.symbols and not self.kinds.program.symbols[name].mutable
 
@@ -177,6 +188,10 @@ class Expressions:
         source, known = None, buffer
         match buffer:
             case ast.Name(name) if self._is_static(name):
+                whole, offset = self._whole_of(name)
+                if whole != name:
+                    start = expression("int({}) + {}", self.pointer(syntax.name(whole))[0], offset)
+                    return pointers.cast(start, pointers.Source(name, None, True, derived=True)), True
                 source = pointers.Source(name, None, True)
             case ast.Name(name) if name in self.locals:
                 source = pointers.Source(name, name, self._never_none(self.locals[name]))

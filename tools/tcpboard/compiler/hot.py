@@ -31,6 +31,11 @@ def is_hot(node: ast.AST) -> bool:
     return any(getattr(mark, "id", None) == HOT for mark in getattr(node, "decorator_list", ()))
 
 
+def _is_to_be_viper(function: ast.FunctionDef) -> bool:
+    """Viper takes no defaults. Such a function stays bytecode, and the mark only makes its names quick to find."""
+    return is_hot(function) and not function.args.defaults
+
+
 def unmark(program: Program) -> None:
     for node in syntax.walk(program.statements()):
         if isinstance(node, ast.FunctionDef):
@@ -57,11 +62,15 @@ class Lowerer:
     def run(self, modules: Collection[str]) -> None:
         self.modules = modules
         self._pass_by_position()
-        found = [(name, *each) for name in modules for each in functions(self.program.modules[name]) if is_hot(each[1])]
+        found = [(name, *each) for name in modules for each in functions(self.program.modules[name])]
+        found = [each for each in found if _is_to_be_viper(each[2])]
         self.hot_calls.update(called(node) for each in found for node in syntax.walk(each[2]))
         for module, _, function, owner in found:
             self._expand(function, module, owner)
         needed = self._needed_as_viper({function: owner for _, _, function, owner in found})
+        for _, _, function, _ in found:
+            if function not in needed:
+                function.decorator_list = []
         found = [each for each in found if each[2] in needed]
         for _, block, function, _ in found:
             block[block.index(function)] = self.lowered[function]
@@ -74,7 +83,7 @@ class Lowerer:
         ]
         for function in needed:
             for node in syntax.walk(self.lowered[function]):
-                if (callee := self._callee(node)) in owners and callee not in needed:
+                if (callee := self._callee(node)) and callee in owners and callee not in needed:
                     needed.append(callee)
         return needed
 
@@ -83,7 +92,7 @@ class Lowerer:
         function = self.kinds.definitions.get(called(call) or "")
         if not isinstance(function, ast.FunctionDef) or (symbol := self.program.symbols[function.name]).mutable:
             return None
-        return function if is_viper(function) or is_hot(function) and symbol.module in self.modules else None
+        return function if is_viper(function) or _is_to_be_viper(function) and symbol.module in self.modules else None
 
     def _calls(self) -> Iterator[tuple[ast.Call, ast.FunctionDef]]:
         for node in syntax.walk(self.program.statements()):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from . import syntax
-from .layouts import NEW, VIEW, Layout, layout_of
+from .layouts import NEW, PART, VIEW, Layout, layout_of
 from .program import Program
 from .syntax import called, note, number
 
@@ -103,6 +103,8 @@ class Kinds:
                 return INT if operands == {INT} or INT in operands and isinstance(op, ast.BitAnd) else UNKNOWN
             case ast.Call() if called(node) in (VIEW, NEW):
                 return Kind("record", layout_of(node, self.layouts))
+            case ast.Call() if called(node) == PART:
+                return BUFFER
             case ast.Call(ast.Name("array_array__"), [ast.Constant(str(code)), *_]) if code in _ARRAY_WIDTHS:
                 return replace(BUFFER, width=_ARRAY_WIDTHS[code])
             case ast.Call(ast.Name(name)) if self.of_global(name).name == "callable":

@@ -9,7 +9,8 @@ from . import syntax
 from .program import Program, defined_by, symbol_id
 from .syntax import called, number, refuse
 
-RECORD, HEADER, VIEW, NEW = (symbol_id("core.records", name) for name in ("record", "header", "view", "new"))
+RECORD, HEADER = symbol_id("core.records", "record"), symbol_id("core.records", "header")
+VIEW, NEW, PART = (symbol_id("core.records", name) for name in ("view", "new", "part"))
 _SIZES = {symbol_id("core.records", name): size for name, size in (("u8", 1), ("u16", 2), ("u30", 4))}
 _BITS, _FLAG = symbol_id("core.records", "bits"), symbol_id("core.records", "flag")
 
@@ -35,7 +36,7 @@ class Layout:
 
 def read(program: Program) -> dict[str, Layout]:
     if module := program.modules.get("core.records"):
-        module.body = [node for node in module.body if defined_by(node) not in (VIEW, NEW)]  # no call to them stays
+        module.body = [node for node in module.body if defined_by(node) not in (VIEW, NEW, PART)]  # no call stays
     layouts = {}
     for node in program.statements():
         match node:
@@ -60,20 +61,34 @@ def _field(node: ast.stmt, aligned: bool) -> tuple[str, Field]:
     refuse(node, "a layout holds only fields at constant offsets")
 
 
-def place_state(program: Program, layouts: Mapping[str, Layout], modules: list[str]) -> None:
-    """Put what these modules make with new() into one buffer, so that a function needs one pointer for all of it."""
-    size = 0
-    allocation = ast.Constant(0)
-    for module in (program.modules[name] for name in modules):
-        for node in list(module.body):
-            if isinstance(node, ast.Assign) and called(node.value) == NEW:
-                if not size:
-                    buffer = program.symbol(module.name, "all_records").id
-                    made = ast.Call(syntax.name("bytearray"), [allocation], [])
-                    module.body.insert(module.body.index(node), syntax.assign(buffer, made))
-                layout = layout_of(node.value, layouts)
-                node.value = syntax.expression("{}({}, {}, {})", VIEW, layout, buffer, size)
-                size = allocation.value = size + layouts[layout].size
+def place_state(program: Program, layouts: Mapping[str, Layout], modules: list[str], buffers: bool) -> None:
+    """Put these modules' records, and perhaps their fixed `buffers`, into one buffer, which one lookup then finds."""
+    found = [
+        (program.modules[name], node)
+        for name in modules
+        for node in program.modules[name].body
+        if isinstance(node, ast.Assign) and (called(node.value) == NEW or buffers and _fixed_size(node, program))
+    ]
+    if not found:
+        return
+    module, first = found[0]
+    whole, size = program.symbol(module.name, "all_state").id, 0
+    for _, node in sorted(found, key=lambda each: _fixed_size(each[1], program)):  # near fields take the least code
+        if length := _fixed_size(node, program):
+            node.value = syntax.expression("{}({}, {}, {})", PART, whole, size, length)
+        else:
+            layout = layout_of(node.value, layouts)
+            node.value = syntax.expression("{}({}, {}, {})", VIEW, layout, whole, size)
+            length = layouts[layout].size
+        size += length + -length % 4
+    module.body.insert(module.body.index(first), syntax.assign(whole, syntax.expression("bytearray({})", size)))
+
+
+def _fixed_size(node: ast.Assign, program: Program) -> int:
+    match node:
+        case ast.Assign([ast.Name(name)], ast.Call(ast.Name("bytearray"), [ast.Constant(int(size))])):
+            return 0 if program.symbols[name].mutable else size
+    return 0
 
 
 def layout_of(call: Any, layouts: Mapping[str, Layout]) -> str:
@@ -87,6 +102,8 @@ def expand_views(program: Program, layouts: Mapping[str, Layout], tree: Any) -> 
     uctypes = program.outside("uctypes", "import uctypes")
 
     def change(node: Any) -> Any:
+        if called(node) == PART:
+            return syntax.expression("{0}.bytearray_at({0}.addressof({1}) + {2}, {3})", uctypes, *node.args)
         if called(node) not in (VIEW, NEW):
             return node
         layout = layout_of(node, layouts)

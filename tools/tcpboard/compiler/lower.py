@@ -19,8 +19,8 @@ _REGISTERS = 2  # for the first locals
 def lower(function: ast.FunctionDef, kinds: Kinds, owner: str | None = None) -> ast.FunctionDef:
     """`owner` is the class of a method."""
     arguments = function.args
-    if arguments.defaults or arguments.vararg or arguments.kwarg or arguments.kwonlyargs:
-        refuse(function, "a hot function takes only positional arguments, with no defaults")
+    if arguments.vararg or arguments.kwarg or arguments.kwonlyargs:
+        refuse(function, "a hot function takes only positional arguments")
     return _Lowering(function, kinds, owner).run()
 
 

@@ -17,6 +17,7 @@ class Source:
     text: str
     local: str | None
     never_none: bool
+    derived: bool = False  # from the pointer to another buffer
 
     @property
     def variable(self) -> str:
@@ -28,11 +29,9 @@ def cast(buffer: ast.expr, source: Source | None) -> ast.expr:
 
 
 def share(body: list[ast.stmt], parameters: set[str]) -> None:
-    _Sharing().block(body, set(), parameters)
-
-
-def _casts(nodes: Any) -> list[ast.AST]:
-    return [node for node in syntax.walk(nodes) if note(node, "source")]
+    sharing = _Sharing()
+    for sharing.derived in (True, False):  # the first round leaves fewer casts of the buffers that they derive from
+        sharing.block(body, set(), parameters)
 
 
 def _head(statement: ast.stmt) -> list[ast.AST]:
@@ -52,6 +51,12 @@ def _always_evaluated(node: ast.AST) -> Iterator[ast.AST]:
 class _Sharing:
     def __init__(self) -> None:
         self.variables: dict[Source, str] = {}
+        self.derived = False
+
+    def casts(self, nodes: Any) -> list[ast.AST]:
+        return [
+            node for node in syntax.walk(nodes) if note(node, "source") and note(node, "source").derived == self.derived
+        ]
 
     def block(self, body: list[ast.stmt], ready: set[Source], bound: set[str]) -> None:
         statements, body[:] = list(body), []
@@ -63,7 +68,7 @@ class _Sharing:
             )
             if in_head:
                 ready = {source for source in ready if source.local not in changed}
-            for node in _casts([statement]):
+            for node in self.casts([statement]):
                 source = note(node, "source")
                 if source not in ready and self.pays(source, statements[index:], bound):
                     body.append(syntax.assign(self.variable(source), syntax.noted(syntax.clone(node), source=None)))
@@ -80,7 +85,7 @@ class _Sharing:
         first = statements[0]
 
         def uses(nodes: Any) -> int:
-            return sum(note(node, "source") == source for node in _casts(nodes))
+            return sum(note(node, "source") == source for node in self.casts(nodes))
 
         if source.local in bound_in([first]) and not isinstance(first, ast.Assign):
             return False

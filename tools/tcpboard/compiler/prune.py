@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 
 from . import syntax
 from .exports import named_module
-from .layouts import NEW, VIEW
+from .layouts import NEW, PART, VIEW
 from .program import ITSELF, Program, loaded_by
 
-_MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", VIEW, NEW}
+_MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", VIEW, NEW, PART}
 
 
 def only_defines(statement: ast.stmt, program: Program) -> bool:
