@@ -1,6 +1,7 @@
 """A hot function does as viper what it does as bytecode."""
 
 import random
+import re
 import textwrap
 
 import pytest
@@ -184,6 +185,39 @@ def test_small_and_single_use_helpers_are_inlined(hot):
     assert "_is_big" not in lowered and "_step" not in lowered and lowered.count("owner.words") == 1
 
 
+def test_a_helper_that_its_hot_caller_has_inlined_stays_bytecode_for_the_others(hot):
+    built = hot("""
+        @hot
+        def _grow(owner: Owner, amount: int) -> None:
+            owner.block.half += noted(amount) * 2 + min(owner.block.byte, 3) + max(owner.block.word - amount, 0)
+        @hot
+        def often(owner: Owner) -> None:
+            _grow(owner, 1)
+        @hot
+        def seldom(owner, amount=10):
+            _grow(owner, amount)
+            return owner.block.half
+    """)
+    assert built.run("owner = tcp.Owner(bytearray(8))\ntcp.often(owner)\nprint(tcp.seldom(owner))") == "22"
+    assert re.findall(r"viper\ndef tcp__(\w+)", built.translate().readable["__init__.py"]) == ["often"]
+
+
+def test_one_lookup_finds_every_fixed_buffer_of_a_joined_file(package):
+    source = PRELUDE + textwrap.dedent("""
+        from .core.records import part
+        both = bytearray(16)
+        second = part(both, 8, 8)
+        @hot
+        def run() -> int:
+            second[1] = wire.kind = state.half = 7
+            return both[9] + frame[3] + state.half
+    """)
+    built = package({"__init__.py": source}, joined={"": [""]})
+    assert built.run("print(tcp.run(), bytes(tcp.both), len(tcp.frame))") == f"21 {bytes(9) + bytes([7]) + bytes(6)} 24"
+    lowered = built.translate().readable["__init__.py"].partition("def tcp__run")[2]
+    assert set(re.findall(r"tcp__\w+", lowered)) == {"tcp__all_state"}
+
+
 def test_wide_constants_need_no_literal_on_armv6m(hot):
     built = hot("""
         @micropython.viper
@@ -228,7 +262,7 @@ def test_on_an_esp32_no_viper_loads_late(package):
         ("x", "return 1 << 31", "small ints"),
         ("x: str", "return int(x)", "only an int"),
         ("x", "x()[0] += 1", "cannot make a call"),
-        ("x=1", "return x", "no defaults"),
+        ("*, x=1", "return x", "only positional"),
     ],
 )
 def test_what_cannot_be_lowered_is_refused_with_its_line(hot, signature, line, message):
