@@ -8,7 +8,19 @@ from support import library
 from support.network import open_network
 
 # These run on each build too. The board's tests always run a build.
-BEHAVIOUR = ("board", "debug", "driver", "faults", "interop", "ip", "programs", "scripted", "services", "simulation")
+BEHAVIOUR = (
+    "board",
+    "debug",
+    "driver",
+    "faults",
+    "interop",
+    "ip",
+    "ipv6",
+    "programs",
+    "scripted",
+    "services",
+    "simulation",
+)
 
 
 def pytest_configure(config):

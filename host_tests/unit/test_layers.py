@@ -10,7 +10,7 @@ from tcpboard import paths
 
 # From the bottom up. TOP is the package itself and the modules directly in it.
 TOP = ""
-LAYERS = ["core", "wire", "link", "ip", "ip6", "udp", "transport", "services", "sockets", TOP, "debug"]
+LAYERS = ["core", "wire", "link", "ip", "udp", "transport", "ip6", "services", "sockets", TOP, "debug"]
 SIDE_BY_SIDE = {"udp", "transport"}
 
 

@@ -72,6 +72,8 @@ class Interface:
             ethernet.forget_address()
             host.configure(host.ANY, host.ANY, host.ANY)
             host.dns = ()
+            if host.ipv6:
+                host.ipv6.forget_settings()
             current = self
 
     def active(self, wanted: "bool | None" = None) -> "bool | None":

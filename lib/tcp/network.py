@@ -88,11 +88,7 @@ def hostname(name: "str | None" = None) -> "str | None":
 
 
 def ipconfig(*name: str, **values: "Any") -> "Any":
-    """Get or set `dns`. `prefer` is always 4."""
-    if name == ("prefer",):
-        return 4
-    if values.pop("prefer", 4) != 4:
-        raise ValueError("there is only IPv4")
+    """Get or set `dns` and `prefer`."""
     return (interface.current or WIZNET5K()).ipconfig(*name, **values) if name or values else None
 
 

@@ -81,15 +81,27 @@ def _pick(name: str, known: "dict[str, Any]") -> "Any":
 def ipconfig(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]") -> "Any":
     address, mask, gateway, dns = nic.ifconfig() or ()
     known = {"dhcp4": nic._wants_dhcp, "addr4": (address, mask), "gw4": gateway, "dns": dns}
+    known.update({"autoconf6": False, "addr6": [], "prefer": 4})
     if _one_name(names, values):
-        known["has_dhcp4"] = nic._wants_dhcp and nic._has_address()
+        known.update({"has_dhcp4": nic._wants_dhcp and nic._has_address(), "has_autoconf6": False, "gw6": "::"})
+        if host.ipv6:
+            heap.load("ip6.settings")
+            from .ip6.settings import read
+
+            known.update(read())
         return _pick(names[0], known)
     for name in values:
         _pick(name, known)
     new_gateway = _address(values.get("gw4", gateway))
-    new_dns = _address(values.get("dns", dns))
+    dns_over_ipv6 = ":" in str(values.get("dns"))
+    new_dns = _address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
     if "addr4" in values and values.get("dhcp4"):
         raise ValueError("give addr4 or dhcp4=True, not both")
+    if "autoconf6" in values or "addr6" in values or "prefer" in values or dns_over_ipv6:
+        heap.load("ip6.settings")
+        from .ip6.settings import write
+
+        new_dns = write(values) or new_dns
     if "dhcp4" in values and "addr4" not in values:
         _use_dhcp(nic, bool(values["dhcp4"]))
     if "addr4" in values:

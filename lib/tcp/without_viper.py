@@ -62,6 +62,19 @@ def assign(target: "Buffer", source: "Buffer", target_at: int, source_at: int, i
     _bytes(target, target_at, 4)[:] = (number % 2**32).to_bytes(4, "big")
 
 
+def find_address(table: "Buffer", wanted: "Buffer", wanted_at: int, stride: int, size: int) -> int:
+    address = _bytes(wanted, wanted_at, 16, 4)
+    for at in range(0, size, stride):
+        if _bytes(table, at, 16, 4) == address:
+            return at
+    return -1
+
+
+def move_up(target: "Buffer", source: "Buffer", target_at: int, source_at: int, count: int) -> None:
+    count += -count % 4
+    _bytes(target, target_at, count, 4)[:] = bytes(_bytes(source, source_at, count, 4))
+
+
 bulk_copy = copy
 
 acquire: "Callable[[bool], bool]"
@@ -94,5 +107,5 @@ class Lock:
             release()  # noqa: F821
 
 
-for _name in ("core.lock", "wire.checksum", "wire.memory", "wire.sequence"):
+for _name in ("core.lock", "wire.checksum", "wire.memory", "wire.sequence", "ip6.words"):
     sys.modules[__name__.rpartition(".")[0] + "." + _name] = sys.modules[__name__]

@@ -30,7 +30,7 @@ dns_unexpected dropped: a DNS reply to another question, or a late one
 ethernet_malformed dropped: too short, or from a group address
 ethernet_not_ours dropped: for another MAC address
 ethernet_too_long dropped: longer than 1514 bytes
-ethernet_unknown_type dropped: neither IPv4 nor ARP; usual on a busy network
+ethernet_unknown_type dropped: neither IP nor ARP, or IPv6 while that is off; usual on a busy network
 frames_received frames read from the link
 frames_sent frames given to the link
 icmp_bad_checksum dropped: a damaged ICMP message
@@ -41,6 +41,10 @@ icmp_ignored dropped: a kind of ICMP message that is not used, such as a redirec
 icmp_malformed dropped: an ICMP error quoted too little to act on
 igmp_malformed dropped: a damaged IGMP message
 internal_error a bug in the stack; please report it with the traceback below
+ip6_bad_extension dropped: IPv6 extension headers that were damaged, too many, or not understood
+ip6_duplicate_address another host uses one of this board's IPv6 addresses
+ip6_table_full routers named more routers, prefixes or DNS servers than are kept
+ip6_too_many_peers dropped: too many IPv6 hosts were in use at once
 ip_bad_checksum dropped: a damaged IP header; check the SPI wires
 ip_bad_fragment dropped: a fragment that does not fit with the others
 ip_bad_source dropped: from an address that no other host can have
@@ -65,6 +69,11 @@ mdns_limited dropped: mDNS messages came faster than they are handled
 mdns_malformed dropped: an mDNS message that made no sense
 mdns_no_goodbye a name or service was withdrawn without a word, since memory was short
 mdns_off_link dropped: an mDNS message from another network
+mld_malformed dropped: an MLD message that was too short, or not from this link
+nd_malformed dropped: a neighbour discovery message that made no sense, or was not from this link
+nd_queue_full dropped: too many packets were waiting for neighbour discovery
+nd_reply_limited dropped: neighbour solicitations came faster than they are answered
+nd_unanswered dropped: an IPv6 neighbour did not answer; is it on, and on this network?
 out_of_memory the heap was full, so the stack left some work for later
 out_of_stack the program was too deep in its calls, so the stack left some work for later
 repairs the stack tidied up after an exception, such as Ctrl-C, cut its work short

@@ -1,10 +1,9 @@
 """What the other layers ask of IPv6, once it is on. ip6/hooks.py answers. Nothing imports this at run time."""
 
-from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 class Ipv6Hooks(Protocol):
-    send: Callable[[int, bool], object]  # the packet in `outgoing`, given its payload's length and whether to defer
+    send: Any  # ip6.outbound.send
 
     def show(self, handle: bytes | bytearray) -> str:
         """Return the address as text, or "" if this is no handle."""

@@ -7,7 +7,6 @@ from ..core.counters import COUNT_MASK, count, traffic
 from ..link import ethernet
 from ..wire.frames import IP_AT, incoming, outgoing
 from ..wire.memory import copy
-from .ipv4 import ip_in
 
 _QUEUED = const(32)
 _SEGMENTS_QUEUED = const(1024)  # TCP's windows bound their bytes, and a loss would cost it a timeout
@@ -31,8 +30,8 @@ def _receive() -> int:
         ethernet.frame_in.kind = ethernet.LOOPED_BACK
         ethernet.frame_in.to_group = False
         copy(incoming, packet, IP_AT, 0, len(packet))
-        receive = ethernet.receive_ipv4 if ip_in.version == 4 else ethernet.handlers[ethernet.IPV6]
-        receive(len(packet))
+        version = packet[0] >> 4
+        (ethernet.receive_ipv4 if version == 4 else ethernet.handlers[ethernet.IPV6])(len(packet))
     return handled
 
 

@@ -13,6 +13,7 @@ A = const(1)
 CNAME = const(5)
 PTR = const(12)
 TXT = const(16)
+AAAA = const(28)
 SRV = const(33)
 NSEC = const(47)
 ANY = const(255)  # as a type, and as a class
@@ -119,7 +120,7 @@ def _read_record(section: "list[Record]", name: bytes, data: bytes, at: int) -> 
     (kind, group, ttl, size), at = _fields(_RECORD, data, at)
     if at + size > len(data):
         raise ValueError
-    if group & CLASS_BITS == IN and (kind != A or size == 4):
+    if group & CLASS_BITS == IN and size == {A: 4, AAAA: 16}.get(kind, size):
         if kind in (CNAME, PTR, SRV):  # these end in a name, which may be compressed
             name_at = at + _SRV_TARGET_AT if kind == SRV else at
             value = data[at:name_at] + read_name(data, name_at)[0]

@@ -10,10 +10,10 @@ from micropython import const
 from ..core import engine
 from ..core.counters import count
 from ..ip import host
-from ..ip.paths import new_path
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams, endpoints
 from . import dns_message as dns
-from .dns_message import CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
+from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
 from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
 
 TYPE_CHECKING = const(False)
@@ -40,14 +40,15 @@ class _Query(endpoints.Endpoint):
 
     failed = False
 
-    def __init__(self, name: bytes, server: bytes) -> None:
+    def __init__(self, name: bytes, kind: int, server: bytes) -> None:
         super().__init__()
         self.name = name
+        self.kind = kind
         self.server = server
-        self.multicast = server == MDNS_GROUP
+        self.multicast = server == MDNS_GROUP or server[0] == IPV6_GROUP_NET
         self.identifier = int.from_bytes(os.urandom(2), "big")
         flags = 0 if self.multicast else RECURSION_DESIRED
-        self.text = dns.header(self.identifier, flags, 1, 0, 0, 0) + dns.question(name, A)
+        self.text = dns.header(self.identifier, flags, 1, 0, 0, 0) + dns.question(name, kind)
         self.limit = 2048
 
     def send(self) -> None:
@@ -76,9 +77,9 @@ class _Query(endpoints.Endpoint):
             return None
         if reply.identifier == self.identifier and reply.flags & (RESPONSE | OPCODE) == RESPONSE:
             if self.multicast:
-                return reply if _follow(reply, self.name)[1] else None
+                return reply if _follow(reply, self.name, self.kind)[1] else None
             # A server that cannot answer may leave the question out.
-            if reply.questions == [(self.name, A, IN)] or not (reply.questions or _is_verdict(reply)):
+            if reply.questions == [(self.name, self.kind, IN)] or not (reply.questions or _is_verdict(reply)):
                 return reply
         count("dns_unexpected")
         return None
@@ -91,7 +92,9 @@ class _Query(endpoints.Endpoint):
                 if not self.queue:
                     return None
                 datagram = self.queue.pop(0)
-            if self.multicast and not host.on_link(endpoints.sender(datagram)[0]):
+            sender = endpoints.sender(datagram)[0]
+            on_link = host.ipv6.on_link if host.ipv6 and sender[0] == IPV6_NET else host.on_link
+            if self.multicast and not on_link(sender):
                 continue
             if reply := self.check(datagram[endpoints.SENDER_BYTES :]):
                 return reply
@@ -101,30 +104,48 @@ def _is_verdict(reply: Message) -> bool:
     return reply.flags & RCODE in (_NO_ERROR, _NO_SUCH_NAME)
 
 
-def _follow(reply: Message, name: bytes) -> "tuple[bytes, bytes, int]":
+def _follow(reply: Message, name: bytes, wanted: int) -> "tuple[bytes, bytes, int]":
     """Return the end of the chain of aliases in a reply, its address if that is there, and the least TTL."""
     least = _LONGEST_TTL
     for _ in range(_ALIASES):
         for owner, kind, ttl, data in () if reply.flags & RCODE else reply.answers:
-            if owner == name and kind in (A, CNAME):
+            if owner == name and kind in (wanted, CNAME):
                 least = min(least, ttl)
-                if kind == A:
+                if kind == wanted:
                     return name, data, least
                 name = data
                 break
     return name, b"", least
 
 
-def _queries(name: bytes, on_link: bool, preferred: bytes) -> "list[_Query]":
-    order = sorted(host.dns, key=lambda server: (server != preferred, host.dns.index(server)))
+def _servers(wait: bool) -> "tuple[bytes, ...]":
+    if not host.ipv6:
+        return host.dns
+    from ..ip6 import names
+
+    return host.dns + names.name_servers(wait and not host.dns)
+
+
+def _mdns_group() -> bytes:
+    if host.address != host.ANY or not host.ipv6:
+        return MDNS_GROUP
+    from . import mdns_ipv6
+
+    with engine.lock:
+        return mdns_ipv6.group() or MDNS_GROUP
+
+
+def _queries(name: bytes, kind: int, on_link: bool, preferred: bytes) -> "list[_Query]":
+    servers = _servers(False)
+    order = sorted(servers, key=lambda server: (server != preferred, servers.index(server)))
     if on_link:  # mDNS names have one label before .local. Offices have longer ones, in their DNS.
-        order.insert(0 if name[1 + name[0] :] == LOCAL else len(order), MDNS_GROUP)
-    return [_Query(name, server) for server in order]
+        order.insert(0 if name[1 + name[0] :] == LOCAL else len(order), _mdns_group())
+    return [_Query(name, kind, server) for server in order]
 
 
-def _ask(name: bytes, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp") -> "Message | None":
+def _ask(name: bytes, kind: int, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp") -> "Message | None":
     """Return a verdict on the name. The loops are in one function because a board's stack is small."""
-    queries = _queries(name, on_link, answered[0])
+    queries = _queries(name, kind, on_link, answered[0])
     try:
         for timeout_ms, current in [(ms, each) for ms in (_LOCAL_MS if on_link else _DNS_MS) for each in queries]:
             current.send()
@@ -135,7 +156,7 @@ def _ask(name: bytes, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp
                     if reply.flags & TRUNCATED and not query.multicast:
                         reply = query.check(over_tcp()(query.server, query.text)) if over_tcp else None
                     # That a server does not know a name in .local says nothing of the link.
-                    if reply and _is_verdict(reply) and not (on_link and _follow(reply, name)[:2] == (name, b"")):
+                    if reply and _is_verdict(reply) and not (on_link and _follow(reply, name, kind)[:2] == (name, b"")):
                         answered[0] = answered[0] if query.multicast else query.server
                         return reply
                     query.failed = True
@@ -172,29 +193,45 @@ def _candidates(text: str, name: bytes) -> "list[bytes]":
     return [name] + longer if "." in text else longer + [name]
 
 
-def find(text: str, answered: "list[bytes]", over_tcp: "OverTcp") -> "tuple[bytes, int]":
+def _own_addresses(kind: int) -> "list[bytes]":
+    if kind == A:
+        return [host.address] if host.address != host.ANY else []
+    from . import mdns_ipv6
+
+    return mdns_ipv6.addresses()
+
+
+def find(text: str, answered: "list[bytes]", over_tcp: "OverTcp", versions: "tuple[int, ...]") -> "tuple[bytes, int]":
     """Return the address of a name, and for how many seconds it holds. `answered` has the last server to do so."""
     try:
         name = dns.encode(text)
     except ValueError:
         raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {text!r}")
-    if host.address == host.ANY:
+    if host.address == host.ANY and not host.ipv6:
         raise OSError(_NOT_FOUND, f"no address yet, so cannot look up {text}")
-    if name == responder.held:
-        return host.address, 0
     local = name.endswith(LOCAL)
-    if not (host.dns or local):
+    if not (_servers(not local) or local):
         raise OSError(_NOT_FOUND, f"no DNS server is set, so cannot look up {text}")
-    for asked in _candidates(text, name):
-        least = _LONGEST_TTL
-        for _ in range(_FOLLOW_UPS):
-            if not (reply := _ask(asked, local and asked.endswith(LOCAL), answered, over_tcp)):
-                raise OSError(_NOT_FOUND, f"no answer for {text}")
-            target, address, ttl = _follow(reply, asked)
-            least = min(least, ttl)
-            if address:
-                return address, least
-            if target == asked:
-                break
-            asked = target
+    kinds = [A if version == 4 else AAAA for version in versions]
+    if name == responder.held:
+        for kind in kinds:
+            for address in _own_addresses(kind):
+                return address, 0
+    for candidate in _candidates(text, name):
+        heard = False  # some servers ignore a question for AAAA (RFC 4074), and over mDNS silence is the answer
+        for kind in kinds:
+            asked, least = candidate, _LONGEST_TTL
+            for _ in range(_FOLLOW_UPS):
+                if not (reply := _ask(asked, kind, local and asked.endswith(LOCAL), answered, over_tcp)):
+                    break
+                target, address, ttl = _follow(reply, asked, kind)
+                least = min(least, ttl)
+                if address:
+                    return address, least
+                if target == asked:
+                    break
+                asked = target
+            heard |= reply is not None
+        if not heard:
+            raise OSError(_NOT_FOUND, f"no answer for {text}")
     raise OSError(_NOT_FOUND, f"no such host: {text}")

@@ -7,11 +7,11 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from ..ip import host
-from ..ip.paths import new_path
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams
 from . import dns_message as dns
-from .dns_message import ANY, AUTHORITATIVE, CLASS_BITS, IN, NSEC, OPCODE, PTR, RCODE, RESPONSE, Message
-from .mdns_records import host_name, published, words
+from .dns_message import AAAA, ANY, AUTHORITATIVE, CLASS_BITS, IN, NSEC, OPCODE, PTR, RCODE, RESPONSE, A, Message
+from .mdns_records import host_name, ipv6_addresses, published, words
 from .state import FIRST_PHASE, MDNS_GROUP, MDNS_PORT, MDNS_TTL, responder
 
 TYPE_CHECKING = const(False)
@@ -42,7 +42,33 @@ def _own() -> "list[Record]":
 
 
 def _transmit(data: bytes, peer: bytes = MDNS_GROUP, port: int = MDNS_PORT) -> None:
-    datagrams.send(new_path(host.address, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
+    """What is for the group goes over both versions of IP."""
+    if peer[0] != IPV6_NET and host.address != host.ANY:
+        datagrams.send(new_path(host.address, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
+    if host.ipv6 and (peer == MDNS_GROUP or peer[0] == IPV6_NET) and ipv6_addresses():
+        from . import mdns_ipv6
+
+        peer = mdns_ipv6.group() if peer == MDNS_GROUP else peer
+        try:
+            source = host.ipv6.source_for(peer or host.ANY)
+        except OSError:
+            return count("ip_no_route")
+        datagrams.send(new_path(source, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
+
+
+def _has_address() -> bool:
+    return host.address != host.ANY or bool(ipv6_addresses())
+
+
+def _on_link(peer: bytes) -> bool:
+    return host.ipv6.on_link(peer) if host.ipv6 and peer[0] == IPV6_NET else host.on_link(peer)
+
+
+def _listen_over_ipv6(wanted: bool) -> None:
+    if host.ipv6:
+        from . import mdns_ipv6
+
+        mdns_ipv6.listen(wanted)
 
 
 def _encoded(record: "Record", longest_ttl: int, flush: bool) -> bytes:
@@ -97,7 +123,11 @@ def _probe_again(delay_ms: int = 0) -> None:
 
 
 def _step() -> None:
+    if not _has_address():
+        responder.due = None  # until there is one
+        return
     if responder.phase == FIRST_PHASE:
+        _listen_over_ipv6(True)
         return _probe_again()
     own = _own()
     if responder.phase <= _LAST_PROBE:
@@ -124,7 +154,7 @@ def _check_response(message: Message) -> None:
     for name in _unique_names(own):
         ours = _claims(own, name)
         theirs = [claim for claim in _claims(message.answers + message.others, name) if claim[0] in dict(ours)]
-        if any(claim not in ours and not (set(theirs) & set(ours) and claim[0] == dns.A) for claim in theirs):
+        if any(claim not in ours and not (set(theirs) & set(ours) and claim[0] in (A, AAAA)) for claim in theirs):
             count("mdns_conflicts")
             if not responder.held and name == host_name(responder.hostname):
                 responder.host_conflicts += 1
@@ -178,7 +208,7 @@ def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
     if port != MDNS_PORT:
         return _answer_resolver(message, answers, peer, port)
     probe = bool(message.others)
-    if host.on_link(peer) and (not to_group or any(group & _UNIQUE for _, _, group in message.questions)):
+    if _on_link(peer) and (not to_group or any(group & _UNIQUE for _, _, group in message.questions)):
         _respond(answers, peer)
         if not probe:
             return
@@ -195,7 +225,9 @@ def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
 
 
 def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
-    if not (host.on_link(peer) or local == MDNS_GROUP and port == MDNS_PORT) or host.is_group(peer) or not peer[0]:
+    to_mdns_group = local == MDNS_GROUP or local[0] == IPV6_GROUP_NET
+    from_host = peer[0] == IPV6_NET or peer[0] and not host.is_group(peer)
+    if not (from_host and (_on_link(peer) or to_mdns_group and port == MDNS_PORT)):
         return count("mdns_off_link")  # section 11
     try:
         message = Message(data)
@@ -207,7 +239,7 @@ def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
         if port == MDNS_PORT and responder.phase > _FIRST_PROBE:
             _check_response(message)
     elif responder.held:
-        _answer(message, peer, port, local != host.address)
+        _answer(message, peer, port, not host.is_own(local))
     else:
         _check_probe(message)
 
@@ -216,7 +248,7 @@ def work() -> None:
     while responder.inbox:
         responder.keep_until = clock.seconds + _STAY_LOADED
         datagram = responder.inbox.pop(0)
-        if host.address != host.ANY:
+        if _has_address():
             _receive(*datagram)
     if responder.due is not None and clock.until(responder.due) <= 0:
         _step()
@@ -226,3 +258,4 @@ def withdraw(hostname: str, adverts: "tuple[Advert, ...]") -> None:
     """Say goodbye for the records that this new name and these adverts leave out (section 10.1)."""
     staying = published(hostname, adverts) if hostname else []
     _respond([each for each in _own() if each not in staying], goodbye=True)
+    _listen_over_ipv6(bool(hostname))

@@ -5,7 +5,7 @@ import struct
 from micropython import const
 
 from ..ip import host
-from .dns_message import LOCAL, NSEC, PTR, SRV, TXT, A, label
+from .dns_message import AAAA, LOCAL, NSEC, PTR, SRV, TXT, A, label
 from .state import responder
 
 TYPE_CHECKING = const(False)
@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 _HOST_TTL = const(120)  # RFC 6762 section 10
 _OTHER_TTL = const(4500)
 _ALL_TYPES = b"\x09_services\7_dns-sd\4_udp"
-_ONLY_A = b"\0\1\x40"  # NSEC's bitmaps. Without that record, clients wait for an IPv6 address.
+# NSEC's bitmaps. Without that record, clients wait for an address of the other kind.
+_ONLY_A = b"\0\1\x40"
+_ONLY_AAAA = b"\0\4\0\0\0\x08"
+_A_AND_AAAA = b"\0\4\x40\0\0\x08"
 _ONLY_TXT_AND_SRV = b"\0\5\0\0\x80\0\x40"
 _ROOM_FOR_A_NUMBER = const(52)  # bytes of a label
 
@@ -34,10 +37,23 @@ def host_name(hostname: str) -> bytes:
     return _numbered(hostname.encode().lower(), b"-%d", responder.host_conflicts) + LOCAL
 
 
+def ipv6_addresses() -> "list[bytes]":
+    if not host.ipv6:
+        return []
+    from . import mdns_ipv6
+
+    return mdns_ipv6.addresses()
+
+
 def published(hostname: str, adverts: "tuple[Advert, ...]") -> "list[Record]":
     """The PTR records are shared with other hosts, and the rest are the board's alone."""
     target = host_name(hostname)
-    records = [(target, A, _HOST_TTL, host.address), (target, NSEC, _HOST_TTL, target + _ONLY_A)]
+    records = [(target, AAAA, _HOST_TTL, address) for address in ipv6_addresses()]
+    kinds = _ONLY_AAAA
+    if host.address != host.ANY:
+        kinds = _A_AND_AAAA if records else _ONLY_A
+        records.insert(0, (target, A, _HOST_TTL, host.address))
+    records.append((target, NSEC, _HOST_TTL, target + kinds))
     for instance, service, port, text in adverts:
         name = _numbered(instance or hostname.encode(), b" (%d)", responder.advert_conflicts) + service + LOCAL
         for record in (

@@ -34,19 +34,23 @@ def _remember(name: str, address: bytes, ttl: int) -> None:
         _cache[name.lower()] = clock.seconds + ttl, bytes(list(address))  # copies, which lie low in the heap
 
 
-def resolve(text: str, over_tcp: "OverTcp" = None) -> bytes:
-    """Return the address of a name. Without `over_tcp`, a truncated answer counts as its server's failure."""
-    if address := _recall(text.lower()):
+def resolve(text: str, over_tcp: "OverTcp" = None, versions: "tuple[int, ...]" = (4,)) -> bytes:
+    """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP that it has one for.
+
+    Without `over_tcp`, a truncated answer counts as its server's failure.
+    """
+    key = text.lower() + str(versions)
+    if address := _recall(key):
         return address
     try:
         with heap.packed():
             from . import dns_message, state  # noqa: F401, I001  (from the bottom up, to spare the C stack)
             from . import lookup
-        address, ttl = lookup.find(text, _answered, over_tcp)
+        address, ttl = lookup.find(text, _answered, over_tcp, versions)
     finally:
         heap.unload("services.lookup")
         heap.unload("services.dns_message")
-    _remember(text.lower(), address, ttl)
+    _remember(key, address, ttl)
     return address
 
 

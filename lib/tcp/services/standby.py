@@ -113,7 +113,7 @@ def _start_over(service: "Service") -> None:
 
 def _probe_again() -> None:
     responder.held, responder.own_words, responder.due = b"", (), None
-    if responder.hostname and host.address != host.ANY:
+    if responder.hostname and (host.address != host.ANY or host.ipv6):
         _start_over(responder)
 
 

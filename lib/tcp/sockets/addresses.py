@@ -4,26 +4,22 @@ from micropython import const
 
 from ..core import heap
 from ..ip import host, paths
+from .constants import AF_INET
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
 
-def resolve(name: "str | bytes") -> bytes:
+def resolve(name: "str | bytes", family: int = 0) -> bytes:
     if not isinstance(name, str):
         name = str(name, "ascii")
-    if address := host.parse(name) if name else host.ANY:
+    if family in (0, AF_INET) and (address := host.parse(name) if name else not host.ipv6 and host.ANY):
         return address
     heap.load("sockets.host_names")
     from . import host_names
 
-    if address := host_names.literal(name):
-        return address
-    heap.load("services.resolver")
-    from ..services import resolver
-
-    return resolver.resolve(name.strip(), host_names.over_tcp)
+    return host_names.resolve(name, family)
 
 
 def port_number(port: "Any") -> int:
@@ -34,7 +30,7 @@ def port_number(port: "Any") -> int:
 
 
 def split(address: "Any") -> "tuple[bytes, int]":
-    if not isinstance(address, (tuple, list)) or len(address) != 2:
+    if not isinstance(address, (tuple, list)) or len(address) not in (2, 4):  # CPython's for IPv6 have four
         raise TypeError("address must be (host, port)")
     port = port_number(address[1])
     return resolve(address[0]), port

@@ -10,7 +10,7 @@ from ..core.counters import count
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..ip import host, paths
-from ..ip.paths import LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
 from ..transport import table
 from ..udp import datagrams, endpoints
 from ..udp.endpoints import SENDER_BYTES, Endpoint
@@ -60,10 +60,20 @@ def _fill(buffer: "Buffer", datagram: bytes, room: int) -> int:
     return size
 
 
-def _source(local: bytes, peer: bytes) -> bytes:
+def _is_group(address: bytes) -> bool:
+    return host.is_group(address) and address[0] != IPV6_NET
+
+
+def _source(endpoint: Endpoint, peer: bytes) -> bytes:
+    local = paths.local_address(endpoint.path)
+    is_ipv6 = host.ipv6 is not None and IPV6_NET <= peer[0] <= IPV6_GROUP_NET
+    if endpoint.is_ipv4_only() if is_ipv6 else local[0] == IPV6_NET:
+        raise OSError(errno.EINVAL, "bound to an address of the other IP version")
     if peer == host.BROADCAST and host.address == host.ANY:  # as a program's own DHCP client would send it
         return host.ANY
     source = host.source_for(peer)
+    if local[0] == IPV6_NET and host.is_own(local):
+        return local
     if local[0] != host.LOOPBACK_NET:
         return source
     if not host.is_own(peer):
@@ -129,7 +139,7 @@ class DatagramSocket(socket):
             endpoint = self._opened()
             if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
-            if not (local == host.ANY or host.is_own(local) or host.is_group(local)):
+            if not (local == host.ANY or host.is_own(local) or _is_group(local)):
                 raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
             if port and endpoints.taken(endpoint, local, port):
                 _release_dropped()
@@ -155,7 +165,11 @@ class DatagramSocket(socket):
             return "0.0.0.0", 0
         endpoint = self._opened()
         path = endpoint.path
-        return host.show(host.address if path[PEER] and not path[LOCAL] else paths.local_address(path)), endpoint.port()
+        local = paths.local_address(path)
+        if path[PEER] and not path[LOCAL]:
+            with engine.lock:
+                local = host.source_for(paths.peer_address(path)) if path[PEER] == IPV6_NET else host.address
+        return host.show(local), endpoint.port()
 
     def getpeername(self) -> "tuple[str, int]":
         with engine.lock:
@@ -191,8 +205,8 @@ class DatagramSocket(socket):
         if not path[PEER] or endpoint.needs_port and not paths.port(path, PEER_PORT):
             raise OSError(errno.EINVAL, "a datagram needs a host and a port") if peer else OSError(errno.ENOTCONN)
         peer = paths.peer_address(path)
-        paths.set_address(path, LOCAL, _source(paths.local_address(path), peer))
-        if host.is_multicast(peer):
+        paths.set_address(path, LOCAL, _source(endpoint, peer))
+        if host.is_multicast(peer) or peer[0] == IPV6_GROUP_NET:
             path[TTL] = endpoint.multicast_ttl
         return path
 

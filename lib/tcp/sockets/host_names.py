@@ -4,6 +4,8 @@ from micropython import const
 
 from ..core import heap
 from ..ip import host
+from ..ip.paths import ADDRESS_BYTES
+from .constants import AF_INET, AF_INET6, AF_UNSPEC
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,24 +24,65 @@ def over_tcp() -> "Callable[[bytes, bytes], bytes]":
 def _mistake(name: str) -> "str | None":
     if "/" in name:
         return "give only the host, with no scheme, path or prefix length"
+    if name.startswith("["):
+        return "give an IPv6 address with no brackets, and the port apart from it"
     if ":" in name:
-        return "there is only IPv4" if name.count(":") > 1 else "give the port apart from the host"
+        return "not an IPv6 address" if name.count(":") > 1 else "give the port apart from the host"
     if not name.strip("0123456789.,"):
         return "an IPv4 address is four numbers of 0-255, with dots"
     return None
 
 
-def literal(text: str) -> "bytes | None":
-    """Return the address that `text` stands for by itself, or None if it must be looked up."""
+def _literal(text: str, family: int) -> "bytes | None":
+    """Return the 4 or 16 bytes that `text` stands for by itself, or None if it must be looked up."""
     name = text.strip().lower()  # as read from a file or typed at a prompt
-    if address := host.parse(name):
-        return address
-    if name == "0":
-        return host.ANY
-    if name == "<broadcast>":
-        return host.BROADCAST
+    if not text:  # as with lwIP, that is both versions
+        name = "0" if family == AF_INET else "::"
     if ("." + name).endswith((".localhost", ".localhost.")):  # RFC 6761 section 6.3
-        return b"\x7f\0\0\1"
-    if cause := _mistake(name):
+        name = "::1" if family == AF_INET6 else "127.0.0.1"
+    address = host.ANY if name == "0" else host.BROADCAST if name == "<broadcast>" else host.parse(name)
+    if name.count(":") > 1:
+        heap.load("ip6.text")
+        from ..ip6.text import parse
+
+        address = parse(name)
+    if address and family not in (AF_UNSPEC, AF_INET if len(address) == ADDRESS_BYTES else AF_INET6):
+        raise OSError(NOT_FOUND, f"not an address of that family: {text!r}")
+    if not address and (cause := _mistake(name)):
         raise OSError(NOT_FOUND, f"{cause}: {text!r}")
-    return None
+    return address
+
+
+def _versions(family: int) -> "tuple[int, ...]":
+    """Return the versions of IP whose addresses are to be asked for, in order."""
+    if family != AF_UNSPEC or not host.ipv6:
+        return (6,) if family == AF_INET6 else (4,)
+    from ..ip6 import state
+
+    return (6, 4) if state.preferred or host.address == host.ANY else (4, 6)
+
+
+def _use_ipv6() -> None:
+    from ..ip6 import switch
+
+    switch.on()
+    heap.load("ip6.names")
+
+
+def resolve(text: str, family: int) -> bytes:
+    """Return an IPv4 address or the handle of an IPv6 one. To name or ask for the latter switches IPv6 on."""
+    if family not in (AF_UNSPEC, AF_INET, AF_INET6):
+        raise OSError(NOT_FOUND, "only AF_INET and AF_INET6")
+    if not (address := _literal(text, family)):
+        if family == AF_INET6:
+            _use_ipv6()
+        heap.load("services.resolver")
+        from ..services import resolver
+
+        address = resolver.resolve(text.strip(), over_tcp, _versions(family))
+    if len(address) == ADDRESS_BYTES:
+        return address
+    _use_ipv6()
+    from ..ip6.names import handle_of
+
+    return handle_of(address)

@@ -24,6 +24,9 @@ class _RawEndpoint(endpoints.Endpoint):
 
     needs_port = False
 
+    def is_ipv4_only(self) -> bool:
+        return True
+
     def hears(self, path: bytearray) -> bool:
         own = self.path
         if own[LOCAL] and local_address(own) != local_address(path):

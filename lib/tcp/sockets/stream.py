@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
     from ..core.pointers import Buffer
 
-other_class: "Callable[[int, int, int], type[socket]]"  # for what is not TCP over IPv4; tcp.socket gives it
+other_class: "Callable[[type[socket], int, int, int], type[socket]]"  # unless TCP over IPv4; tcp.socket gives it
 
 
 class socket(io.IOBase):
@@ -42,7 +42,7 @@ class socket(io.IOBase):
 
     def __new__(cls, af: int = AF_INET, type: int = SOCK_STREAM, proto: int = 0) -> "socket":
         if af != AF_INET or type != SOCK_STREAM or proto not in (0, IPPROTO_TCP):
-            cls = other_class(af, type, proto)  # noqa: F821
+            cls = other_class(cls, af, type, proto)  # noqa: F821
         table.socket_types.add(id(cls))
         return object.__new__(cls)
 

@@ -1,0 +1,60 @@
+"""Joining IPv6 to the engine and the link. Loading this loads all that stays in RAM while IPv6 is on."""
+
+from ..core import clock, engine
+from ..ip import host
+from ..link import ethernet
+from . import autoconf, inbound, mld, neighbours, state
+from .hooks import Hooks
+
+_mac = b""  # from which the addresses were made
+_second = 0
+
+
+def _link_up() -> None:
+    global _mac
+    if ethernet.link:
+        ethernet.link.multicast(bool(host.groups))
+    neighbours.forget()
+    autoconf.restart()
+    _mac = bytes(ethernet.mac)
+    state.up = True
+
+
+def _link_down() -> None:
+    state.up = False
+    neighbours.forget()
+
+
+def _age() -> None:
+    state.route_known = False  # so that a neighbour in use is seen to be
+    for learnt in (state.routers, state.prefixes, state.name_servers):
+        learnt.expire()
+    for peer in state.narrow_paths:
+        if state.narrow_paths[peer][0] <= clock.seconds:
+            del state.narrow_paths[peer]  # MicroPython allows this while iterating
+
+
+def _tick() -> None:
+    global _second
+    if not state.up:
+        return
+    if ethernet.mac != _mac:
+        _link_up()
+    if _second != clock.seconds:
+        _second = clock.seconds
+        _age()
+    mld.tick()  # first: a switch must know of a group before the answer to a probe comes for it
+    autoconf.tick()
+    neighbours.tick()
+
+
+def start() -> None:
+    """Under the lock. If Ctrl-C cuts this short, the next call finishes it."""
+    for jobs, job in ((engine.tasks, _tick), (engine.resets, _link_down), (host.link_ups, _link_up)):
+        if job not in jobs:
+            jobs.append(job)
+    autoconf.restart()
+    ethernet.handlers[ethernet.IPV6] = inbound.receive
+    if ethernet.link and ethernet.link.maintain():
+        _link_up()
+    host.ipv6 = Hooks()

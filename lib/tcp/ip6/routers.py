@@ -1,0 +1,107 @@
+"""Router advertisements (RFC 4861 section 6.3.4), with their prefixes (RFC 4862) and name servers (RFC 8106)."""
+
+import struct
+
+from micropython import const
+
+from ..core import clock
+from ..core.counters import count
+from ..link import ethernet
+from . import autoconf, discovery_message, neighbours, state
+from .address import ADDRESS_BYTES, PREFIX_BYTES, from_mac, is_host, is_link_local
+from .discovery_message import SOURCE_MAC
+from .packet import Arrival
+from .state import ETHERNET_MTU, LEAST_MTU, Own, ending
+
+_BODY = "!BBHII"  # hop limit, flags, the router's lifetime, and two times in ms: reachable and retransmit
+_BODY_BYTES = const(12)
+
+_PREFIX = const(3)
+_PREFIX_VALUE = "!BBIII16s"  # length, flags, valid and preferred lifetimes, 0, prefix
+_ON_LINK = const(0x80)
+_AUTONOMOUS = const(0x40)
+_MTU = const(5)
+_NAME_SERVERS = const(25)
+_NUMBER_VALUE = "!HI"  # 0, and the MTU or the lifetime of the servers that follow
+_NUMBER_BYTES = const(6)
+
+_AUTOMATIC = const(4)  # addresses
+_TWO_HOURS = const(7200)
+_UNCONFIRMED_SECONDS = const(10)
+
+
+def receive(arrival: Arrival, code: int, body: bytes) -> None:
+    options = discovery_message.options(arrival, code, body, _BODY_BYTES)
+    if options is None or not is_link_local(arrival.source):
+        return count("nd_malformed")
+    hop_limit, _, lifetime, reachable_ms, retransmit_ms = struct.unpack_from(_BODY, body)
+    if lifetime and autoconf.stop_soliciting():
+        _doubt_earlier_routers()
+    state.routers.renew(arrival.source, lifetime)
+    state.hop_limit = hop_limit or state.hop_limit
+    if reachable_ms:
+        state.reachable_seconds = min(max(reachable_ms // 1000, 1), 3600)
+    if retransmit_ms:
+        state.retransmit_ms = min(max(retransmit_ms, 100), 10_000)
+    for kind, value in options:
+        if kind == SOURCE_MAC:
+            neighbours.learn(arrival.source, value)
+        elif kind == _PREFIX and len(value) == struct.calcsize(_PREFIX_VALUE):
+            _take_prefix(value)
+        elif kind == _MTU and LEAST_MTU <= (mtu := struct.unpack_from(_NUMBER_VALUE, value)[1]) <= ETHERNET_MTU:
+            state.mtu = mtu
+        elif kind == _NAME_SERVERS and len(value) % ADDRESS_BYTES == _NUMBER_BYTES:
+            _take_name_servers(value)
+
+
+def _doubt_earlier_routers() -> None:
+    """The cable may now lead to another network. What no router says again soon goes out of use."""
+    for learnt in (state.routers, state.prefixes, state.name_servers):
+        learnt.shorten(_UNCONFIRMED_SECONDS)
+    state.mtu = ETHERNET_MTU
+    for own in state.own:
+        if own.automatic:
+            own.preferred_until = 0
+
+
+def _take_name_servers(value: bytes) -> None:
+    lifetime = struct.unpack_from(_NUMBER_VALUE, value)[1]
+    for at in range(_NUMBER_BYTES, len(value), ADDRESS_BYTES):
+        if is_host(server := value[at : at + ADDRESS_BYTES]):
+            state.name_servers.renew(server, lifetime)
+
+
+def _take_prefix(value: bytes) -> None:
+    length, flags, valid, preferred, _, prefix = struct.unpack(_PREFIX_VALUE, value)
+    if length > 8 * ADDRESS_BYTES or is_link_local(prefix) or not is_host(prefix):
+        return
+    if flags & _ON_LINK:
+        spare = 8 * ADDRESS_BYTES - length  # bits, which a router may have filled
+        masked = (int.from_bytes(prefix, "big") >> spare << spare).to_bytes(ADDRESS_BYTES, "big")
+        state.prefixes.renew((masked, length), valid)
+    if flags & _AUTONOMOUS and state.autoconf and length == 8 * PREFIX_BYTES and preferred <= valid:
+        _take_address(from_mac(prefix, ethernet.mac), valid, preferred)
+
+
+def _take_address(address: bytes, valid: int, preferred: int) -> None:
+    """RFC 4862 section 5.5.3. No advertisement can cut an address's life to under two hours."""
+    own = state.find(address)
+    if not own and valid and _make_room():
+        own = Own(address)
+        own.automatic, own.valid_until = True, ending(valid)
+        autoconf.add(own)
+    if own and own.automatic:
+        own.valid_until = ending(max(valid, min(own.valid_until - clock.seconds, _TWO_HOURS)))
+        own.preferred_until = ending(preferred)
+
+
+def _make_room() -> bool:
+    automatic = [each for each in state.own if each.automatic]
+    if len(automatic) < _AUTOMATIC:
+        return True
+    for own in automatic:
+        if own.duplicate or not own.is_preferred():
+            autoconf.remove(own)
+            return True
+    count("ip6_table_full")
+    return False
