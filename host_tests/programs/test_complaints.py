@@ -29,8 +29,10 @@ def report():
     # A finished connection stays listed until the next tick, and spare buffers stay for half a second.
     while tcp.transport.deadlines.watched or tcp.transport.rings.has_spares():
         time.sleep_ms(20)
-    gc.collect()
-    print("heap", gc.mem_alloc(), "errors", tcp.counters().get("internal_error", 0))
+    with tcp.core.engine.lock:  # or the stack's thread goes on making garbage, however long this one is kept waiting
+        gc.collect()
+        used = gc.mem_alloc()
+    print("heap", used, "errors", tcp.counters().get("internal_error", 0))
 
 print("listening")
 """
