@@ -38,11 +38,11 @@ def flow(stack, peer, seconds):
 def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack):
     stack = make_stack(setup=MEASURES + "room = bytearray(24_000)", heap="600k")
     peer = accepted(stack)
-    plenty = flow(stack, peer, 1)
+    assert flow(stack, peer, 1) > 13_000
     stack.exec("leave_only_the_room()")
-    assert 1460 <= flow(stack, peer, 3) <= 10_000 < plenty
+    assert 1460 <= flow(stack, peer, 3) <= 10_000
     stack.exec("ballast = None")
-    assert flow(stack, peer, 3) == plenty
+    assert flow(stack, peer, 3) > 13_000
     assert not stack.count("tcp_no_buffer")
 
 

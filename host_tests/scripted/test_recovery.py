@@ -186,6 +186,12 @@ def test_sack_resends_only_the_holes(stack, stamps):
     assert receiver.cwnd == 5 and stack.count("tcp_retransmissions") == 3
 
 
+def test_in_recovery_one_segment_above_a_hole_shows_it_lost(stack):
+    """The departure from RFC 6675, whose IsLost() would send new data first."""
+    receiver = Receiver(stack, sack=True).grow()
+    assert receiver.ack(6, (15, 16), (7, 14))[:3] == [6, 14, 16]
+
+
 def test_slight_reordering_causes_no_retransmission(stack):
     receiver = Receiver(stack, sack=True).grow()
     receiver.ack(6, (7, 9))
