@@ -67,13 +67,25 @@ def _fill(sock: "socket", step: "Step", pieces: "list[bytes]", limit: int) -> in
     return 0
 
 
+def _join(pieces: "list[bytes]") -> bytes:
+    try:
+        return b"".join(pieces)
+    except MemoryError:
+        heap.load("sockets.settling")
+        from .settling import settle
+
+        heap.unload("sockets.settling")
+        settle(pieces)
+        return b"".join(pieces)
+
+
 def _gather(sock: "socket", step: "Step", pieces: "list[bytes]", limit: int) -> "bytes | None":
     try:
         error = _fill(sock, step, pieces, limit)
         # What a reset cuts short is returned, unless it would pass for a whole stream.
         whole_stream = step is _take_bounded and limit == UNLIMITED
         if not error or pieces and not (whole_stream or error == errno.ETIMEDOUT and not sock._connection.tcb.error):
-            return pieces[0] if len(pieces) == 1 else b"".join(pieces)
+            return pieces[0] if len(pieces) == 1 else _join(pieces)
     except BaseException:  # MemoryError, or Ctrl-C
         if pieces:
             _put_back(sock._connection, pieces)
