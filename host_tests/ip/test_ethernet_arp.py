@@ -40,6 +40,7 @@ def stack(make_stack):
         (Ether(src=EVERYONE, dst=BOARD_MAC) / PING, "ethernet_malformed"),
         (Ether(src="01:00:5e:00:00:01", dst=BOARD_MAC) / PING, "ethernet_malformed"),
         (Ether(src=PEER_MAC, dst="02:00:c0:00:02:03") / PING, "ethernet_not_ours"),
+        (Ether(src=PEER_MAC, dst="02:01:c0:00:02:02") / PING, "ethernet_not_ours"),
         (Ether(src=PEER_MAC, dst=BOARD_MAC, type=0x86DD) / bytes(46), "ethernet_unknown_type"),
         (Ether(src=PEER_MAC, dst=BOARD_MAC) / Dot1Q(vlan=5) / PING, "ethernet_unknown_type"),
         (bytes(arp())[:41], "arp_malformed"),

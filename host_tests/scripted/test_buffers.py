@@ -168,6 +168,26 @@ def test_a_stream_earns_a_large_window_beside_idle_connections(stack):
     assert peer.syn.window <= 3072 and peer.status()["receive_window"] >= 6 * len(FULL)
 
 
+def test_a_trickle_earns_no_large_window(stack):
+    accepted(stack, port=1, name="other")
+    peer = accepted(stack)
+    for _ in range(8):
+        send_window(peer, 100)
+        stack.exec("s.recv(999)")
+    assert peer.status()["receive_window"] <= peer.syn.window
+
+
+def test_a_window_that_has_held_a_segment_goes_on_holding_one_when_the_budget_is_spent(stack):
+    """Linux waits 200 ms before it uses a window that is smaller than its segments."""
+    peer = accepted(stack)
+    hogs(stack)
+    stack.exec("nic.config(buffers=4096)")
+    for _ in range(3):
+        send_window(peer, peer.status()["receive_window"])
+        stack.exec("s.recv(99_999)")
+        assert peer.received()[-1].window >= len(FULL)
+
+
 @pytest.mark.parametrize("address", ["127.0.0.1", BOARD])
 @pytest.mark.parametrize("there, back", [(9000, 0), (26_000, 0), (0, 26_000), (14_000, 14_000)])
 def test_a_program_can_write_to_itself_before_it_reads(stack, address, there, back):
@@ -183,7 +203,7 @@ s.sendall(b"b" * {back})
     assert stack.eval(f"s.read({there}), client.read({back})") == (b"a" * there, b"b" * back)
 
 
-@pytest.mark.parametrize("call", ["s.sendall(bytes(99_000))", "s.read(99_000)", "s.readinto(bytearray(99_000))"])
+@pytest.mark.parametrize("call", ["s.sendall(bytes(9000))", "s.read(99)", "s.readinto(bytearray(99))", "s.readline()"])
 def test_a_timeout_bounds_the_call_though_the_peer_trickles(stack, call):
     peer = accepted(stack, set_option("SOL_SOCKET", "SO_SNDBUF", 2000, on="server"))
     for second in range(1, 9):

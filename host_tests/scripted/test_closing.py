@@ -204,6 +204,19 @@ def test_syn_in_time_wait_with_no_listener_is_challenged(stack):
     assert peer.state() == "TIME-WAIT"
 
 
+def test_time_wait_is_for_one_address(stack):
+    in_state(stack, "TIME-WAIT")
+    other = Peer(stack, address="192.0.2.3")
+    other.send("S", seq=50)
+    other.expect("SA")
+
+
+def test_answers_in_time_wait_are_limited(stack):
+    peer = in_state(stack, "TIME-WAIT")
+    stack.inject(*[peer.segment("A", b"old", seq=200)] * 105)
+    assert (len(stack.sent_raw()), stack.count("tcp_challenge_limited")) == (100, 5)
+
+
 def test_rebooted_peer_gets_past_time_wait(stack):
     peer = in_state(stack, "TIME-WAIT")
     peer.send("S", seq=50)

@@ -107,6 +107,13 @@ def test_cookie_reopens_time_wait(stack):
     assert peer.state() == "ESTABLISHED"
 
 
+def test_cookie_does_not_pass_a_full_backlog(flooded):
+    peers = [cookie_for(flooded, port=port) for port in range(1, 10)]
+    for peer in peers:
+        peer.send("A")
+    assert [peer.state() for peer in peers] == ["ESTABLISHED"] * 8 + ["CLOSED"]
+
+
 def test_full_backlog_makes_a_client_wait_and_not_fail(stack):
     listen(stack, backlog=8)
     for port in range(1, 9):

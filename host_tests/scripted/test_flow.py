@@ -156,6 +156,15 @@ def test_shrunk_window_gets_only_old_data_that_fits(stack):
     peer.expect_nothing()
 
 
+def test_ack_lies_within_a_shrunk_window(stack):
+    """The peer would refuse one at SND.NXT."""
+    peer = accepted(stack)
+    stack.exec("s.send(bytes(4380))")
+    peer.received()
+    peer.send("FA", ack=1561, window=1000)
+    peer.expect("A", seq=2561, ack=302)
+
+
 def test_window_shrunk_to_zero_is_probed_and_does_not_time_out(stack):
     peer = accepted(stack)
     stack.exec("s.send(bytes(4380))")

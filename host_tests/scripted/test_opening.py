@@ -172,6 +172,19 @@ def test_local_address_is_chosen_by_ip_and_kept(stack):
     assert stack.eval("s.getsockname()") == (BOARD, peer.board_port)
 
 
+@pytest.mark.source_only
+def test_a_port_that_is_drawn_again_is_not_used_again_towards_one_peer(stack):
+    stack.exec("from tcp.transport import active_open\nactive_open.random_port = iter([5000, 5000, 5001]).__next__")
+    assert [connected(stack, name=name).board_port for name in "st"] == [5000, 5001]
+
+
+def test_peers_that_differ_only_in_their_address_have_a_connection_each(stack):
+    addresses = PEER, "192.0.2.65"  # which fall into one bucket of the table
+    for number, address in enumerate(addresses):
+        accepted(stack, address=address, name=f"s{number}").send("A", address.encode())
+    assert stack.eval("s0.recv(99).decode(), s1.recv(99).decode()") == addresses
+
+
 def test_local_address_can_be_specified(stack):
     assert connected(stack, f"s.bind(('{BOARD}', 1234))").board_port == 1234
     assert error_of(stack, "socket.socket().bind(('192.0.2.9', 0))") == errno.EADDRNOTAVAIL

@@ -39,6 +39,17 @@ def test_without_sack_each_segment_of_a_batch_gets_an_identical_duplicate(stack)
     assert [(segment.ack, segment.window) for segment in peer.received()] == [(FIRST, peer.syn.window)] * 6
 
 
+def test_without_sack_a_read_does_not_change_the_window_of_duplicates(stack):
+    """The peer would take them for window updates (RFC 5681 section 2)."""
+    peer = accepted(stack, "server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 6000)")
+    send(peer, 0, 1400)
+    send(peer, 1400, 2800)
+    for start in 3000, 3100, 3200:
+        peer.send("A", STREAM[start : start + 100], seq=FIRST + start)
+        peer.expect("A", ack=FIRST + 2800, window=3200)
+        stack.exec("s.read(1400)")
+
+
 @pytest.mark.parametrize("iss", [300, 2**32 - 1500, 2**31 - 1500])
 def test_sack_blocks_follow_rfc_2018_case_3(stack, iss):
     peer = accepted(stack, sack=True, iss=iss)

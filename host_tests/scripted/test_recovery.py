@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from support.tcp_peer import accepted
+from support.tcp_peer import accepted, connecting
 
 MSS = 1000
 RTT = 20
@@ -106,6 +106,33 @@ def test_a_timestamp_times_a_retransmission(stack):
     assert (peer.status()["rtt_ms"], peer.status()["rto_ms"]) == (RTT + 10, RTO + 10)
 
 
+def test_a_false_echo_is_no_sample(stack):
+    peer = accepted(stack, rtt=RTT, stamps=True)
+    stack.eval("s.send(b'x')")
+    stack.advance(RTO)
+    peer.received()
+    peer.send("A", stamp=(stack.now, (peer.echo - 60_000) % (1 << 32)))
+    assert (peer.status()["unacknowledged"], peer.status()["rtt_ms"]) == (0, RTT)
+
+
+def test_a_lost_syn_leaves_a_window_of_one_segment_and_an_rto_of_three_seconds(stack):
+    """RFC 5681 section 3.1, and RFC 6298 section 5.7."""
+    peer = connecting(stack, mss=MSS)
+    stack.advance(1000)
+    peer.send("SA")
+    assert (peer.status()["congestion_window"], peer.status()["rto_ms"]) == (MSS, 3000)
+
+
+def test_a_returning_cable_ends_the_back_off(stack):
+    peer = accepted(stack, rtt=RTT)
+    stack.cable(False)
+    stack.exec("s.send(b'x')")
+    stack.advance(seconds=70)
+    stack.cable(True)
+    stack.advance(500)
+    assert {segment.data for segment in peer.received()} == {b"x"}
+
+
 def test_new_data_acknowledged_restarts_the_timer(stack):
     receiver = Receiver(stack, 2)
     assert receiver.sent() == [0, 1]
@@ -190,6 +217,21 @@ def test_in_recovery_one_segment_above_a_hole_shows_it_lost(stack):
     """The departure from RFC 6675, whose IsLost() would send new data first."""
     receiver = Receiver(stack, sack=True).grow()
     assert receiver.ack(6, (15, 16), (7, 14))[:3] == [6, 14, 16]
+
+
+def test_three_small_sack_blocks_show_a_loss(stack):
+    receiver = Receiver(stack, 16, sack=True).grow()
+    receiver.peer.send("A", ack=at(6), sack=[(at(number), at(number) + 10) for number in (7, 8, 9)])
+    assert receiver.sent()[:1] == [6]
+
+
+def test_in_a_long_stream_a_short_segment_waits_to_be_filled(stack):
+    receiver = Receiver(stack, 16).grow()
+    receiver.ack(10)
+    stack.exec("s.send(b'short')")
+    receiver.peer.expect_nothing()
+    receiver.peer.send("A", ack=at(12))
+    receiver.peer.expect("PA", b"short")
 
 
 def test_slight_reordering_causes_no_retransmission(stack):
