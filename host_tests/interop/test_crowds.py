@@ -41,15 +41,19 @@ def test_clients_that_stop_reading_do_not_hold_up_a_greeting(network, start):
         import asyncio
 
         async def serve(reader, writer):
-            if await reader.read(1) == b"g":
+            held.append(writer)
+            if len(held) > 8:
                 await writer.awrite(b"hello")
                 await writer.awrite(PAYLOAD)
                 return await writer.wait_closed()
+            asyncio.create_task(report_stall(writer.s))
             while True:
-                try:
-                    await asyncio.wait_for(writer.awrite(PAYLOAD[:2000]), 0.5)
-                except asyncio.TimeoutError:
-                    return print("stalled") or held.append(writer)
+                await writer.awrite(PAYLOAD)
+
+        async def report_stall(peer):
+            while peer.status()["send_window"] or peer.status()["unacknowledged"]:
+                await asyncio.sleep(0.05)
+            print("stalled")
 
         async def main():
             await asyncio.start_server(serve, "0.0.0.0", {PORT})
@@ -62,10 +66,9 @@ def test_clients_that_stop_reading_do_not_hold_up_a_greeting(network, start):
     board = start(source, 30_000)
     board.expect("listening")
     for _ in range(8):
-        dial(network, 8192).sendall(b"s")
-    for _ in range(8):
+        dial(network, 8192)
         board.expect("stalled")
-    assert interop.exchange(dial(network), b"g") == b"hello" + payload(30_000)
+    assert interop.read_all(dial(network)) == b"hello" + payload(30_000)
 
 
 def test_a_blocking_read_after_poll_serves_every_upload(network, start):
