@@ -1,44 +1,53 @@
-"""Filling the heap's gaps with garbage, which the next collection frees. The lowest free block is handed out first."""
+"""Keeping allocation quick while data flows, by filling the heap's small gaps with garbage.
 
-import gc
+MicroPython looks for free blocks from the heap's first gap on, and moves that starting point only
+when it hands out a single block. One small gap below the stack's code therefore costs each larger
+allocation half a millisecond on an RP2040. The next collection frees the garbage again.
+"""
+
 import struct
 
 from micropython import const
 
+from . import engine
 from .counters import COUNT_MASK, traffic
+from .hot import hot
 
-_BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
-_BUSY_FRAMES = const(16)  # since the last look
-_MOST_BLOCKS = const(400)
+BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
+_BUSY_FRAMES = const(16)  # since the last tick
+_MOST_BLOCKS = const(1000)
 _OPEN_RUN = const(8)  # so many blocks in a row are no small gap
 
+_filled_to = 0
 _received = 0
 
 
-def fill_up_to(address: int) -> None:
-    try:
-        for _ in range(gc.mem_free() // _BLOCK_BYTES):
-            if id((address,)) >= address:
-                return
-    except MemoryError:
-        return  # then there is no gap left at all
+@hot
+def _next_block() -> int:
+    return id((_filled_to,))
 
 
-def fill_small_ones() -> None:
-    """A task that keeps asyncio quick while data flows.
-
-    MicroPython looks for free blocks from the heap's first gap on, and moves that starting point only
-    when it hands out a single block. One small gap below the stack's code therefore costs each larger
-    allocation half a millisecond on an RP2040, and asyncio makes several for every read or write.
-    """
-    global _received
-    if (traffic.received - _received) & COUNT_MASK < _BUSY_FRAMES:
+@hot
+def fill_if_reopened() -> None:
+    global _filled_to
+    previous = _next_block()
+    if _filled_to and previous >= _filled_to:
         return
-    _received = traffic.received
-    previous = run = 0
+    run = 0
     for _ in range(_MOST_BLOCKS):
-        address = id((run,))
-        run = run + 1 if address - previous == _BLOCK_BYTES else 0
+        address = _next_block()
+        run = run + 1 if address - previous == BLOCK_BYTES else 0
+        previous = address
         if run == _OPEN_RUN:
             break
-        previous = address
+    _filled_to = previous
+
+
+def _tick() -> None:
+    global _received
+    if (traffic.received - _received) & COUNT_MASK >= _BUSY_FRAMES:
+        fill_if_reopened()
+    _received = traffic.received
+
+
+engine.tasks.append(_tick)

@@ -1,10 +1,8 @@
 """What select.poll, and so asyncio, is told about a TCP socket. It takes no lock, and changes nothing."""
 
-import sys
-
 from micropython import const
 
-from ..core import engine, heap
+from ..core import engine
 from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_HANGUP, POLL_IN, POLL_INVALID, POLL_OUT
 from ..transport import budget
@@ -15,6 +13,7 @@ if TYPE_CHECKING:
     from .stream import socket
 
 
+@hot
 def poll(sock: "socket", events: int) -> int:
     return _ready(sock._connection, events) or engine.nudge() and _ready(sock._connection, events) or 0
 
@@ -34,6 +33,7 @@ def _ready(connection: Connection, events: int) -> int:
     return ready
 
 
+@hot
 def _has_room(connection: Connection) -> bool:
     """A quarter of what the queue may hold: waking a writer for a few bytes would waste the core."""
     return budget.send_room(connection) * 3 > connection.tcb.snd_queued
@@ -49,10 +49,3 @@ def _ready_unconnected(connection: Connection, events: int) -> int:
     if tcb.error:
         return events & (POLL_IN | POLL_OUT) | POLL_ERROR | POLL_HANGUP
     return (events & (POLL_IN | POLL_OUT) if tcb.fin_received else 0) | POLL_HANGUP
-
-
-if "asyncio" in sys.modules:
-    heap.load("core.gaps")
-    from ..core import gaps
-
-    engine.tasks.append(gaps.fill_small_ones)

@@ -212,11 +212,16 @@ class socket(io.IOBase):
             return self._read_whole(limit or -1)  # type: ignore[no-any-return, unused-ignore]
         return calls.read_ready(self._connection, limit if limit and 0 < limit < UNLIMITED else UNLIMITED)
 
+    @hot
     def ioctl(self, request: int, events: int) -> int:
-        if request == STREAM_POLL:
-            if events == POLL_IN and self._connection.tcb.rcv_queued and not self._connection.tcb.error:
-                return POLL_IN
-            return self._poll(events)  # type: ignore[no-any-return, unused-ignore]
+        if request != STREAM_POLL:
+            return self._control(request)
+        connection = self._connection
+        if events == POLL_IN and connection.tcb.rcv_queued and not connection.tcb.error:
+            return POLL_IN
+        return self._poll(events)  # type: ignore[no-any-return, unused-ignore]
+
+    def _control(self, request: int) -> int:
         if request == STREAM_CLOSE:  # from ssl, perhaps in a finaliser: it must not raise
             try:
                 self.close()

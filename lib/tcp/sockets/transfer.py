@@ -5,7 +5,8 @@ import errno
 from micropython import const
 from uctypes import addressof, bytes_at
 
-from ..core import clock, engine, heap
+from ..core import clock, engine, gaps, heap
+from ..core.counters import traffic
 from ..core.errors import EPIPE
 from ..core.hot import hot
 from ..transport import receiving
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     Step = Callable[[Connection, Any, int, int], int]
 
 UNLIMITED = const(0x1FFFFFFF)  # bytes
+_TOP_UPS = const(2)
+_LARGE_PIECE = const(1000)
 
 scratch_at = addressof(scratch)
 
@@ -127,6 +130,12 @@ def peek_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: 
 @hot
 def take_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
     """A step that reads. Nothing is taken from the queue until there was memory for it."""
+    tcb = connection.tcb
+    for _ in range(_TOP_UPS):  # each piece costs the program a round of its loop, so make it a full one
+        if not (traffic.waiting and tcb.rcv_queued < length and engine.work()):
+            break
+    if min(length, tcb.rcv_queued) > _LARGE_PIECE:
+        gaps.fill_if_reopened()
     length = copy_piece(connection, pieces, length)
     if length:
         receiving.consume(connection, length)

@@ -27,7 +27,6 @@ LEAST_CHUNKS = const(4)
 _MODEST = const(3)
 _KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
 _BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
-_FAR = const(64)  # an SRTT of 8 ms
 _IDLE_MS = const(500)
 
 
@@ -85,7 +84,7 @@ def possible_window(connection: "Connection") -> int:
         chunks = max(_share(tcb, left, tcb.rcv_earned), min(tcb.rcv_claim, _KEPT))
         capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
     window = capacity - tcb.rcv_queued
-    if tcb.srtt < _FAR:
+    if tcb.near or not tcb.srtt:
         window = min(window, _BURST)
     if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
         return window

@@ -15,6 +15,7 @@ RTO_MARGIN_MS = const(250)  # outlasts a peer's delayed ACK
 _RTO_LIMIT_MS = const(60_000)
 _MOST_DOUBLINGS = const(8)
 _LONGEST_SAMPLE_MS = const(8000)
+_NEAR_MS = const(8)
 _PROBE_FLOOR_MS = const(10)
 _ACK_DELAY_MS = const(40)
 
@@ -27,6 +28,8 @@ def sample_rtt(connection: Connection, milliseconds: int) -> None:
     """RFC 6298 section 2."""
     tcb = connection.tcb
     milliseconds = min(milliseconds, _LONGEST_SAMPLE_MS)
+    if milliseconds < _NEAR_MS:
+        tcb.near = True
     if tcb.srtt:
         error = milliseconds - tcb.srtt // 8
         tcb.srtt += error

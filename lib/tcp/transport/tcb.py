@@ -74,6 +74,7 @@ class Tcb:
     data_lost = flag(19, 3)  # received, but closed before it was read
     insistent = flag(19, 4)  # the program cannot go on until its write is taken whole
     looped = flag(19, 5)  # it has connected to this very host
+    near = flag(19, 6)  # some round trip was short. A busy program makes the others look longer than they are.
 
     backoff = u8(20)
     snd_scale = u8(21)
