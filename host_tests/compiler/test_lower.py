@@ -228,8 +228,8 @@ def test_wide_constants_need_no_literal_on_armv6m(hot):
             return value + 1234567, value - 0x20000000, noted(40000), noted(0x10000), min(value, -70001)
     """)
     assert built.run("print(tcp.run(1), tcp.by_hand(-1))") == "(1234568, -536870911, 40000, 65536, -70001) 536870911"
-    assert thumb.has_literal(compile_text(built.files["__init__.py"], "tcp", "armv6m"))
-    assert not thumb.has_literal(compile_text(built.translate().files["__init__.py"], "tcp", "armv6m"))
+    assert freezing.has_literal(compile_text(built.files["__init__.py"], "tcp", "armv6m"))
+    assert not freezing.has_literal(compile_text(built.translate().files["__init__.py"], "tcp", "armv6m"))
 
 
 def test_inlining_stops_before_a_jump_needs_a_literal(hot):
@@ -238,7 +238,7 @@ def test_inlining_stops_before_a_jump_needs_a_literal(hot):
     calls = "".join(f"        _part{n}(value)\n" for n in range(4))
     text = hot(f"{helpers}@hot\ndef run(value: int) -> None:\n    if value:\n{calls}").translate().files["__init__.py"]
     assert 1 < text.count("micropython.viper") < 5
-    assert not thumb.has_literal(compile_text(text, "tcp", "armv6m"))
+    assert not freezing.has_literal(compile_text(text, "tcp", "armv6m"))
     with pytest.raises(Refusal, match="could not be frozen"):
         hot(f"@hot\ndef run(value: int) -> None:\n    if not value:\n        return\n{body * 4}").translate()
 

@@ -11,7 +11,7 @@ import pytest
 from support import library as support_library
 from support.network import BOARD_ADDRESS
 from tcpboard import boards, bundle, cli, compiler, mip_package, paths
-from tcpboard.compiler import PROFILES, Variant, thumb
+from tcpboard.compiler import PROFILES, Variant, freezing
 from tcpboard.compiler.plan import Plan
 from tcpboard.errors import ToolError
 
@@ -45,7 +45,7 @@ def test_the_library_builds_for_every_architecture(profile):
 @pytest.mark.parametrize("profile", PROFILES)
 def test_no_armv6m_code_needs_an_aligned_literal(profile):
     files, _ = bundle.build(Variant(profile, "armv6m"))
-    assert [name for name, content in files.items() if name.endswith(".mpy") and thumb.has_literal(content)] == []
+    assert [name for name, content in files.items() if name.endswith(".mpy") and freezing.has_literal(content)] == []
 
 
 @pytest.mark.parametrize("profile", PROFILES)

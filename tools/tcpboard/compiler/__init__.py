@@ -7,7 +7,7 @@ import ast
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from . import constants, exports, hot, layouts, prune, resolve, syntax, thumb
+from . import constants, exports, hot, layouts, prune, resolve, freezing, syntax
 from .kinds import Kinds
 from .link import Linker
 from .names import Names, bind_builtins, put_common_names_first
@@ -109,7 +109,7 @@ def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Vari
             for parameter in (node for node in syntax.walk(function.args) if isinstance(node, ast.arg)):
                 parameter.annotation = None
         else:
-            thumb.synthesise_constants(function)
+            freezing.synthesise_constants(function)
 
 
 def _own_names(program: Program, module: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
-from . import cross, inline, syntax, thumb
+from . import cross, inline, freezing, syntax
 from .kinds import Kinds
 from .lower import lower
 from .program import Module, Program, symbol_id
@@ -129,7 +129,7 @@ class Lowerer:
         while True:
             expanded = inline.expand(function, self.kinds, choose)
             lowered = lower(syntax.clone(expanded), self.kinds, owner)
-            if weight(lowered) < _SURELY_SHORT or not thumb.has_literal(_compiled(lowered, self.program)):
+            if weight(lowered) < _SURELY_SHORT or not freezing.has_literal(_compiled(lowered, self.program)):
                 break
             if not chosen:
                 refuse(function, "as viper this function would jump over 2 KB, and could not be frozen: split it")
@@ -172,7 +172,7 @@ def _only_cast(parameter: str, function: ast.FunctionDef) -> bool:
 def _compiled(function: ast.FunctionDef, program: Program) -> bytes:
     """Compile it for armv6m as the worst case: in a large file, where each name takes longer code to load."""
     function = syntax.clone(function)
-    thumb.synthesise_constants(function)
+    freezing.synthesise_constants(function)
     stored = sorted({name for name in syntax.bound_in(function.body) if name in program.symbols})
     function.body[:0] = [ast.Global(stored)] if stored else []
     crowd = "".join(f"crowd{index}\n" for index in range(600))

@@ -179,6 +179,8 @@ class Kinds:
             offset = number(at[0]) if at else 0
             if ast.unparse(buffer) in holders and offset is not None:
                 self.views[owner, name] = holders[ast.unparse(buffer)], offset
+            elif offset is not None:  # or each use of the view would be many times slower, and nothing would say so
+                syntax.refuse(buffer, f"keep the bytes of `{name}` in an attribute whose name only constructors set")
 
 
 def _stores(trees: Iterable[ast.AST], owner: str | None = None) -> Counter[str]:
