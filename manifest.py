@@ -7,5 +7,7 @@ options.defaults(profile="fast")  # noqa: F821
 profile = options.profile  # noqa: F821
 
 own = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MFLAGS")}  # the firmware's
-subprocess.run(["make", "-s", "build", "BOARD=w5500_evb_pico", f"PROFILE={profile}"], env=own, stdout=2, check=True)
-package("tcp", base_path=f"build/{profile}/armv6m/source", opt=3)  # noqa: F821
+build = [".venv/bin/tcpboard", "build", "--board", "w5500_evb_pico", "--profile", profile, "--stock-viper"]
+for command in (["make", "-s", ".venv"], build):
+    subprocess.run(command, env=own, stdout=2, check=True)
+package("tcp", base_path=f"build/{profile}/armv6m-stock/source", opt=3)  # noqa: F821

@@ -22,7 +22,9 @@ class Package:
         self.files = CORE | {"__init__.py": ""} | {path: textwrap.dedent(text) for path, text in files.items()}
 
     def translate(self, profile="fast", architecture="armv6m", **options):
-        return compiler.translate(self.files, compiler.Variant(profile, architecture), self.plan, **options)
+        return compiler.translate(
+            self.files, compiler.Variant(profile, architecture, stock_viper=True), self.plan, **options
+        )
 
     def output(self, program, profile):
         for path, text in (self.files if profile == "source" else self.translate(profile).files).items():

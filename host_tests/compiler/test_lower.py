@@ -6,7 +6,7 @@ import textwrap
 
 import pytest
 
-from tcpboard.compiler import thumb
+from tcpboard.compiler import freezing
 from tcpboard.compiler.cross import compile_text
 from tcpboard.compiler.syntax import Refusal
 

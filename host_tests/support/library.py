@@ -63,7 +63,7 @@ def compiled():
     """Return a folder for MICROPYPATH. It has `tcp` as .mpy files, which start several times sooner."""
     if not architecture():
         return paths.LIB
-    digest = hashlib.sha256(repr(sources()).encode()).hexdigest()[:16]
+    digest = hashlib.sha256(repr(sources()).encode() + _stamp()).hexdigest()[:16]
     home = paths.BUILD / "tests" / f"{PROFILE}-{architecture()}"
     if not (home / digest).exists():
         home.mkdir(parents=True, exist_ok=True)
@@ -71,7 +71,7 @@ def compiled():
             for path, text in sources().items():
                 target = Path(scratch, digest, "tcp", path).with_suffix(".mpy")
                 target.parent.mkdir(parents=True, exist_ok=True)
-                target.write_bytes(compile_text(text, f"tcp/{path}", architecture(), optimise=False))
+                target.write_bytes(_compile(path, text))
             try:
                 Path(scratch, digest).rename(home / digest)
             except OSError:
@@ -79,6 +79,18 @@ def compiled():
         for stale in sorted(home.glob("?" * len(digest)), key=os.path.getmtime)[:-3]:
             shutil.rmtree(stale, ignore_errors=True)
     return home / digest
+
+
+def _stamp():
+    variant = Variant(PROFILE, architecture(), inspectable=True)
+    return b"" if PROFILE == "source" else (bundle.folder(variant) / "stamp").read_bytes()
+
+
+def _compile(path, text):
+    built = bundle.folder(Variant(PROFILE, architecture(), inspectable=True))
+    if (built / "source/tcp" / path).with_suffix(".s").exists():  # it has the build's own machine code
+        return (built / "lib/tcp" / path).with_suffix(".mpy").read_bytes()
+    return compile_text(text, f"tcp/{path}", architecture(), optimise=False)
 
 
 def as_built(code, profile):

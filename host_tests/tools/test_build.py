@@ -44,7 +44,7 @@ def test_the_library_builds_for_every_architecture(profile):
 
 @pytest.mark.parametrize("profile", PROFILES)
 def test_no_armv6m_code_needs_an_aligned_literal(profile):
-    files, _ = bundle.build(Variant(profile, "armv6m"))
+    files, _ = bundle.build(Variant(profile, "armv6m", stock_viper=True))
     assert [name for name, content in files.items() if name.endswith(".mpy") and freezing.has_literal(content)] == []
 
 
@@ -144,8 +144,8 @@ def test_the_manifest_freezes_a_build(monkeypatch, chosen, profile):
     monkeypatch.chdir(paths.ROOT)
     monkeypatch.setenv("MAKEFLAGS", "-- BOARD=RPI_PICO")
     runpy.run_path("manifest.py", {"package": package, "options": options})
-    assert frozen == [bundle.folder(Variant(profile, "armv6m")) / "source/tcp"]
-    assert not bundle.build(Variant(profile, "armv6m"))[1]
+    assert frozen == [bundle.folder(Variant(profile, "armv6m", stock_viper=True)) / "source/tcp"]
+    assert not bundle.build(Variant(profile, "armv6m", stock_viper=True))[1]
 
 
 def test_make_asks_for_a_firmware_image():

@@ -6,6 +6,7 @@ import hashlib
 import importlib.metadata
 import json
 import os
+import re
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -40,10 +41,12 @@ def main_program() -> bytes:
     return (paths.FIRMWARE / "main.py").read_bytes()
 
 
-def board_files(board: Board, architecture: str | None, profile: str = DEFAULT_PROFILE) -> dict[str, bytes]:
+def board_files(
+    board: Board, architecture: str | None, profile: str = DEFAULT_PROFILE, stock_viper: bool = False
+) -> dict[str, bytes]:
     """Return the contents of every file but main.py, by path on the board. With no architecture, as source."""
     if architecture:
-        files = build(Variant(profile, architecture))[0]
+        files = build(Variant(profile, architecture, stock_viper=stock_viper))[0]
     else:
         files = {name: path.read_bytes() for name, path in sources().items()}
         files[NAMES_FILE] = tracebacks.names_file(profile, [])  # so that the board keeps its profile for later
@@ -53,6 +56,14 @@ def board_files(board: Board, architecture: str | None, profile: str = DEFAULT_P
 def folder(variant: Variant) -> Path:
     """It holds lib/ for a board, source/ from which that was compiled, and readable/ with the long names."""
     return paths.BUILD / str(variant)
+
+
+def thumb_functions(profile: str | None, module: str) -> dict[str, int]:
+    """Return how far from its table each function is, in a module of the build for an RP2040."""
+    listing = folder(Variant(profile or DEFAULT_PROFILE, "armv6m")) / "source" / f"{module.replace('.', '/')}.s"
+    return {
+        name: int(at) for name, at in re.findall(r"^def_(\S+):  @ (\d+)\n +push", listing.read_text(), re.MULTILINE)
+    }
 
 
 def build(variant: Variant) -> tuple[dict[str, bytes], bool]:
@@ -87,7 +98,7 @@ def _programs() -> list[Path]:
 
 @functools.cache
 def _tools() -> list[bytes]:
-    own = [Path(__file__), Path(tracebacks.__file__), *sorted(Path(compiler.__file__).parent.glob("*.py"))]
+    own = [Path(__file__), Path(tracebacks.__file__), *sorted(Path(compiler.__file__).parent.rglob("*.py"))]
     return [importlib.metadata.version("mpy-cross").encode(), *map(Path.read_bytes, own)]
 
 
@@ -114,7 +125,10 @@ def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
             return name, linked[name].encode()
         # A module's source name is kept in RAM. Its dotted name is there already, so that one costs nothing.
         module = name.removeprefix("lib/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        return name.removesuffix(".py") + ".mpy", compile_text(linked[name], module, variant.architecture)
+        compiled = name.removesuffix(".py") + ".mpy"
+        if name.startswith(_LIBRARY):
+            return compiled, output.compile(name.removeprefix(_LIBRARY), module, variant.architecture)
+        return compiled, compile_text(linked[name], module, variant.architecture)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         products = dict(pool.map(product, linked))
@@ -122,6 +136,7 @@ def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
     products["globals.json"] = json.dumps(output.globals).encode()
     for part, files in (("source", output.files), ("readable", output.readable)):
         products |= {f"{part}/tcp/{path}": text.encode() for path, text in files.items()}
+    products |= {f"source/tcp/{path[:-3]}.s": file.listing().encode() for path, file in output.thumb.items()}
     return products
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import tracebacks
+from .. import bundle, tracebacks
 from ..board_port import BoardPort
 from ..board_program import load
 from ..emulator import EmulatedBoard
@@ -60,9 +60,14 @@ class CycleCount:
         if not self._routines:
             load(self.port, "bench_cycles")
             self._routines = self.port.eval("call_routines()")
+        self._direct = {
+            table + at: (module, name)
+            for module, table in self.port.eval("thumb_tables()").items()
+            for name, at in bundle.thumb_functions(tracebacks.profile_of(self.names_file), module).items()
+        }
 
     def begin(self) -> None:
-        self._idle_ms = self.board.begin_profile(self._routines or ())["idle_ms"]
+        self._idle_ms = self.board.begin_profile([*(self._routines or ()), *self._direct])["idle_ms"]
 
     def end(self, count: float, unit: str) -> None:
         """The work was `count` of `unit`, such as "segment"."""
@@ -92,7 +97,8 @@ class CycleCount:
     def _by_function(self, functions: list[Any], busy: int) -> list[tuple[tuple[str, str], Counter[str]]]:
         names = {0: ("(the caller of all these, and interrupts)", "")}
         in_source = _source_names(self.names_file)
-        for line in self.port.exec("print_functions()").splitlines():
+        direct = [f"{address} viper {module} {name}" for address, (module, name) in self._direct.items()]
+        for line in (*self.port.exec("print_functions()").splitlines(), *direct):
             address, kind, module, name = line.split()
             if known := in_source.get((module, name.rpartition(".")[2], "." in name)):
                 names[int(address)] = " or ".join(known), kind
@@ -102,5 +108,6 @@ class CycleCount:
         for address, totals in functions:
             small = totals["cycles"] < busy * LEAST_SHARE
             key = ("(small ones)", "") if small else names.get(address, ("(nested or unloaded)", ""))
-            summed.setdefault(key, Counter()).update(totals)
+            is_stub = address not in self._direct and names.get(address) in map(names.get, self._direct)
+            summed.setdefault(key, Counter()).update(totals | {"calls": 0} if is_stub else totals)
         return sorted(summed.items(), key=lambda item: -item[1]["cycles"])

@@ -12,12 +12,13 @@ from ..compiler import PROFILES, Variant
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", help="build only for this board's architecture")
     parser.add_argument("--profile", choices=PROFILES, help="build only this profile")
+    parser.add_argument("--stock-viper", action="store_true", help="on ARM, have mpy-cross compile the viper code")
 
 
 def run(arguments: argparse.Namespace) -> int:
     for profile in [arguments.profile] if arguments.profile else PROFILES:
         for architecture in [boards.load(arguments.board).architecture] if arguments.board else boards.ARCHITECTURES:
-            variant = Variant(profile, architecture)
+            variant = Variant(profile, architecture, stock_viper=arguments.stock_viper)
             files, made = bundle.build(variant)
             size, state = sum(map(len, files.values())), "rebuilt" if made else "up to date"
             print(

@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gateway", metavar="A.B.C.D", help="with --address: the router, also used for DNS")
     parser.add_argument("--replace-main", action="store_true", help="install the default main.py; yours is renamed")
     parser.add_argument("--source", action="store_true", help="copy source, so that tracebacks have line numbers")
+    parser.add_argument("--stock-viper", action="store_true", help="on ARM, have mpy-cross compile the viper code")
     parser.add_argument("--wait", type=float, default=10, metavar="SECONDS", help="for an address (default: 10)")
 
 
@@ -58,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         board = dataclasses.replace(board, ifconfig=ifconfig or board.ifconfig)
         architecture = None if arguments.source else firmware.architecture
         profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
-        summary = update(files, present, bundle.board_files(board, architecture, profile))
+        summary = update(files, present, bundle.board_files(board, architecture, profile, arguments.stock_viper))
         print(f"{board.title}, {f'{profile} profile, {architecture}' if architecture else 'source'}: {summary}")
         standard_modules.install(port, files)  # only now, since boot.py may get a line that needs the library
         return start(port, install_main(files, arguments.replace_main), arguments.wait)

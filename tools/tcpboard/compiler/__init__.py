@@ -7,7 +7,8 @@ import ast
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from . import constants, exports, hot, layouts, prune, resolve, freezing, syntax
+from . import constants, exports, freezing, hot, layouts, prune, resolve, syntax, thumb
+from .cross import compile_text
 from .kinds import Kinds
 from .link import Linker
 from .names import Names, bind_builtins, put_common_names_first
@@ -15,6 +16,7 @@ from .plan import LIBRARY, Plan, Units
 from .program import ITSELF, Program
 
 PROFILES = ("fast", "small")
+_THUMB = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 _NO_LATE_VIPER = ("xtensawin", "rv32imc")  # an ESP32 keeps native code in RAM of its own, which is scarce
 
 
@@ -23,15 +25,22 @@ class Variant:
     profile: str
     architecture: str
     inspectable: bool = False  # for tests: drop nothing, and keep the names of attributes and of lone modules
+    stock_viper: bool = False  # on ARM too, leave viper to mpy-cross; this source can be frozen
+
+    @property
+    def own_code(self) -> bool:
+        """Say whether thumb/ compiles the viper."""
+        return self.architecture in _THUMB and not self.stock_viper
 
     @property
     def as_source(self) -> "Variant":
         """A variant with the same source, which then only compiles differently."""
-        differs = self.profile == "fast" and self.architecture in _NO_LATE_VIPER
-        return replace(self, architecture=_NO_LATE_VIPER[0] if differs else "armv6m")
+        if self.profile == "fast" and self.architecture in _NO_LATE_VIPER:
+            return replace(self, architecture=_NO_LATE_VIPER[0], stock_viper=True)
+        return replace(self, architecture="armv6m", stock_viper=not self.own_code)
 
     def __str__(self) -> str:
-        return f"{self.profile}/{self.architecture}" + "-inspectable" * self.inspectable
+        return f"{self.profile}/{self.architecture}" + "-stock" * self.stock_viper + "-inspectable" * self.inspectable
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,13 @@ class Output:
     readable: dict[str, str]  # the same before their names were shortened
     functions: list[tuple[str, str, str, str]]  # unit, name there, name in the source, and file:line
     globals: dict[str, dict[str, list[tuple[str, str]]]]  # by module and name: each unit that has it, and as what
+    thumb: dict[str, thumb.File]  # by path, the files whose viper the build compiles itself
+
+    def compile(self, path: str, name: str, architecture: str, optimise: bool = True) -> bytes:
+        """Return one of the files as .mpy. `name` is what tracebacks call it."""
+        if own := self.thumb.get(path):
+            return own.finish(compile_text(own.text, name, architecture, optimise))
+        return compile_text(self.files[path], name, architecture, optimise)
 
 
 def translate(
@@ -57,7 +73,7 @@ def translate(
         late = variant.architecture not in _NO_LATE_VIPER
         modules = [name for name in program.modules if late or units.of[name] in plan.joined or plan.is_early(name)]
         exported = [symbol for names in kept.values() for symbol in names.values()]
-        hot.Lowerer(Kinds(program, known), units.reaches, exported).run(modules)
+        hot.Lowerer(Kinds(program, known), units.reaches, exported, not variant.own_code).run(modules)
     hot.unmark(program)
     if not variant.inspectable:
         prune.prune(program, filter(plan.is_public, program.modules), kept)
@@ -76,6 +92,8 @@ def translate(
     for unit, body in files.items():
         if not plan.is_public(unit):
             bind_builtins(body, everywhere=unit in plan.joined)
+    if variant.own_code:
+        _choose_thumb(program, plan, units, files, kept, variant)
     readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
     functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
     names = Names(program, units, files, kept)
@@ -91,7 +109,25 @@ def translate(
         readable,
         [(unit, node.name, name, syntax.note(node, "place")) for unit, node, name in functions],
         _whereabouts(program, units, names),
+        {units.path(unit): file for unit, body in files.items() if (file := thumb.compile_file(body))},
     )
+
+
+def _choose_thumb(
+    program: Program,
+    plan: Plan,
+    units: Units,
+    files: Mapping[str, list[ast.stmt]],
+    kept: Mapping[str, Mapping[str, str]],
+    variant: Variant,
+) -> None:
+    """A package gains a global with each module that loads, and a public module with whatever a program likes."""
+    mutable = {name for name, symbol in program.symbols.items() if symbol.mutable}
+    exported = {syntax.note(node, "symbol") for body in files.values() for node in syntax.walk(body)}
+    exported |= {symbol for names in kept.values() for symbol in names.values()}
+    for unit, body in files.items():
+        if not (plan.is_public(unit) or units.is_package(unit)):
+            thumb.choose(body, mutable, program.symbols if variant.inspectable else exported)
 
 
 def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Variant) -> None:
@@ -108,7 +144,7 @@ def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Vari
             function.returns = None
             for parameter in (node for node in syntax.walk(function.args) if isinstance(node, ast.arg)):
                 parameter.annotation = None
-        else:
+        elif not variant.own_code:
             freezing.synthesise_constants(function)
 
 

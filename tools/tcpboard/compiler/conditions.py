@@ -71,10 +71,11 @@ def compare(left: Value, op: ast.cmpop, right: Value) -> Test:
     return Test(expression("{} > {}", first, second), negated, False, cheap, less=(second, first))
 
 
-def any_of(tests: list[Test]) -> Test:
+def any_of(tests: list[Test], stock: bool) -> Test:
+    """Where a branch is cheap, only tests of the same byte are joined."""
     runs: list[list[Test]] = []
     for test in tests:
-        if runs and test.cheap and _joins(test) and _joins(runs[-1][-1]):
+        if runs and test.cheap and _joins(test) and _joins(runs[-1][-1]) and (stock or _same_byte(test, runs[-1][-1])):
             runs[-1].append(test)
         else:
             runs.append([test])
@@ -82,8 +83,12 @@ def any_of(tests: list[Test]) -> Test:
     return Test(ast.BoolOp(ast.Or(), [test.condition() for test in merged])) if merged[1:] else merged[0]
 
 
-def all_of(tests: list[Test]) -> Test:
-    result = any_of([test.inverse() for test in tests])
+def _same_byte(first: Test, second: Test) -> bool:
+    return bool(first.masked and second.masked and ast.dump(first.masked[0]) == ast.dump(second.masked[0]))
+
+
+def all_of(tests: list[Test], stock: bool) -> Test:
+    result = any_of([test.inverse() for test in tests], stock)
     if isinstance(result.node, ast.BoolOp) and not result.negated:  # the same code, and easier to read
         return Test(ast.BoolOp(ast.And(), [_opposite(node) for node in result.node.values]))
     return result.inverse()

@@ -18,8 +18,9 @@ _SMALL_INT = range(-(1 << 30), 1 << 30)
 
 
 class Expressions:
-    def __init__(self, kinds: Kinds, local_names: Collection[str]) -> None:
-        self.kinds = kinds
+    def __init__(self, kinds: Kinds, local_names: Collection[str], stock: bool) -> None:
+        """With `stock`, the code is for mpy-cross, in whose viper a branch is dear."""
+        self.kinds, self.stock = kinds, stock
         self.local_names = local_names
         self.locals: dict[str, Kind] = {}  # of those that have been assigned so far
         self.bool_parameters: set[str] = set()
@@ -38,7 +39,8 @@ class Expressions:
         if not value.native:
             return value.node
         maker = outside("to_bool", "to_bool = bool") if value.kind == BOOL else outside("to_int", "to_int = int")
-        return expression("{}({})", maker, value.node)
+        boxes = "bool" if value.kind == BOOL else "uint" if value.kind == UINT else "int"
+        return syntax.noted(expression("{}({})", maker, value.node), boxes=boxes)
 
     def object(self, node: ast.expr) -> ast.expr:
         return self.boxed(self.value(node))
@@ -281,9 +283,15 @@ class Expressions:
         return functools.reduce(functools.partial(self._extreme, name), values)
 
     def _extreme(self, name: str, left: Value, right: Value) -> Value:
-        """min() or max() with no branch: a negative difference, shifted right, is a mask of ones."""
+        """min() or max(). To do without a branch: a negative difference, shifted right, is a mask of ones."""
         if number(left.node) is not None:
             left, right = right, left
+        if not self.stock:
+            (first, first_again), (second, second_again) = self._twice(word(left)), self._twice(word(right))
+            if isinstance(first, ast.Name) and first.id in syntax.bound_in([second]):
+                first, first_again = self._twice(expression("{} + 0", first))
+            template = "{} if {} < {} else {}" if name == "min" else "{} if {} > {} else {}"
+            return Value(expression(template, first_again, first, second, second_again), INT, True)
         second, second_again = self._twice(word(right))
         is_zero = number(second) == 0
         difference = self._twice(word(left) if is_zero else expression("{} - {}", word(left), second))
@@ -309,7 +317,11 @@ class Expressions:
                 return self.test(operand)
             case ast.BoolOp(op):
                 tests = [self.test(each) for each in _flattened(node, type(op))]
-                return conditions.all_of(tests) if isinstance(op, ast.And) else conditions.any_of(tests)
+                return (
+                    conditions.all_of(tests, self.stock)
+                    if isinstance(op, ast.And)
+                    else conditions.any_of(tests, self.stock)
+                )
             case ast.IfExp(test, body, orelse):
                 for branch, other, when in ((body, orelse, test), (orelse, body, ast.UnaryOp(ast.Not(), test))):
                     if number(branch) is not None:
@@ -337,7 +349,7 @@ class Expressions:
                 right, following = Value(once, INT, True), Value(again, INT, True)
             tests.append(self._compare(left, op, right, bool(note(node, "raw"))))
             left = following
-        return conditions.all_of(tests) if tests[1:] else tests[0]
+        return conditions.all_of(tests, self.stock) if tests[1:] else tests[0]
 
     def _compare(self, left: Value, op: ast.cmpop, right: Value, raw: bool) -> Test:
         if isinstance(op, _ORDERINGS) and left.is_number and right.is_number:
@@ -351,7 +363,7 @@ class Expressions:
             values = [Value(each, INT, True) for each in (once, *[again] * (len(items) - 1))]
             wanted = [Value(ast.Constant(item), INT, True) for item in items]
             found = conditions.any_of(
-                [conditions.compare(value, ast.Eq(), item) for value, item in zip(values, wanted)]
+                [conditions.compare(value, ast.Eq(), item) for value, item in zip(values, wanted)], self.stock
             )
             return found.inverse() if isinstance(op, ast.NotIn) else found
         positive: ast.cmpop = ast.Is() if isinstance(op, ast.IsNot) else ast.In() if isinstance(op, ast.NotIn) else op

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
-from . import cross, inline, freezing, syntax
+from . import cross, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
 from .program import Module, Program, symbol_id
@@ -50,11 +50,15 @@ def weight(function: ast.FunctionDef) -> int:
 class Lowerer:
     """`reaches(a, b)` says whether module b is always loaded when a is. `exported` symbols are used from outside."""
 
-    def __init__(self, kinds: Kinds, reaches: Callable[[str, str], bool], exported: Collection[str]) -> None:
+    def __init__(
+        self, kinds: Kinds, reaches: Callable[[str, str], bool], exported: Collection[str], stock: bool
+    ) -> None:
+        self.stock = stock
         self.program, self.kinds, self.reaches = kinds.program, kinds, reaches
         nodes = syntax.walk(self.program.statements())
         callees = {node.func for node in nodes if isinstance(node, ast.Call)}
         self.as_values = {node.id for node in nodes if isinstance(node, ast.Name) and node not in callees} | {*exported}
+        self.calls = Counter(map(called, nodes))
         self.hot_calls: Counter[str | None] = Counter()
         self.expanded: dict[ast.FunctionDef, ast.FunctionDef | None] = {}  # None while it is being worked on
         self.lowered: dict[ast.FunctionDef, ast.FunctionDef] = {}
@@ -128,8 +132,12 @@ class Lowerer:
 
         while True:
             expanded = inline.expand(function, self.kinds, choose)
-            lowered = lower(syntax.clone(expanded), self.kinds, owner)
-            if weight(lowered) < _SURELY_SHORT or not freezing.has_literal(_compiled(lowered, self.program)):
+            lowered = lower(syntax.clone(expanded), self.kinds, owner, self.stock)
+            if (
+                not self.stock
+                or weight(lowered) < _SURELY_SHORT
+                or not freezing.has_literal(_compiled(lowered, self.program))
+            ):
                 break
             if not chosen:
                 refuse(function, "as viper this function would jump over 2 KB, and could not be frozen: split it")
@@ -143,6 +151,9 @@ class Lowerer:
         body = self._expand(callee, module) if self.reaches(caller_module, module) else None
         if not body or not inline.can_inline(body):
             return None
+        if not self.stock:  # a call costs little, and a second copy in bytecode would be no smaller
+            alone = self.calls[callee.name] == 1 and callee.name not in self.as_values and not is_viper(body)
+            return body if weight(body) <= TINY or alone else None
         if is_viper(body):  # its pointers come for nothing once it is inlined
             loops = any(isinstance(node, (ast.For, ast.While)) for node in syntax.walk(body))
             return body if weight(body) <= _SHORT_ROUTINE and not loops else None

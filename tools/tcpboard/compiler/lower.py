@@ -16,18 +16,18 @@ from .values import CASTS, Value, argument, is_native, word
 _REGISTERS = 2  # for the first locals
 
 
-def lower(function: ast.FunctionDef, kinds: Kinds, owner: str | None = None) -> ast.FunctionDef:
+def lower(function: ast.FunctionDef, kinds: Kinds, owner: str | None, stock: bool) -> ast.FunctionDef:
     """`owner` is the class of a method."""
     arguments = function.args
     if arguments.vararg or arguments.kwarg or arguments.kwonlyargs:
         refuse(function, "a hot function takes only positional arguments")
-    return _Lowering(function, kinds, owner).run()
+    return _Lowering(function, kinds, owner, stock).run()
 
 
 class _Lowering(Expressions):
-    def __init__(self, function: ast.FunctionDef, kinds: Kinds, owner: str | None) -> None:
+    def __init__(self, function: ast.FunctionDef, kinds: Kinds, owner: str | None, stock: bool) -> None:
         bound = syntax.bound_in([function.args, *function.body])
-        super().__init__(kinds, {name for name in bound if name not in kinds.program.symbols})
+        super().__init__(kinds, {name for name in bound if name not in kinds.program.symbols}, stock)
         self.function = function
         self.result = kinds.annotated(function.returns)
         self.parameters = {each.arg: kinds.annotated(each.annotation) for each in syntax.parameters(function)}
@@ -61,7 +61,7 @@ class _Lowering(Expressions):
 
     def _claim_registers(self, body: list[ast.stmt]) -> list[ast.stmt]:
         """Viper gives registers to the first locals, so name the busiest ones first."""
-        if any(isinstance(node, (ast.With, ast.Try)) for node in syntax.walk(body)):
+        if not self.stock or any(isinstance(node, (ast.With, ast.Try)) for node in syntax.walk(body)):
             return []
         zeros = {name: "0" for name, kind in self.locals.items() if kind in (INT, BOOL) and name not in self.parameters}
         for node in syntax.walk(body):

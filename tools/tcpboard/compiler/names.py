@@ -11,7 +11,7 @@ from . import exports, syntax
 from .plan import Units
 from .program import Program
 from .slots import Pool, Table
-from .syntax import Refusal, bound_in, note
+from .syntax import Refusal, bound_in, globals_of, note
 
 # Data attributes of MicroPython's own objects. The library's are renamed only if their names are not among these.
 _FOREIGN = {"args", "errno", "value", "start", "stop", "step", "registers", "channel", "ctrl", "count", "read", "write"}
@@ -26,6 +26,8 @@ def _uses(trees: list[ast.stmt], *kinds: type) -> Counter[str]:
     """Weigh each name that stays in RAM as part of a function's code."""
     uses: Counter[str] = Counter()
     for function in (node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef)):
+        if note(function, "thumb"):
+            continue  # it has a table of its own
         viper = syntax.is_viper(function)
         declared = {name for node in function.body if isinstance(node, ast.Global) for name in node.names}
         local = set(bound_in([function.args, *function.body])) - declared | (_VIPER_WORDS if viper else set())
@@ -36,17 +38,12 @@ def _uses(trees: list[ast.stmt], *kinds: type) -> Counter[str]:
     return uses
 
 
-def _globals_of(body: list[ast.stmt]) -> set[str]:
-    declared = [name for node in syntax.walk(body) if isinstance(node, ast.Global) for name in node.names]
-    return {*bound_in(body), *declared}
-
-
 def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
     """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
     functions = [node for node in syntax.walk(body) if isinstance(node, ast.FunctionDef)]
     used = _uses([each for each in functions if everywhere or note(each, "hot")], ast.Name)
-    names = sorted(name for name in used.keys() - _globals_of(body) if hasattr(builtins, name) and name[0] != "_")
-    body[:0] = [syntax.assign(name, syntax.name(name)) for name in names if name != "super"]
+    names = sorted(name for name in used.keys() - globals_of(body) if hasattr(builtins, name) and name[0] != "_")
+    body[:0] = [syntax.noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
 
 
 def put_common_names_first(body: list[ast.stmt]) -> None:
@@ -144,7 +141,7 @@ class Names:
         # A traceback gives a file and a name, so no function takes that of a method in the same file.
         functions = [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
         methods = {self.attributes.get(name, name) for name in functions if name not in symbols}
-        own, uses = _globals_of(body), _uses(body, ast.Name)
+        own, uses = globals_of(body), _uses(body, ast.Name)
         fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
         table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
         for name in sorted(symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -uses[name], name)):

@@ -114,6 +114,12 @@ def bound_in(trees: Iterable[ast.AST]) -> list[str]:
     return [name for node in in_scope(trees) for name in bound_by(node)]
 
 
+def globals_of(body: list[ast.stmt]) -> set[str]:
+    """Return the names that a module or its functions put into its dictionary."""
+    declared = [name for node in walk(body) if isinstance(node, ast.Global) for name in node.names]
+    return {*bound_in(each for each in body if not note(each, "hidden")), *declared}
+
+
 def rename(nodes: Iterable[ast.AST], new: Mapping[str, str]) -> None:
     """Rename variables in these very nodes."""
     for node in nodes:

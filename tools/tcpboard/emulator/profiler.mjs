@@ -1,6 +1,7 @@
 // Counts the core's cycles by Python function, and by address. bench/profile.py puts names to them.
 
 const OUTSIDE = 0;
+const RAM = 0x20000000;
 
 export class Profiler {
   #frames = []; // the calls that are under way, innermost last
@@ -8,10 +9,11 @@ export class Profiler {
   #addresses = new Map();
   #current = this.#totals(OUTSIDE);
 
-  /** `entries` are the firmware's routines that call a Python function, whose object is their first argument. */
+  /** `entries` are the firmware's routines that call a Python function, whose object is their first argument,
+   * and the functions in RAM that the build's own code calls directly. */
   constructor(core, entries) {
     this.core = core;
-    this.entries = entries;
+    this.entries = new Set(entries);
   }
 
   /** After each instruction: the one at `address` took `cycles`, of which `stall` went to the flash cache. */
@@ -24,9 +26,9 @@ export class Profiler {
     for (let top; (top = this.#frames.at(-1)) && (SP > top.SP || (SP === top.SP && PC === top.returnTo)); ) {
       this.#current = this.#frames.pop().caller;
     }
-    if (this.entries.includes(PC)) {
+    if (this.entries.has(PC)) {
       this.#frames.push({ SP, returnTo: LR & ~1, caller: this.#current });
-      this.#current = this.#totals(registers[0]);
+      this.#current = this.#totals(PC >= RAM ? PC : registers[0]);
       this.#current.calls++;
     }
   }

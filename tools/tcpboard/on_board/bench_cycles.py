@@ -35,6 +35,11 @@ def call_routines() -> "list[int]":
     return [mem32[id(kind) + SLOTS_AT + 4 * (mem8[id(kind) + CALL_INDEX_AT] - 1)] & ~1 for kind in KINDS]
 
 
+def thumb_tables() -> "dict[str, int]":
+    """Return where each file that has the build's own machine code keeps its table."""
+    return {name: module.__() for name, module in sys.modules.items() if hasattr(module, "__")}
+
+
 def _print_members(module: "Any", prefix: str, members: "Any") -> None:
     for name, value in members.items():
         if type(value) in KINDS and mem32[id(value) + MODULE_AT] == id(module):

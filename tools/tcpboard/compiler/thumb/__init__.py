@@ -1,0 +1,186 @@
+"""Compile viper for ARM, in place of mpy-cross, whose code is three times as large and as slow. See docs/build.md.
+
+A file's viper functions become one block of code, in which they call each other with plain words. Each that other
+code uses gets a stub as its function object. The block has a table with the addresses of the globals, the constants
+and the firmware's routines, which on_board/bind_thumb.py fills in as the file loads.
+"""
+
+import ast
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ... import paths
+from .. import syntax
+from ..syntax import globals_of, note
+from . import container, runtime, statements
+from .assembler import assemble, load_number, tidy
+from .generator import Code, generate
+from .tree import WORD
+from .values import Signature, Unsupported
+
+BINDER = paths.ON_BOARD / "bind_thumb.py"
+_SPARE = "_"  # a global for the binder
+_MARK = b"the place for the address of the table"  # the first constant, which the stubs read
+_FIRST_ENTRY = 2
+_KINDS = {"object": 0, "name": 0, "global": 1, "firmware": 2, "slots": 3}  # as the binder knows them
+_UNCHECKED_STACK = 160  # bytes; the rp2 port keeps 256 beyond the limit that it checks
+
+
+def _functions(body: list[ast.stmt]) -> Iterator[tuple[ast.FunctionDef, str]]:
+    """Yield the viper functions and methods, with their labels."""
+    for node in body:
+        for each in node.body if isinstance(node, ast.ClassDef) else [node]:
+            if isinstance(each, ast.FunctionDef) and syntax.is_viper(each):
+                yield each, f"def_{each.name}" if each is node else f"def_{node.name}.{each.name}"  # type: ignore[attr-defined]
+
+
+def _direct(body: list[ast.stmt]) -> dict[str, Signature]:
+    return {each.name: Signature.of(each) for each, _ in _functions(body) if note(each, "direct")}
+
+
+def choose(body: list[ast.stmt], mutable: Collection[str], exported: Collection[str]) -> None:
+    """Note on a file's functions which are compiled here, which are called directly, and which need no object."""
+    bound = Counter(syntax.bound_in(body))
+    for function, label in _functions(body):
+        try:
+            generate(statements.translate(function, label, {}))
+        except Unsupported:
+            continue
+        fixed = function in body and bound[function.name] == 1 and function.name not in mutable
+        syntax.noted(function, thumb=True, direct=fixed)
+    chosen = [function for function, _ in _functions(body) if note(function, "thumb")]
+    direct = _direct(body)
+    called = {
+        node.func
+        for node in syntax.walk(chosen)
+        if (signature := direct.get(syntax.called(node) or "")) and len(signature.parameters) == len(node.args)
+    }
+    used = {node.id for node in syntax.walk(body) if isinstance(node, ast.Name) and node not in called}
+    for function in chosen:
+        syntax.noted(function, hidden=function.name in direct.keys() - used - {*exported})
+    if chosen:
+        at = next(at for at, each in enumerate(body) if not note(each, "builtin"))
+        body.insert(at, syntax.noted(syntax.statement(f"{_SPARE} = {runtime.SELF} = {_MARK!r}"), mark=True))
+
+
+@dataclass(frozen=True)
+class File:
+    text: str  # for mpy-cross
+    lines: list[str]  # of the block, from its table on
+    stubs: list[list[str] | None]  # for each viper function after the block's own; None leaves it as it is
+
+    def finish(self, compiled: bytes) -> bytes:
+        def make(firmware_index: int) -> list[bytes | None]:
+            parts = runtime.start(firmware_index) + self.lines, *self.stubs
+            return [assemble(lines)[0] if lines else None for lines in parts]
+
+        return container.replace_viper(compiled, _MARK, make)
+
+    def listing(self) -> str:
+        """Return the block's assembly, with each label's distance from the table."""
+        labels = assemble(runtime.start(0) + self.lines)[1]
+        return "".join(
+            f"{line}  @ {labels[line[:-1]] - labels['table']}\n" if line.endswith(":") else f"    {line}\n"
+            for line in self.lines
+        )
+
+
+def compile_file(body: list[ast.stmt]) -> File | None:
+    """The functions have been through choose(), and have their final names."""
+    body = syntax.clone(body)
+    direct = _direct(body)
+    chosen = {function: label for function, label in _functions(body) if note(function, "thumb")}
+    if not chosen:
+        return None
+    shown = [function for function in chosen if not note(function, "hidden")]
+    entrances = [generate(statements.entrance(chosen[each], Signature.of(each))) for each in shown]
+    codes = [generate(statements.translate(function, label, direct)) for function, label in chosen.items()]
+    checked = _to_check(entrances, {code.label: code for code in codes})
+    lines = [*runtime.ENTER, *(f".offset {each.label} table" for each in entrances)]
+    for code in (*entrances, *codes):
+        lines += code.prologue + ["bl check_stack"] * (code.label in checked) + tidy(code.body)
+    while missing := sorted({line[3:] for line in lines if line.startswith("bl ")} - {line[:-1] for line in lines}):
+        lines += [line for name in missing for line in runtime.ROUTINES[name]]
+    keys = [
+        key for key, _ in Counter(line.split(" ", 2)[2] for line in lines if line.startswith("entry ")).most_common()
+    ]
+    words = [f".word {_KINDS.get(kind, value)}" for kind, _, value in (key.partition(":") for key in keys)]
+    places = {key: at for at, key in enumerate(keys, _FIRST_ENTRY)}
+    for function in shown:
+        stub = runtime.stub(shown.index(function), len(syntax.parameters(function)))
+        syntax.noted(function, stub=stub, args=ast.arguments([], [], None, [], [], None, []), body=[], returns=None)
+    body = [each for each in body if not note(each, "hidden")]
+    stubs = [note(each, "stub") for each in _vipers_in_order(body)]
+    at = next(at for at, each in enumerate(body, 1) if note(each, "mark"))
+    body[at:at] = _header(body, at, keys)
+    return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], stubs)
+
+
+def _to_check(entrances: list[Code], codes: Mapping[str, Code]) -> set[str]:
+    """Return the functions that must have MicroPython check the stack, as it does at each call of its own."""
+    checked: set[str] = set()
+
+    def visit(code: Code, depth: int) -> None:
+        depth += code.stack_bytes
+        if depth > _UNCHECKED_STACK and code.label in codes:
+            checked.add(code.label)
+        if code.label not in checked:
+            visit_callees(code, depth)
+        elif code.label not in seen:
+            seen.add(code.label)
+            visit_callees(code, 0)
+
+    def visit_callees(code: Code, depth: int) -> None:
+        for label in sorted({line[3:] for line in code.body if line.startswith("bl ")} & codes.keys()):
+            visit(codes[label], depth)
+
+    seen: set[str] = set()
+    for entrance in entrances:
+        visit(entrance, 0)
+    return checked
+
+
+def _with_entry(line: str, places: Mapping[str, int]) -> list[str]:
+    if not line.startswith("entry "):
+        return [line]
+    _, register, key = line.split(" ", 2)
+    offset, register = places[key] * WORD, register.rstrip(",")
+    if offset < 32 * WORD:
+        return [f"ldr {register}, [r7, #{offset}]"]
+    if offset > 255 * WORD:
+        raise syntax.Refusal("A file's viper code uses more than 250 globals and constants.", "Mark less as hot.")
+    return [*load_number(int(register[1]), offset), f"ldr {register}, [r7, {register}]"]
+
+
+def _vipers_in_order(trees: list[ast.stmt]) -> Iterator[ast.stmt]:
+    for node in trees:
+        if syntax.is_viper(node):
+            yield node
+        for block in syntax.blocks(node):
+            yield from _vipers_in_order(block)
+
+
+def _header(body: list[ast.stmt], at: int, keys: list[str]) -> list[ast.stmt]:
+    """Make every global now, so that none moves later, and then fill in the table."""
+    entries = [key.partition(":")[::2] for key in keys]
+    later = globals_of(body) | {value for kind, value in entries if kind == "global"}
+    spelling = {"global": repr, "name": repr, "slots": lambda _: "0", "number": lambda _: "None"}
+    wanted = ast.parse(f"[{', '.join(spelling.get(kind, str)(value) for kind, value in entries)}]", mode="eval").body
+
+    def change(node: Any) -> Any:
+        if isinstance(node, ast.FunctionDef):
+            node.returns, node.body = None, [each for each in node.body if not isinstance(each, ast.Expr)]
+        return wanted if getattr(node, "id", "") == "WANTED" else ast.arg(node.arg) if type(node) is ast.arg else node
+
+    binder = syntax.noted(syntax.rewrite(ast.parse(BINDER.read_text()).body[-1], change), name=_SPARE)
+    names = [
+        value for kind, value in entries if kind == "name"
+    ]  # the compiler interns a long one only if it has met it
+    return [
+        *(syntax.statement(f"{name} = None") for name in sorted(later - set(syntax.bound_in(body[:at])))),
+        *ast.parse(f"if 0: {', '.join(names) or 0}\n@micropython.viper\ndef {runtime.SELF}(): pass").body,
+        binder,
+        *ast.parse(f"{_SPARE}({runtime.SELF}())\n{_SPARE} = None").body,
+    ]
