@@ -12,8 +12,8 @@ demo: $(VENV)
 
 test: lint
 	TCP_PROFILE=source $(BIN)/pytest -n auto
-	TCP_PROFILE=fast $(BIN)/pytest -n auto
-	TCP_PROFILE=small $(BIN)/pytest -n auto
+	TCP_PROFILE=fast $(BIN)/pytest -n auto --ignore host_tests/board
+	TCP_PROFILE=small $(BIN)/pytest -n auto --ignore host_tests/board
 
 lint: $(VENV)
 	$(BIN)/ruff check
@@ -38,7 +38,7 @@ bench: $(VENV)
 
 test-board: $(VENV)
 	$(NEED_FIRMWARE)
-	RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
+	TCP_PROFILE=$(or $(PROFILE),fast) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
 
 .venv: $(VENV)
 

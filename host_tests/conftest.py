@@ -38,6 +38,12 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [each for each in items if each not in left_out]
 
 
+def pytest_terminal_summary(terminalreporter):
+    if skipped := terminalreporter.stats.get("skipped"):
+        reasons = sorted({report.longrepr[2].removeprefix("Skipped: ") for report in skipped})
+        terminalreporter.write_line(f"Skipped {len(skipped)} tests. To run them: {'; '.join(reasons)}.")
+
+
 @pytest.fixture
 def network(tmp_path):
     """A private network namespace with a TAP; see support/network.py."""
