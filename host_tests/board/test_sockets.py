@@ -25,7 +25,7 @@ timer = machine.Timer(period=23, callback=tick)
 # It prints until the timer has often come at a bad moment.
 CHATTER = """
 lines = 0
-while interruptions < 25:
+while ticks < 30 or interruptions < 5:
     print("[%d]" % lines, end="")
     lines += 1
 timer.deinit()
@@ -51,9 +51,10 @@ class WebRepl:
 
     def __init__(self, board):
         self.peer = board.connect(8266)
+        self.peer.settimeout(40)
         self.peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.stream = self.peer.makefile("rb")
-        self.peer.sendall(b"GET / HTTP/1.1\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Key: a\r\n\r\n")
+        self.peer.sendall(b"GET / HTTP/1.1\nConnection: Upgrade\nUpgrade: websocket\nSec-WebSocket-Key: a\n\r\n")
         assert b" 101 " in self.stream.readline()
         while self.stream.readline().strip():
             pass
@@ -77,6 +78,7 @@ class WebRepl:
         text = ""
         while not re.search(pattern, text):
             text += self.receive(self.TEXT).decode()
+            assert len(text) < 5000, text
         return text
 
     def close(self):
@@ -102,7 +104,7 @@ def test_webrepl_takes_lines_ctrl_c_and_a_file(webrepl_board):
         console.type(key)
     console.until("'TYPED'\r\n>>> ")
 
-    for waiting in ("pass", "time.sleep(9)"):
+    for waiting in ("pass", "time.sleep(9)", "input()") + ("print(1)",) * 5:
         console.type(f"import time; exec('print(6 * 7)\\nwhile True: {waiting}')\r")
         console.until("42\r\n")
         console.type("\x03")

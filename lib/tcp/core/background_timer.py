@@ -88,12 +88,12 @@ def _run(source: object) -> None:
     try:
         _spend(source)
     except KeyboardInterrupt:
-        return _pass_on_ctrl_c()
+        return pass_on_ctrl_c()
     except _SETBACKS:
         count("background_skipped")
 
 
-def _pass_on_ctrl_c() -> None:
+def pass_on_ctrl_c() -> None:
     # The scheduler would swallow it. A 3 from any terminal makes it pending again, and
     # returning from here takes no jump, so it is the program that gets it.
     _ctrl_c.seek(0)
