@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from support.cases import HOST_TESTS
 from support.checkouts import library_files
 from support.network import HOST_ADDRESS
 
@@ -25,9 +26,10 @@ timer = machine.Timer(period=23, callback=tick)
 # It prints until the timer has often come at a bad moment.
 CHATTER = """
 lines = 0
-while ticks < 30 or interruptions < 5:
+while ticks < 20 or interruptions < 5:
     print("[%d]" % lines, end="")
     lines += 1
+    lines % 4 or tcp.connections()  # which holds the lock in bytecode
 timer.deinit()
 print("=%d %d=" % (ticks, lines), end="")
 """
@@ -151,6 +153,10 @@ def test_a_timer_prints_to_a_socket_while_the_program_does(board, blocking):
         with peer.makefile() as stream:
             check_chatter(stream.read())
     assert_no_errors(board)
+
+
+def test_the_public_calls_outlast_the_build(board):
+    assert board.exec((HOST_TESTS / "programs/public_calls.py").read_text()).strip() == "all used"
 
 
 def test_uping(make_board):

@@ -6,6 +6,7 @@ import microdot
 import pytest
 
 from support.network import BOARD_ADDRESS, require
+from support.scripted import make_stack, stack  # noqa: F401
 from support.servers import keys  # noqa: F401
 
 

@@ -1,10 +1,12 @@
 """SOCK_RAW for ICMP. A program sends whole messages, checksum included, and reads each behind its IP header."""
 
+import errno
+
 from micropython import const
 
 from ..core import heap
 from ..ip import icmp, ipv4
-from ..ip.paths import LOCAL, PEER, arrived, local_address, peer_address
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, arrived, local_address, peer_address
 from ..udp import endpoints
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
 from ..wire.memory import copy
@@ -35,6 +37,8 @@ class _RawEndpoint(endpoints.Endpoint):
 
     @staticmethod
     def send(path: bytearray, data: "Buffer", size: int) -> None:
+        if IPV6_NET <= path[PEER] <= IPV6_GROUP_NET:
+            raise OSError(errno.EINVAL, "a raw socket is for IPv4")
         buffer = outgoing if size <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + size)
         copy(buffer, data, TRANSPORT_AT, 0, size)
         if buffer is outgoing:
