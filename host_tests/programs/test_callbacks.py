@@ -22,7 +22,8 @@ def in_callback(stack, expression):
 def everything(peer, size):
     data = b""
     while len(data) < size:
-        data += peer.expect().data
+        assert (segments := peer.received())
+        data += b"".join(segment.data for segment in segments)
         peer.send("A")
     return data
 
@@ -65,7 +66,7 @@ def test_close_follows_what_was_written(stack):
     peer = accepted(stack)
     in_callback(stack, "s.write(b'bye'), s.close()")
     stack.advance(1)
-    assert peer.expect("PA").data == b"bye"
+    peer.expect("PA", b"bye")
     peer.expect("FA")
 
 

@@ -217,7 +217,7 @@ class DatagramSocket(socket):
         if engine.interrupted():
             return self._send_later(data, size, peer, port)
         with engine.lock:
-            self._opened().send(self._path_to(peer, port), data, size)
+            self._opened().transmit(self._path_to(peer, port), data, size)
         return size
 
     def _send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
@@ -226,7 +226,7 @@ class DatagramSocket(socket):
 
         def send(kept: bytearray) -> None:
             try:
-                self._opened().send(self._path_to(peer, port), kept, size)
+                self._opened().transmit(self._path_to(peer, port), kept, size)
             except OSError as error:  # the next call reports it
                 if self._endpoint:
                     self._endpoint.error = error.errno or errno.EIO

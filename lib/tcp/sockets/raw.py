@@ -36,7 +36,7 @@ class _RawEndpoint(endpoints.Endpoint):
         return not own[PEER] or peer_address(own) == peer_address(path)
 
     @staticmethod
-    def send(path: bytearray, data: "Buffer", size: int) -> None:
+    def transmit(path: bytearray, data: "Buffer", size: int) -> None:
         if IPV6_NET <= path[PEER] <= IPV6_GROUP_NET:
             raise OSError(errno.EINVAL, "a raw socket is for IPv4")
         buffer = outgoing if size <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + size)

@@ -32,7 +32,7 @@ class Endpoint:
     error = 0  # reported once
     bound = False  # by the program, which may choose a port even after sending from another
     needs_port = True
-    send = staticmethod(datagrams.send)
+    transmit = staticmethod(datagrams.send)
     reuse_address = False
     broadcast = True  # only remembered: as with lwIP, a broadcast needs no permission
     multicast_ttl = 1
