@@ -60,7 +60,7 @@ def _fill(sock: "socket", step: "Step", pieces: "list[bytes]", limit: int) -> in
             return failure(sock._connection, False, sock._timeout_ms)
         if len(pieces) > 1 and len(pieces[-2]) < _SMALL_PIECE:
             pieces[-2:] = [pieces[-2] + pieces[-1]]
-        if earlier < _LARGE_RESULT <= size:
+        if earlier // _LARGE_RESULT < size // _LARGE_RESULT:
             heap.pack()  # then the pieces lie low, and leave one block free for the result
         if timeout_ms > 0 and (limit < UNLIMITED or step is _take_line):  # a whole stream may take as long as it moves
             timeout_ms = max(sock._timeout_ms - clock.since(began), 0)
