@@ -17,6 +17,7 @@ from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, IPv6, IPv6ExtHdrFragment, in6_chksum
 from scapy.layers.l2 import Ether
 
+from support.dnsmasq import start_dnsmasq
 from support.scripted import BOARD, BOARD_MAC, PEER, Stack
 from support.tcp_peer import Peer
 
@@ -186,3 +187,12 @@ def make_net():
 @pytest.fixture
 def net(make_net):
     return make_net().configure()
+
+
+def start_router(network, *options):
+    """Make the kernel of a test's network 2001:db8::1, with dnsmasq advertising that prefix and itself for DNS."""
+    network.run("ip", "address", "add", f"{PEER6}/64", "dev", "tap0", "nodad")
+    network.run("ip", "address", "add", f"{ROUTER}/64", "dev", "tap0", "nodad")
+    network.sysctl("net.ipv6.conf.all.forwarding", 1)  # or it would tell its neighbours that it is no router
+    router = "--enable-ra", "--dhcp-range=2001:db8::,ra-only,1h", f"--host-record=six.test,{PEER6}"
+    return start_dnsmasq(network, *router, *options)
