@@ -16,6 +16,7 @@ LOSSY = Conditions("2% loss, 2 ms round trip", cable=("loss 0.02", "delay 1"))
 STYLES, HEAP, HELD, IDLE, CROWD, SMALL = map(Conditions, ("styles", "heap", "held", "idle", "crowd", "small heap"))
 MOVING = Conditions("moving")
 REPLIES, PAGE = Conditions("replies", web=True), Conditions("page", web=True)
+IPV6, IPV6_HEAP = Conditions("IPv6", ipv6=True), Conditions("heap with IPv6", ipv6=True)
 MEGABITS = "Mbit/s"
 _DIRECTIONS = ("receive", "received"), ("transmit", "sent")
 
@@ -33,7 +34,7 @@ class Row:
 
     @property
     def needs_emulator(self) -> bool:
-        return bool(self.conditions.cable or self.conditions.web or self.counts_spi)
+        return bool(self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi)
 
 
 def _both_ways(
@@ -46,7 +47,7 @@ def _both_ways(
             MEGABITS,
             conditions,
             methodcaller("megabits", job),
-            lwip=not conditions.portable,
+            lwip=not (conditions.portable or conditions.ipv6),
         )
 
 
@@ -74,6 +75,9 @@ def _rows() -> Iterator[Row]:
     for job, call in (("receive", "readinto"), ("transmit", "write")):
         measure = methodcaller("allocated_per_segment", job)
         yield Row(f"allocation.{job}", f"Heap allocated per segment, {call}", "bytes", HEAP, measure)
+    yield from _both_ways("ipv6", IPV6.name, IPV6)
+    yield Row("ipv6.echo", "32-byte echo, IPv6", "ms", IPV6, Session.echo_ms, lwip=False)
+    yield Row("ipv6.heap", "Heap free, listening, IPv6", "bytes", IPV6_HEAP, Session.free_heap, lwip=False)
     yield Row("smallest", "Smallest heap for an echo server", "bytes", SMALL, Session.smallest_heap, False, False)
     for count in (0, 1, 25, 250):
         title = f"Core used while idle, connections: {count}"

@@ -1,8 +1,10 @@
 """What is measured: a stack on an emulated or a real board, under one set of conditions."""
 
 import contextlib
+import functools
 import ipaddress
 import socket
+import subprocess
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +18,12 @@ from . import web
 
 STACKS = TCP, SMALL, LWIP = "tcp", "tcp small", "lwIP"  # as in saved files
 PROFILES = {"fast": TCP, "small": SMALL}
+HOST_IPV6, BOARD_IPV6 = "2001:db8::1", "2001:db8::2"
+_USE_IPV6 = f"""
+nic.ipconfig(addr6="{BOARD_IPV6}")
+LISTEN_ON = "::"
+__import__("time").sleep(4)  # while it looks for a duplicate
+"""
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Conditions:
     portable: bool = False
     cable: tuple[str, ...] = ()  # control words of the emulator
     web: bool = False  # Microdot and a site are in flash
+    ipv6: bool = False
 
 
 @dataclass
@@ -97,7 +106,13 @@ class Emulated:
             for word in conditions.cable:
                 board.control(word)
             with BoardPort(board.port, soft_reset=False) as port:
-                yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board)
+                if conditions.ipv6:
+                    command = network.command("ip", "address", "add", f"{HOST_IPV6}/64", "dev", "tap0", "nodad")
+                    subprocess.run(command, check=True)
+                    open_socket = functools.partial(network.socket, socket.AF_INET6)
+                    yield Bench(port, BOARD_IPV6, open_socket, bring_up + _USE_IPV6, board)
+                else:
+                    yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board)
             if self.stack != LWIP and (misuse := board.counts()["misuse"]):
                 raise ToolError(f"The driver misused the W5500: {misuse}")
 

@@ -8,7 +8,7 @@ block = bytes(range(256)) * 16
 buffer = bytearray(4096)
 listener = socket.socket()
 listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-listener.bind(socket.getaddrinfo("0.0.0.0", 5001)[0][-1])
+listener.bind(socket.getaddrinfo(globals().get("LISTEN_ON", "0.0.0.0"), 5001)[0][-1])
 listener.listen(4)
 
 TYPE_CHECKING = False
