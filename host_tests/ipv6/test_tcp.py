@@ -89,6 +89,15 @@ def test_which_versions_a_listener_takes(net, host, takes):
         peer.expect("SA" if version in takes else "RA")
 
 
+def test_a_listener_with_no_address_takes_ipv6_once_that_is_on(make_net):
+    net = make_net()
+    tcp_peer.listen(net)
+    assert net.eval("server.getsockname()") == ("0.0.0.0", 80)
+    net.exec("nic.ifconfig(('192.0.2.9', '255.255.255.0', '0.0.0.0', '0.0.0.0'))")
+    accepted(net.configure())
+    assert net.eval("server.getsockname()") == ("::", 80)
+
+
 def test_both_versions_at_once_on_one_listener(net):
     six, four = accepted(net), tcp_peer.accepted(net, name="four", port=1234)
     assert net.eval("four.getpeername()") == (PEER, 1234)

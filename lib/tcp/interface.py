@@ -215,6 +215,8 @@ class Interface:
             host.configure(address, mask, gateway)
 
     def ipconfig(self, *name: str, **values: "Any") -> "Any":
+        if name == ("addr6",) and not (values or host.ipv6):  # the status page asks, and should load nothing
+            return []
         self._load_settings()
         from .settings import ipconfig
 

@@ -85,8 +85,8 @@ def ipconfig(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]
     if _one_name(names, values):
         known.update({"has_dhcp4": nic._wants_dhcp and nic._has_address(), "has_autoconf6": False, "gw6": "::"})
         if host.ipv6:
-            heap.load("ip6.settings")
-            from .ip6.settings import read
+            heap.load("ip6.configuration")
+            from .ip6.configuration import read
 
             known.update(read())
         return _pick(names[0], known)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .ipv6_hooks import Ipv6Hooks
 
 ANY = b"\0\0\0\0"
+ANY_VERSION = b"\0\0\0\6"  # "" or "::" (see WITH_IPV6 in paths.py)
 BROADCAST = b"\xff\xff\xff\xff"
 LOOPBACK_NET = const(127)  # first bytes
 MULTICAST_NET = const(224)
@@ -63,7 +64,7 @@ def show(raw: "bytes | bytearray") -> str:
         return text
     shown = _shown
     if raw != shown[0]:  # a server meets the same peer again and again
-        _shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(raw[:4])
+        _shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(ANY if raw == ANY_VERSION else raw[:4])
     return shown[1]
 
 

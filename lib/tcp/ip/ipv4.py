@@ -101,15 +101,17 @@ def route(length: int, defer: bool) -> None:
     """Fill in the header checksum of the packet in `outgoing`, and send it on its way."""
     ip_out.checksum = 0
     ip_out.checksum = checksum(outgoing, 0, IP_AT, ip_out.header_words << 2)
-    if ethernet.addressed_for_ip and same_word(outgoing, _peer, DESTINATION, 0) or _find_way(length, defer):
-        ethernet.send(length, defer)
+    if not (ethernet.addressed_for_ip and same_word(outgoing, _peer, DESTINATION, 0)):
+        if ip_out.source_net == IPV6_NET and host.ipv6:
+            host.ipv6.send(length - HEADER_BYTES, defer)
+            return
+        if not _find_way(length):
+            return
+    ethernet.send(length, defer)
 
 
-def _find_way(length: int, defer: bool) -> bool:
+def _find_way(length: int) -> bool:
     """Address the frame. Return false if the packet is not to go to the link now."""
-    if host.ipv6 and ip_out.source_net == IPV6_NET:
-        host.ipv6.send(length - HEADER_BYTES, defer)
-        return False
     ethernet.forget_address()
     peer = _peer
     copy_word(peer, outgoing, 0, DESTINATION)

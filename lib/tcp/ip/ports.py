@@ -18,5 +18,5 @@ def random_port() -> int:
 def follow_address(path: bytearray) -> None:
     """The host's address has changed. As with lwIP, a socket that was bound to an earlier one moves along."""
     local = local_address(path)
-    if host.address != host.ANY and local != host.ANY and not (host.is_own(local) or host.is_group(local)):
+    if host.address != host.ANY and local[0] and not (host.is_own(local) or host.is_group(local)):
         set_address(path, LOCAL, host.address)

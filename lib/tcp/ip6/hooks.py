@@ -3,23 +3,22 @@
 import errno
 
 from ..core import heap
+from ..ip.host import ANY_VERSION
 from ..ip.paths import DIFFSERV, IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, TTL
 from ..transport.segment import DEFAULT_IPV6_MSS
 from ..wire.frames import TRANSPORT_AT
 from . import autoconf, handles, neighbours, outbound, state, text
 from .address import LOOPBACK, UNSPECIFIED
 
-ANY = b"\0\0\0\6"  # stands for ::, which takes both versions (see WITH_IPV6 in ip/paths.py)
-
 
 class Hooks:
-    _shown = ANY, "::"
+    _shown = UNSPECIFIED, "::"
 
     def __init__(self) -> None:
         self.send = outbound.send
 
     def show(self, handle: "bytes | bytearray") -> str:
-        if not (IPV6_NET <= handle[0] <= IPV6_GROUP_NET or handle == ANY):
+        if not (IPV6_NET <= handle[0] <= IPV6_GROUP_NET or handle == ANY_VERSION):
             return ""
         address, shown = handles.address_of(handle) or UNSPECIFIED, self._shown
         if address != shown[0]:  # a server meets the same peer again and again
@@ -30,7 +29,7 @@ class Hooks:
         """A socket may be bound to an address that is still tentative."""
         address = handles.address_of(handle)
         own = state.find(address)
-        return handle == ANY or address == LOOPBACK or own is not None and not own.duplicate
+        return address == LOOPBACK or own is not None and not own.duplicate
 
     def on_link(self, handle: bytes) -> bool:
         address = handles.address_of(handle)

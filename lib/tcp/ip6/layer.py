@@ -1,6 +1,6 @@
 """Joining IPv6 to the engine and the link. Loading this loads all that stays in RAM while IPv6 is on."""
 
-from ..core import clock, engine
+from ..core import clock, engine, heap
 from ..ip import host
 from ..link import ethernet
 from . import autoconf, inbound, mld, neighbours, state
@@ -34,6 +34,12 @@ def _age() -> None:
             del state.narrow_paths[peer]  # MicroPython allows this while iterating
 
 
+def _unload_settings() -> None:
+    if not heap.loading:
+        heap.unload("ip6.settings")
+        heap.unload("ip6.configuration")
+
+
 def _tick() -> None:
     global _second
     if not state.up:
@@ -43,16 +49,18 @@ def _tick() -> None:
     if _second != clock.seconds:
         _second = clock.seconds
         _age()
+        _unload_settings()
     mld.tick()  # first: a switch must know of a group before the answer to a probe comes for it
     autoconf.tick()
     neighbours.tick()
 
 
-def start() -> None:
+def start(automatic: bool) -> None:
     """Under the lock. If Ctrl-C cuts this short, the next call finishes it."""
     for jobs, job in ((engine.tasks, _tick), (engine.resets, _link_down), (host.link_ups, _link_up)):
         if job not in jobs:
             jobs.append(job)
+    state.autoconf = automatic
     autoconf.restart()
     ethernet.handlers[ethernet.IPV6] = inbound.receive
     if ethernet.link and ethernet.link.maintain():

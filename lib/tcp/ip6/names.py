@@ -5,9 +5,9 @@ import errno
 from micropython import const
 
 from ..core import clock, engine
+from ..ip.host import ANY_VERSION
 from . import handles, state
 from .address import IPV4_MAPPED, UNSPECIFIED
-from .hooks import ANY
 
 _LENT = const(6)
 
@@ -27,7 +27,7 @@ def _await_route(addresses: "list[bytes]") -> None:
 
 def handle_of(address: bytes) -> bytes:
     if address == UNSPECIFIED:
-        return ANY
+        return ANY_VERSION
     if address.startswith(IPV4_MAPPED):
         return address[len(IPV4_MAPPED) :]
     _await_route([address])

@@ -67,10 +67,12 @@ def receive(length: int) -> None:
     traffic.received = (traffic.received + 1) & COUNT_MASK
     if observer:
         observer(incoming, length)
-    if length >= HEADER_BYTES and frame_in.kind == IPV4 and not frame_in.from_group and _is_own():
-        receive_ipv4(length - HEADER_BYTES)
-    else:
-        _receive_other(length)
+    if length >= HEADER_BYTES and not frame_in.from_group and _is_own():
+        handler = receive_ipv4 if frame_in.kind == IPV4 else handlers.get(frame_in.kind)
+        if handler:
+            handler(length - HEADER_BYTES)
+            return
+    _receive_other(length)
 
 
 def _receive_other(length: int) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def resolve(name: "str | bytes", family: int = 0) -> bytes:
     if not isinstance(name, str):
         name = str(name, "ascii")
-    if family in (0, AF_INET) and (address := host.parse(name) if name else not host.ipv6 and host.ANY):
+    if family in (0, AF_INET) and (address := host.parse(name) if name else host.ANY if family else host.ANY_VERSION):
         return address
     heap.load("sockets.host_names")
     from . import host_names

@@ -139,7 +139,7 @@ class DatagramSocket(socket):
             endpoint = self._opened()
             if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
-            if not (local == host.ANY or host.is_own(local) or _is_group(local)):
+            if not (local in (host.ANY, host.ANY_VERSION) or host.is_own(local) or _is_group(local)):
                 raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
             if port and endpoints.taken(endpoint, local, port):
                 _release_dropped()

@@ -36,8 +36,8 @@ def _mistake(name: str) -> "str | None":
 def _literal(text: str, family: int) -> "bytes | None":
     """Return the 4 or 16 bytes that `text` stands for by itself, or None if it must be looked up."""
     name = text.strip().lower()  # as read from a file or typed at a prompt
-    if not text:  # as with lwIP, that is both versions
-        name = "0" if family == AF_INET else "::"
+    if not text:
+        name = "::"
     if ("." + name).endswith((".localhost", ".localhost.")):  # RFC 6761 section 6.3
         name = "::1" if family == AF_INET6 else "127.0.0.1"
     address = host.ANY if name == "0" else host.BROADCAST if name == "<broadcast>" else host.parse(name)
@@ -66,7 +66,6 @@ def _use_ipv6() -> None:
     from ..ip6 import switch
 
     switch.on()
-    heap.load("ip6.names")
 
 
 def resolve(text: str, family: int) -> bytes:

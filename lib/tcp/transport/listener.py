@@ -49,7 +49,7 @@ def ask_to_give_way(port: int) -> None:
 def bind(connection: Connection, local: bytes, port: int) -> None:
     if connection.tcb.state or connection in table.bound or connection.tcb.snd_nxt:
         raise OSError(errno.EINVAL, "already bound")
-    if local != host.ANY and not host.is_own(local):
+    if local not in (host.ANY, host.ANY_VERSION) and not host.is_own(local):
         from ..core import errors
 
         raise OSError(errors.EADDRNOTAVAIL, "not this board's address")

@@ -28,7 +28,8 @@ LIBRARY = Plan(
     joined={ROOT: [ROOT], "_stack": ["interface", "socket", "transport.listener"]}
     # A service that comes and goes is one file, so that its names, which stay, lie below its code in the heap.
     # What it shares with others is named first, and so keeps a file of its own.
-    | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")},
+    | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")}
+    | {"ip6.text": ["ip6.text"], "_ipv6": ["ip6.layer", "ip6.names"]},
     early=("link.*", "core.background_*"),
 )
 
