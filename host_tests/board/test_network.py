@@ -1,7 +1,6 @@
-"""Programs that begin with `import network`, on both official images: ours, and other people's as they are.
+"""Programs that begin with `import network`, on both official images: ours, and other people's.
 
-WIZNET_EXAMPLES names a checkout of github.com/Wiznet/RP2040-HAT-MicroPython, and MQTT_AS one of
-github.com/peterhinch/micropython-mqtt. Only addresses are changed in them.
+In theirs, only addresses are changed.
 """
 
 import os
@@ -9,34 +8,25 @@ import re
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import mpy_cross
 import pytest
 from scapy.layers.inet import ICMP
 
+from support.checkouts import checkout
 from support.dnsmasq import LEASED, start_dnsmasq
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
-from tcpboard import standard_modules
+from support.servers import start_broker
 
 PATIENCE = 240
 WIRING = "from machine import SPI, Pin; spi = SPI(0, 2_000_000, mosi=Pin(19), miso=Pin(16), sck=Pin(18))"
 
 
-def named(variable):
-    if not (path := os.environ.get(variable)):
-        pytest.skip(f"set {variable}")
-    return Path(path)
-
-
-@pytest.fixture(params=["RP2040_FIRMWARE", "LWIP_FIRMWARE"])
-def image(request):
-    return named(request.param), {"boot.py": standard_modules.boot_program()} if "LWIP" in request.param else {}
-
-
-@pytest.fixture
-def flashed(make_board, image):
-    return lambda files=None: make_board(image[1] | (files or {}), image=image[0])
+@pytest.fixture(params=["RPI_PICO", "W5500_EVB_PICO"])
+def flashed(make_board, request):
+    """With the profile that `flash` chooses for the image."""
+    profile = {"profile": "small"} if request.param == "W5500_EVB_PICO" else {}
+    return lambda files=None: make_board(files, image=request.param, **profile)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +56,7 @@ print(socket.socket is tcp.socket.socket, tcp.counters().get("out_of_stack"))
 
 
 def wiznet(folder, name, addresses):
-    text = (named("WIZNET_EXAMPLES") / "examples" / folder / name).read_text()
+    text = (checkout("RP2040-HAT-MicroPython") / "examples" / folder / name).read_text()
     for pattern, address in (
         addresses | {r"192\.168\.1+\.20": BOARD_ADDRESS, r"192\.168\.1+\.[12]|8\.8\.8\.8": HOST_ADDRESS}
     ).items():
@@ -126,14 +116,6 @@ def test_wiznets_http_client_example(flashed, network):
     assert program.finish().endswith("""200\n{"method": "GET"}\n{'method': 'POST'}\n""")
 
 
-@pytest.fixture
-def broker(network):
-    (network.folder / "mosquitto.conf").write_text(f"listener 1883 {HOST_ADDRESS}\nallow_anonymous true\nuser root\n")
-    broker = network.start(require("mosquitto", "mosquitto"), "-v", "-c", network.folder / "mosquitto.conf")
-    broker.expect("running")
-    return broker
-
-
 MQTT_AS = """
 import asyncio, gc
 from mqtt_as import MQTTClient, config
@@ -156,9 +138,12 @@ asyncio.run(main())
 """
 
 
-def test_mqtt_as_outlasts_a_pulled_cable(flashed, network, broker, tmp_path):
+def test_mqtt_as_outlasts_a_pulled_cable(flashed, network, keys, tmp_path):
+    start_broker(network, keys)
     compiled = tmp_path / "mqtt_as.mpy"
-    subprocess.run([mpy_cross.mpy_cross, "-o", compiled, named("MQTT_AS") / "mqtt_as/__init__.py"], check=True)
+    subprocess.run(
+        [mpy_cross.mpy_cross, "-o", compiled, checkout("micropython-mqtt") / "mqtt_as/__init__.py"], check=True
+    )
     start_dnsmasq(network)
     board = flashed({"lib/mqtt_as.mpy": compiled.read_bytes()})
     program = board.start(MQTT_AS)

@@ -50,7 +50,7 @@ def test_a_lease_a_name_and_an_asyncio_server(bare_board, interrupt):
     program.finish()
 
     name = board.eval("nic.config('hostname')") + ".local"
-    board.exec("while not tcp.services.mdns_name: time.sleep_ms(50)")
+    board.exec("while not tcp.services.state.responder.held: time.sleep_ms(50)")
     asker = network.socket(socket.AF_INET, socket.SOCK_DGRAM)
     asker.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(HOST_ADDRESS))
     asker.sendto(bytes(DNS(rd=0, qd=[DNSQR(qname=name)])), ("224.0.0.251", 5353))
