@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from support.dnsmasq import LEASED, start_dnsmasq
 from support.network import BOARD_ADDRESS, require
 from tcpboard import boards, paths
 from tcpboard.board_port import BoardPort
@@ -78,22 +79,15 @@ def test_a_boot_py_that_never_ends_does_not_lock_the_tools_out(make_board):
         assert [port.eval("6 * 7"), port.eval("'again'")] == [42, "again"]
 
 
-def test_mip_installs_source_that_fits_the_board(make_board, network):
-    board = make_board(library=False)
+def test_mip_installs_source_that_gets_a_lease_from_an_imported_module(make_board, network):
+    start_dnsmasq(network)
+    app = b"import tcp\nnic = tcp.start(wait=60)\nimport socket\nlistener = socket.socket()\nlistener.bind(('', 7))\n"
+    board = make_board({"app.py": app, "outer.py": b"import app"}, library=False)
     mpremote = [sys.executable, "-m", "mpremote", "connect", board.release_port()]
     for step in ("mip install package.json", "cp boards/w5500_evb_pico.py :lib/tcp_board.py"):
         subprocess.run(mpremote + step.split(), cwd=paths.ROOT, check=True, capture_output=True)
-    board.exec(
-        f"""
-        import tcp
-        tcp.start("{BOARD_ADDRESS}/24")
-        import socket
-        listener = socket.socket()
-        listener.bind(("0.0.0.0", 7))
-        listener.listen(1)
-        """,
-        timeout=600,
-    )
-    with board.connect(7) as peer:
+    board.exec("import outer; from app import *; listener.listen(1)", timeout=600)
+    assert board.eval("nic.ifconfig()[0]") == LEASED
+    with network.connect((LEASED, 7)) as peer:
         board.exec("listener.accept()[0].write(b'!')")
         assert peer.recv(1) == b"!"

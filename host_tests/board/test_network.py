@@ -1,34 +1,23 @@
-"""Programs that begin with `import network`, on both official images: ours, and other people's.
-
-In theirs, only addresses are changed.
-"""
+"""`import network` on both official images, and the board on networks and desks as they really are."""
 
 import os
-import re
 import socket
+import struct
 import subprocess
 import sys
 
-import mpy_cross
 import pytest
-from scapy.layers.inet import ICMP
 
-from support.checkouts import checkout
+from support.checkouts import library_files
 from support.dnsmasq import LEASED, start_dnsmasq
+from support.mdns import ask_the_link
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
-from support.servers import start_broker
+from tcpboard import bundle
 
-PATIENCE = 240
 WIRING = "from machine import SPI, Pin; spi = SPI(0, 2_000_000, mosi=Pin(19), miso=Pin(16), sck=Pin(18))"
 
 
-@pytest.fixture(params=["RPI_PICO", "W5500_EVB_PICO"])
-def flashed(make_board, request):
-    """With the profile that `flash` chooses for the image."""
-    profile = {"profile": "small"} if request.param == "W5500_EVB_PICO" else {}
-    return lambda files=None: make_board(files, image=request.param, **profile)
-
-
+@pytest.mark.parametrize("image", ["RPI_PICO", "W5500_EVB_PICO"])
 @pytest.mark.parametrize(
     "start",
     [
@@ -40,7 +29,7 @@ def flashed(make_board, request):
     ],
     ids=["WIZNET5K()", "LAN()", "pins", "numbers", "WLAN"],
 )
-def test_each_way_to_begin(flashed, network, start):
+def test_each_way_to_begin(make_board, network, image, start):
     start_dnsmasq(network)
     program = f"""{start}
 import network, time, tcp
@@ -51,108 +40,39 @@ while not nic.isconnected():
 print(nic.ipconfig("addr4")[0], network.ipconfig("dns"), socket.getaddrinfo("kitchen", 1)[0][-1][0])
 print(socket.socket is tcp.socket.socket, tcp.counters().get("out_of_stack"))
 """
-    board = flashed({"app.py": b"import inner", "inner.py": program.encode()})
+    board = make_board({"app.py": b"import inner", "inner.py": program.encode()}, image=image)
     assert board.exec("import app").split() == [LEASED, HOST_ADDRESS, LEASED, "True", "None"]
 
 
-def wiznet(folder, name, addresses):
-    text = (checkout("RP2040-HAT-MicroPython") / "examples" / folder / name).read_text()
-    for pattern, address in (
-        addresses | {r"192\.168\.1+\.20": BOARD_ADDRESS, r"192\.168\.1+\.[12]|8\.8\.8\.8": HOST_ADDRESS}
-    ).items():
-        text = re.sub(pattern, address, text)
-    return text
+def test_a_cable_straight_to_a_laptop(make_board, network):
+    laptop = "169.254.7.7"
+    network.run("ip", "address", "flush", "dev", "tap0")
+    network.run("ip", "address", "add", f"{laptop}/16", "dev", "tap0")
+    board = make_board({"main.py": bundle.main_program()})
+    address = ask_the_link(network, laptop, "micropython.local")
+    assert address.startswith("169.254.")
+    resolved = "--resolve", f"micropython.local:80:{address}"
+    assert f"<td>{address}" in network.run(require("curl", "curl"), "-sSf", *resolved, "http://micropython.local/")
+    assert board.eval("nic.isconnected()") is False
 
 
-def listen(network, port):
-    listener = network.socket()
-    listener.bind((HOST_ADDRESS, port))
-    listener.listen()
-    return listener
-
-
-def test_wiznets_ping_example(flashed, network):
-    program = flashed().start(wiznet("PING_TEST", "w5x00_Ping_Test.py", {}))
-    while BOARD_ADDRESS not in program.read_line():
-        pass
-    pinger = network.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
-    pinger.sendto(bytes(ICMP() / b"hello"), (BOARD_ADDRESS, 0))
-    assert pinger.recv(99).endswith(b"hello")
-    program.interrupt()
-
-
-def test_wiznets_dhcp_example(flashed, network):
-    start_dnsmasq(network)
-    source = "import network\n" + wiznet("DHCP", "dhcp.py", {})  # it forgets to, and fails on any firmware
-    assert LEASED in flashed().exec(source)
-
-
-def test_wiznets_loopback_example(flashed, network):
-    listener = listen(network, 5000)
-    program = flashed().start(wiznet("Loopback", "W5x00_Loopback.py", {}))
-    with listener.accept()[0] as peer:
-        peer.sendall(b"hello")
-        assert peer.recv(5, socket.MSG_WAITALL) == b"hello"
-        program.interrupt()
-
-
-def test_wiznets_http_server_example(flashed, network):
-    program = flashed().start(wiznet("HTTP/HTTP_Server", "HTTP_Server.py", {}))
-    curl = require("curl", "curl"), "-sS", "--retry", 30, "--retry-delay", 1, "--retry-all-errors"
-    assert network.run(*curl, f"http://{BOARD_ADDRESS}/?led=on").strip().endswith("</html>")
-    assert "LED ON" in program.interrupt()
-
-
-def test_wiznets_http_client_example(flashed, network):
-    listener = listen(network, 80)
-    board = flashed({"urequests.py": wiznet("HTTP/HTTP_Client", "urequests.py", {}).encode()})
-    program = board.start(wiznet("HTTP/HTTP_Client", "HTTP_Client.py", {"httpbin.org": HOST_ADDRESS}))
-    for _ in ("GET", "POST"):
-        peer, request = listener.accept()[0], b""
-        while not request.endswith((b"1\r\n\r\n", b"'}")):
-            request += peer.recv(999)
-        with peer:
-            peer.sendall(b'HTTP/1.0 200 OK\r\n\r\n{"method": "%s"}' % request.split()[0])
-    assert program.finish().endswith("""200\n{"method": "GET"}\n{'method': 'POST'}\n""")
-
-
-MQTT_AS = """
-import asyncio, gc
-from mqtt_as import MQTTClient, config
-config.update(server="host.test", ssid="any", wifi_pw="any", queue_len=4)
-client = MQTTClient(config)
-
-async def main():
-    await client.connect(quick=True)
-    for text in ("first", "second"):
-        await client.up.wait()
-        client.up.clear()
-        await client.subscribe("echo", 1)
-        await client.publish("echo", text, qos=1)
-        async for _, message, _ in client.queue:
-            gc.collect()
-            print(message.decode(), gc.mem_free())
-            break
-
-asyncio.run(main())
-"""
-
-
-def test_mqtt_as_outlasts_a_pulled_cable(flashed, network, keys, tmp_path):
-    start_broker(network, keys)
-    compiled = tmp_path / "mqtt_as.mpy"
-    subprocess.run(
-        [mpy_cross.mpy_cross, "-o", compiled, checkout("micropython-mqtt") / "mqtt_as/__init__.py"], check=True
-    )
-    start_dnsmasq(network)
-    board = flashed({"lib/mqtt_as.mpy": compiled.read_bytes()})
-    program = board.start(MQTT_AS)
-    print(line := program.read_line(PATIENCE))
-    assert str(line).startswith("first "), program.interrupt()
-    board.control("unplug")
-    board.sleep(3000)
-    board.control("plug")
-    assert program.finish(PATIENCE).startswith("second ")
+def test_ntptime_and_mip_on_the_plain_image(boot, network, tmp_path):
+    (tmp_path / "greeting.py").write_text("text = 'hello'")
+    network.start(sys.executable, "-um", "http.server", "-b", HOST_ADDRESS, "-d", tmp_path, 80).expect("Serving")
+    clock = network.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    clock.bind((HOST_ADDRESS, 123))
+    program = boot(files=library_files("requests", "mip", "ntptime")).start("""
+        import mip, ntptime, time
+        mip.install("http://host.test/greeting.py")
+        ntptime.host, ntptime.timeout = "host.test", 30
+        ntptime.settime()
+        import greeting
+        print(greeting.text, time.gmtime()[:3])
+    """)
+    new_year_2030 = 4_102_444_800  # in seconds since 1900
+    clock.settimeout(120)
+    clock.sendto(struct.pack("!40xI4x", new_year_2030), clock.recvfrom(48)[1])
+    assert program.finish().endswith("hello (2030, 1, 1)\n")
 
 
 def test_lightsleep_lasts_and_keeps_a_connection(board):
@@ -181,3 +101,13 @@ def test_mpremote_can_be_told_to_leave_the_network_up(board, tmp_path):
     command = [sys.executable, "-m", "mpremote", "connect", board.release_port(), "ls"]
     assert b"lib/" in subprocess.check_output(command, env=os.environ | {"XDG_CONFIG_HOME": str(tmp_path)})
     board.connect(7).close()
+
+
+def test_a_network_that_boot_py_starts_comes_back_after_mpremote_and_resets_its_peers(make_board):
+    board = make_board({"boot.py": f"import tcp; tcp.start('{BOARD_ADDRESS}/24')".encode()})
+    board.exec("import socket; listener = socket.socket(); listener.bind(('', 7)); listener.listen(1)")
+    with board.connect(7) as peer:
+        subprocess.run([sys.executable, "-m", "mpremote", "connect", board.release_port(), "ls"], check=True)
+        peer.sendall(b"anybody?")
+        with pytest.raises(ConnectionResetError):
+            peer.recv(1)

@@ -3,9 +3,9 @@
 import socket
 
 import pytest
-from scapy.layers.dns import DNS, DNSQR
 
 from support.dnsmasq import LEASED, start_dnsmasq
+from support.mdns import ask_the_link
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
 
 SERVER = """
@@ -50,11 +50,7 @@ def test_a_lease_a_name_and_an_asyncio_server(bare_board, interrupt):
     program.finish()
 
     name = board.eval("nic.config('hostname')") + ".local"
-    board.exec("while not tcp.services.state.responder.held: time.sleep_ms(50)")
-    asker = network.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    asker.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(HOST_ADDRESS))
-    asker.sendto(bytes(DNS(rd=0, qd=[DNSQR(qname=name)])), ("224.0.0.251", 5353))
-    assert DNS(asker.recv(999)).an[0].rdata == LEASED
+    assert ask_the_link(network, HOST_ADDRESS, name) == LEASED
     assert_no_errors(board)
 
 

@@ -138,3 +138,11 @@ def test_addresses_that_share_a_key_are_told_apart(make_stack):
     stack = make_stack(answer_arp=False)
     stack.inject(arp(sender="64.0.2.1"), PING)
     assert stack.sent()[-1].pdst == PEER
+
+
+def test_a_tag_with_only_a_priority_counts_as_none(stack):
+    tag = Dot1Q(vlan=0, prio=6)
+    stack.inject(Ether(src=PEER_MAC, dst=EVERYONE) / tag / arp()[ARP])
+    stack.inject(Ether(src=PEER_MAC, dst=BOARD_MAC) / tag / PING / bytes(range(200)))
+    neighbour, echo = stack.sent()
+    assert (neighbour.type, neighbour.psrc, echo.type, echo.load) == (0x806, BOARD, 0x800, bytes(range(200)))

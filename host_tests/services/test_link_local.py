@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import pytest
 from scapy.layers.dns import DNS, DNSQR
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import ICMP, IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
 from support.dhcp_server import DISCOVER, LEASED, NONE, Server, kind_of
-from support.scripted import PEER_MAC
+from support.scripted import BOARD, PEER_MAC, mac_of
 
 LAPTOP = "169.254.7.7"
 
@@ -130,3 +130,9 @@ def test_it_ends_with_dhcp(stack, server, seconds, call, expected):
 def test_a_fixed_one_is_a_connection(stack):
     stack.exec(f"nic.ipconfig(addr4='{LAPTOP}/16')")
     assert stack.eval("nic.isconnected()")
+
+
+def test_a_link_local_host_is_answered_directly_from_any_address(make_stack):
+    stack = make_stack()
+    stack.inject(IP(src=LAPTOP, dst=BOARD) / ICMP())
+    assert [(frame.dst, frame[IP].dst) for frame in stack.sent()] == [(mac_of(LAPTOP), LAPTOP)]
