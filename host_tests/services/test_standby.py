@@ -31,11 +31,24 @@ def test_nothing_stays_after_a_lease_a_query_a_lookup_or_a_renewal(make_stack):
 
     stack.inject(asking_for("other.local"))
     assert loaded(stack) == set()
+    stack.sent()
     stack.inject(asking_for("micropython.local"))
-    assert "mdns" in loaded(stack)
+    assert (len(stack.sent()), loaded(stack)) == (1, set())
+    for _ in range(4):
+        stack.inject(asking_for("micropython.local"))
+    assert stack.sent() == [] and "mdns" in loaded(stack)  # a flood must not have it loaded for each message
     assert stack.eval("socket.getaddrinfo('micropython.local', 1)[0][-1][0] == nic.ifconfig()[0]")
     stack.advance(seconds=100)
     assert (stack.count("dhcp_leases"), loaded(stack)) == (2, set())
+
+
+def test_dhcp_is_out_of_ram_between_its_steps(make_stack):
+    stack = make_stack(address=None)
+    Server(stack)
+    for _ in range(40):
+        assert loaded(stack) == set()
+        stack.advance(100)
+    assert stack.eval("nic.isconnected()")
 
 
 def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_between(stack):

@@ -159,6 +159,7 @@ class Interface:
             self._standby.stop_dhcp(keep_address)
 
     def _tick(self) -> None:
+        host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
         cable = self._link.maintain()
         if cable != self._cable:
             self._cable = cable

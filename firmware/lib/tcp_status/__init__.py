@@ -53,7 +53,7 @@ class Server:
                 self.listener.accept()[0].close()
             except (OSError, MemoryError):
                 pass
-        if not getattr(sys.modules.get("tcp_status.page"), "__file__", "").endswith(".py"):  # too slow to compile again
+        if not getattr(globals().get("page"), "__file__", "").endswith(".py"):  # source is too slow to compile again
             sys.modules.pop("tcp_status.page", None)
             globals().pop("page", None)
         gc.collect()

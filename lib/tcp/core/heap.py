@@ -69,15 +69,19 @@ def load(name: str) -> None:
             __import__(_PREFIX + name)
 
 
-def unload(name: str) -> None:
+def unload(name: str, ended: bool = False) -> None:
     """Forget a module, if it is loaded. Its code goes at the first collection after the last call in it has ended.
 
     Only a compiled file is forgotten. To compile source again would take a second, and more heap than it frees.
+    If every call has `ended`, it is emptied too: any word that looks like a pointer to one function would keep all.
     """
     package, _, module = (_PREFIX + name).rpartition(".")
-    if getattr(sys.modules.get(_PREFIX + name), "__file__", "").endswith(".mpy"):
+    loaded = sys.modules.get(_PREFIX + name)
+    if getattr(loaded, "__file__", "").endswith(".mpy"):
         sys.modules.pop(_PREFIX + name, None)
         try:
             delattr(sys.modules[package], module)
         except (AttributeError, KeyError):
             pass  # its import has not ended
+        if ended:
+            loaded.__dict__.clear()

@@ -32,7 +32,7 @@ groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was join
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
 ipv6: "Ipv6Hooks | None" = None
-_shown = ANY, "0.0.0.0"
+NOTHING_SHOWN = last_shown = ANY, "0.0.0.0"
 
 
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
@@ -59,12 +59,12 @@ def parse(text: str) -> "bytes | None":
 
 
 def show(raw: "bytes | bytearray") -> str:
-    global _shown
+    global last_shown
     if ipv6 and (text := ipv6.show(raw)):
         return text
-    shown = _shown
+    shown = last_shown
     if raw != shown[0]:  # a server meets the same peer again and again
-        _shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(ANY if raw == ANY_VERSION else raw[:4])
+        last_shown = shown = bytes(raw), "%d.%d.%d.%d" % tuple(ANY if raw == ANY_VERSION else raw[:4])
     return shown[1]
 
 

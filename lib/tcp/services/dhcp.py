@@ -1,4 +1,4 @@
-"""The DHCP client (RFC 2131 section 4.4). standby.py calls work(), under the engine's lock.
+"""The DHCP client (RFC 2131 section 4.4). standby.py loads it for each call of work(), under the engine's lock.
 
 The address is held until its lease ends, whatever the phase. So after a replug the board stays
 reachable while it looks for a server, and takes another network's address only when one is granted.
@@ -14,9 +14,9 @@ from ..ip import arp, host
 from ..ip.paths import new_path
 from ..udp import datagrams
 from . import dhcp_message as message
-from .dhcp_message import ADDRESS, DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
-from .probing import contests
-from .state import DHCP_PORT, FIRST_PHASE, client, drop_lease
+from .dhcp_message import DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
+from .probing import watch_offer
+from .state import ADDRESS, DHCP_PORT, FIRST_PHASE, client, drop_lease
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -26,10 +26,9 @@ if TYPE_CHECKING:
 _SELECTING = const(1)
 _REQUESTING = const(2)
 _PROBING = const(3)
-_CONTESTED = const(4)
-_REBOOTING = const(5)
-_BOUND = const(6)
-_EXTENDING = const(7)  # RENEWING, and after T2 REBINDING
+_REBOOTING = const(4)
+_BOUND = const(5)
+_EXTENDING = const(6)  # RENEWING, and after T2 REBINDING
 
 _DISCOVER = const(1)
 _OFFER = const(2)
@@ -44,7 +43,6 @@ _PROBE_MS = const(200)  # RFC 5227's own timing would add about seven seconds to
 _ANNOUNCE_MS = const(2000)
 _DECLINE_MS = const(10_000)
 # In seconds:
-_STAY_LOADED = const(2)  # for the reply
 _LONGEST_WAIT = const(86400)  # well within what the clock can tell
 _SHORTEST_LEASE = const(4)
 _UNSTATED_LEASE = const(3600)
@@ -75,8 +73,9 @@ def _wait(milliseconds: int) -> None:
 
 def _enter(phase: int, delay_ms: int = 0) -> None:
     if _PROBING in (phase, client.phase):
-        arp.observer = _watch_arp if phase == _PROBING else None
-    if phase not in (_REQUESTING, _CONTESTED, _PROBING):
+        client.contested = False
+        arp.observer = watch_offer if phase == _PROBING else None
+    if phase not in (_REQUESTING, _PROBING):
         client.xid = b""
     _wait(delay_ms)
     client.phase, client.tries = phase, 0
@@ -98,7 +97,6 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
     # While another address is held, an answer that is sent to the new one would not be let in.
     data = message.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
     datagrams.send(new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
-    client.keep_until = clock.seconds + _STAY_LOADED
 
 
 def _naming(terms: "Terms | None", *codes: int) -> bytes:
@@ -112,17 +110,12 @@ def _bind(terms: "Terms") -> None:
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
     client.lease, client.leased_at, client.refusals = terms, client.asked_at, 0
     _enter(_BOUND, _ANNOUNCE_MS if new else 0)
-    client.tries, client.offer, client.keep_until = int(not new), None, 0
+    client.tries, client.offer = int(not new), None
     count("dhcp_leases")
 
 
-def _watch_arp() -> None:
-    if client.phase == _PROBING and client.offer and contests(client.offer[ADDRESS]):
-        _enter(_CONTESTED)
-
-
 def _probe(offer: "Terms") -> None:
-    if client.phase == _CONTESTED:
+    if client.contested:
         count("dhcp_conflicts")
         _send(_DECLINE, host.BROADCAST, _naming(offer, ADDRESS, SERVER))
         _enter(_SELECTING, _DECLINE_MS)
@@ -130,7 +123,6 @@ def _probe(offer: "Terms") -> None:
         _bind(offer)
     else:
         _wait(_PROBE_MS)
-        client.keep_until = clock.seconds + _STAY_LOADED
         arp.request(offer[ADDRESS], host.ANY)
 
 
@@ -172,7 +164,7 @@ def _step() -> None:
     client.tries += 1
     if client.phase >= _BOUND and client.lease:
         _hold(client.lease)
-    elif client.phase in (_PROBING, _CONTESTED) and client.offer:
+    elif client.phase == _PROBING and client.offer:
         _probe(client.offer)
     else:
         _acquire()

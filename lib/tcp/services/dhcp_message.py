@@ -10,7 +10,7 @@ from micropython import const
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
 from ..link import ethernet
-from .state import DOMAIN, SEARCH_LIST
+from .state import ADDRESS, DOMAIN, SEARCH_LIST
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ MASK = const(1)
 ROUTER = const(3)
 DNS = const(6)
 HOSTNAME = const(12)
-ADDRESS = const(50)  # in a request, the one that is wanted; in terms, the one that is offered
 LEASE_TIME = const(51)
 _OVERLOAD = const(52)
 _KIND = const(53)

@@ -31,9 +31,9 @@ _SLOW_PROBE_MS = const(5000)
 _UNIQUE = const(0x8000)  # in a record's class it flushes caches, and in a question's it asks for unicast
 _LEGACY_TTL = const(10)
 _LONGEST_BODY = const(1400)
-_STAY_LOADED = const(2)  # seconds after a message, and so longer than anything below must be remembered
+_STAY_LOADED = const(2)  # seconds
+_BUSY = const(4)  # messages in close succession. After fewer, the code leaves RAM at once: a page may be wanted next.
 
-_multicast_at: "dict[Record, int]" = {}
 _delayed: "list[Record]" = []
 
 
@@ -118,6 +118,7 @@ def _probe_again(delay_ms: int = 0) -> None:
     responder.held = b""
     responder.own_words = words(_own())
     _delayed.clear()
+    responder.multicast_at.clear()
     _wait(delay_ms + os.urandom(1)[0])
     responder.phase = _FIRST_PROBE
 
@@ -202,6 +203,15 @@ def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, por
     _transmit(start + question + b"".join(entries), peer, port)
 
 
+def _rested(records: "list[Record]", interval_ms: int) -> "list[Record]":
+    """Section 6: return those that were not multicast within the interval, and note that they now are."""
+    own, moments = _own(), responder.multicast_at
+    places = [at for at in map(own.index, records) if at not in moments or clock.since(moments[at]) >= interval_ms]
+    for at in places:
+        moments[at] = clock.now
+    return [own[at] for at in places]
+
+
 def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
     if not (answers := _answers_to(message)):
         return
@@ -212,11 +222,7 @@ def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
         _respond(answers, peer)
         if not probe:
             return
-    interval = _PROBE_MS if probe else _SECOND  # section 6
-    answers = [each for each in answers if each not in _multicast_at or clock.since(_multicast_at[each]) >= interval]
-    for record in [each for each, moment in _multicast_at.items() if clock.since(moment) > _SECOND]:
-        del _multicast_at[record]
-    _multicast_at.update({record: clock.now for record in answers})
+    answers = _rested(answers, _PROBE_MS if probe else _SECOND)
     _respond([each for each in answers if each[1] != PTR])
     # Many hosts answer for a shared name, so each waits for 20 to 120 ms.
     _delayed.extend([each for each in answers if each[1] == PTR and each not in _delayed])
@@ -246,12 +252,14 @@ def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
 
 def work() -> None:
     while responder.inbox:
-        responder.keep_until = clock.seconds + _STAY_LOADED
+        responder.heard = responder.heard + 1 if clock.seconds < responder.heard_at + _STAY_LOADED else 1
+        responder.heard_at = clock.seconds
         datagram = responder.inbox.pop(0)
         if _has_address():
             _receive(*datagram)
     if responder.due is not None and clock.until(responder.due) <= 0:
         _step()
+    responder.keep_until = responder.heard_at + _STAY_LOADED if _delayed or responder.heard > _BUSY else 0
 
 
 def withdraw(hostname: str, adverts: "tuple[Advert, ...]") -> None:

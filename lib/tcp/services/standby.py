@@ -1,8 +1,11 @@
 """Stands in for DHCP and mDNS while they are idle, and loads each when its time or its datagram comes.
 
+Each leaves RAM again before the program goes on, so that nothing of the program's lands above it in the heap.
 Their code runs only from the engine's tasks, where the C stack is shallowest. If the heap or the stack is too
 short for it, the engine counts that, and the work is tried again. Everything here runs under the engine's lock.
 """
+
+import sys
 
 from micropython import const
 
@@ -56,14 +59,6 @@ def _begins(service: "Service") -> bool:
     if heap.loading:  # the program may be halfway through a module that this one needs
         return False
     service.retry_at = clock.seconds + _RETRY_SECONDS
-    service.keep_until = service.keep_until or 0
-    return True
-
-
-def _is_over(service: "Service") -> bool:
-    if service.keep_until is None or service.keep_until > clock.seconds:
-        return False
-    service.keep_until = None
     return True
 
 
@@ -88,21 +83,39 @@ def _run_mdns() -> None:
     responder.retry_at = 0
 
 
+def _copy(value: bytes) -> bytes:
+    return bytes(bytearray(value))
+
+
+def _settle() -> None:
+    """Collect the code that has left. What it made lies above its place, and would split the heap: move that down."""
+    heap.pack()
+    host.address, host.mask, host.gateway = map(_copy, (host.address, host.mask, host.gateway))
+    responder.held, responder.own_words = _copy(responder.held), tuple(map(_copy, responder.own_words))
+    if client.lease:
+        client.lease = {code: _copy(term) for code, term in client.lease.items()}
+    if host.dns is client.dns:
+        host.dns = client.dns = tuple(map(_copy, host.dns))
+
+
 def _attend() -> None:
     if _begins(client):
-        _run_dhcp()
-    if _is_over(client):
-        heap.unload("services.dhcp")
-        heap.unload("services.dhcp_message")
-        heap.unload("services.probing")
-        heap.pack()  # what the program makes next then takes their place
+        try:
+            _run_dhcp()
+        finally:
+            heap.unload("services.dhcp", True)
+            heap.unload("services.dhcp_message", True)
+            heap.unload("services.probing")
+        _settle()
     if _begins(responder):
+        responder.keep_until = 0
         _run_mdns()
-    if _is_over(responder):
-        heap.unload("services.mdns")
-        heap.unload("services.mdns_records")
+    if responder.keep_until is not None and responder.keep_until <= clock.seconds:
+        responder.keep_until = None
+        heap.unload("services.mdns", True)
+        heap.unload("services.mdns_records", True)
         heap.unload("services.dns_message")
-        heap.pack()
+        _settle()
 
 
 def _start_over(service: "Service") -> None:
@@ -173,6 +186,10 @@ def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> Non
         igmp.leave(MDNS_GROUP)
 
 
+# The table of modules grows now, and not while one that will leave again lies below it.
+sys.modules.update(dict.fromkeys("abcde", sys))
+for _name in "abcde":
+    del sys.modules[_name]
 datagrams.services[DHCP_PORT] = _hear_dhcp
 engine.tasks.append(_attend)
 host.changes.append(_probe_again)

@@ -16,8 +16,9 @@ MDNS_TTL = const(255)  # RFC 6762 section 11
 MDNS_GROUP = b"\xe0\0\0\xfb"
 FIRST_PHASE = const(0)  # from which either service starts over
 
-# DHCP options that the resolver reads too.
+# DHCP options that others read too.
 DOMAIN = const(15)
+ADDRESS = const(50)  # in a request, the one that is wanted; in terms, the one that is offered
 SEARCH_LIST = const(119)
 
 
@@ -27,7 +28,6 @@ class Service:
         self.phase = FIRST_PHASE
         self.due: "int | None" = None  # clock.now, of the next step
         self.inbox: "list[Datagram]" = []
-        self.keep_until: "int | None" = None  # clock.seconds, when the code may leave RAM; None once it has
         self.retry_at = 0  # clock.seconds, after work that was cut short
 
 
@@ -39,6 +39,7 @@ class _Dhcp(Service):
         self.refusals = 0  # NAKs in a row
         self.began = self.asked_at = self.leased_at = 0  # clock.seconds
         self.offer: "Terms | None" = None
+        self.contested = False  # another host has the address that is offered
         self.lease: "Terms | None" = None
         self.dns: "tuple[bytes, ...]" = ()  # as last set from a lease: servers that the program chose are left alone
 
@@ -49,6 +50,9 @@ class _Mdns(Service):
         self.adverts: "tuple[Advert, ...]" = ()
         self.held = b""  # the name that the board answers to, in wire form, once it has been probed for
         self.own_words: "tuple[bytes, ...]" = ()  # a message with none of these is about others
+        self.keep_until: "int | None" = None  # clock.seconds, when the code may leave RAM; None once it has
+        self.multicast_at: "dict[int, int]" = {}  # clock.now, by a record's place among the board's
+        self.heard = self.heard_at = 0  # messages in close succession, and clock.seconds of the last
         self.host_conflicts = self.advert_conflicts = 0
 
 
