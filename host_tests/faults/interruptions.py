@@ -186,6 +186,49 @@ def live(kind, seed, rounds):
     print(sum(striker.struck))
 
 
+def print_everywhere(seed, rounds):
+    """The callback writes to a connection that the program is writing to as well. Print how often it met the lock."""
+    global net, striker
+    random.seed(seed)
+    net = Cabled()
+    striker = strikers.Callback()
+    net.poll = lambda: striker.attempt(engine.poll)
+    board, other = net.connect()
+    printed, written, heard, held = bytearray(), bytearray(), bytearray(), []
+
+    def say():
+        text = bytes(random.getrandbits(7) for _ in range(random.randint(1, 30)))
+        count = board.write(text)
+        if engine.interrupted():
+            held.append(count)
+            assert count == len(text), striker.history()
+        printed.extend(text[: count or 0])
+
+    def listen():
+        heard.extend(other.read() or b"")
+        return len(heard) >= len(printed) + len(written)
+
+    striker.also = say
+    net.cable.lose = lambda _frame: random.random() < 0.05
+    for _ in range(rounds):
+        striker.new_round(3)
+        for _ in range(20):
+            text = bytes(0x80 | byte for byte in STREAM[len(written) % 999 :][: random.choice((5, 300, 4000))])
+            written.extend(text[: striker.attempt(board.write, text) or 0])
+            other.write(b"typed")
+            striker.attempt(board.read)
+            net.step(20)
+            listen()
+    striker.also = None
+    net.until(listen, 100_000)
+    assert bytes(byte for byte in heard if byte < 0x80) == printed
+    assert bytes(byte for byte in heard if byte >= 0x80) == written
+    striker.insist(board.close)
+    other.close()
+    check_nothing_is_left()
+    print(len(held))
+
+
 def start_and_stop(kind, rounds):
     """As live(), for a script that makes its interface, starts it and stops it, again and again."""
     net = Board()

@@ -75,9 +75,13 @@ class CtrlC(Striker):
 class Callback(Striker):
     """A timer's callback uses the stack between two bytecodes of whatever else does."""
 
+    also = None
+
     def _hit(self, site, value):
         if self.due(site):
             held = engine.busy()
+            if self.also:
+                self.also()
             try:
                 engine.poll()
                 with tcp.socket.socket() as sock:

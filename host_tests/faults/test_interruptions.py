@@ -26,5 +26,9 @@ def test_starting_and_stopping_is_struck(tmp_path, striker, probes):
     assert int(places) > 40
 
 
+def test_a_callback_prints_everywhere(tmp_path):
+    assert int(cases.run(instrument.write(tmp_path, "jumps"), "faults.interruptions", "print_everywhere(1, 12)")) > 20
+
+
 def test_dhcp_is_struck_as_it_loses_a_lease(tmp_path):
     assert int(cases.run(instrument.write(tmp_path, "jumps"), "faults.struck_services", "lose_a_lease()")) > 80

@@ -48,6 +48,7 @@ def test_many_short_writes_fit_and_the_rest_are_refused(stack):
     peer = accepted(stack)
     counts = in_callback(stack, "[s.write(b'%07d\\n' % number) for number in range(600)]")
     assert counts == [8] * 512 + [None] * 88
+    stack.advance(1)
     assert everything(peer, 4096) == b"".join(b"%07d\n" % number for number in range(512))
     with pytest.raises(OSError) as caught:
         in_callback(stack, "s.setblocking(True) or s.write(bytes(4097))")
