@@ -127,7 +127,7 @@ def test_a_returning_cable_ends_the_back_off(stack):
     peer = accepted(stack, rtt=RTT)
     stack.cable(False)
     stack.exec("s.send(b'x')")
-    stack.advance(seconds=70)
+    stack.advance(seconds=80)
     stack.cable(True)
     stack.advance(500)
     assert {segment.data for segment in peer.received()} == {b"x"}

@@ -149,6 +149,20 @@ def test_leases_last_across_the_wrap_of_the_clock(serve, lease, days, renewals):
     assert len(server.heard) == pytest.approx(renewals, rel=0.07)
 
 
+def test_a_lease_runs_from_the_request_and_not_from_a_late_answer(serve):
+    """RFC 2131 section 4.4.1: the server may have begun counting that early."""
+    stack, server = serve()
+    server.silent = True
+    stack.advance(seconds=HOUR // 2 + 2)
+    (request,) = server.take()
+    stack.advance(seconds=30)
+    stack.inject(server.reply(request, ACK))
+    stack.advance(seconds=HOUR - 40)
+    assert address_of(stack) == LEASED
+    stack.advance(seconds=12)
+    assert address_of(stack) == NONE
+
+
 def test_a_months_lease_ends_after_a_month(serve):
     stack, server = serve(lease_time=30 * DAY)
     server.silent = True

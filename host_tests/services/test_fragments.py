@@ -34,6 +34,12 @@ def test_any_order_and_duplicates(udp):
         assert udp.eval("s.read(), s.read()") == (DATA[:3001], None)
 
 
+def test_two_senders_may_use_one_identification(udp):
+    other = fragment(IP(src="192.0.2.3", dst=BOARD, id=1) / UDP(sport=4000, dport=7) / DATA[1:2001], 1480)
+    udp.inject(*itertools.chain(*zip(pieces(2000), other)))
+    assert udp.eval("s.read(), s.read()") == (DATA[:2000], DATA[1:2001])
+
+
 def test_interleaved_datagrams(udp):
     udp.inject(*itertools.chain(*zip(pieces(2000, 1), pieces(2001, 2))))
     assert udp.eval("s.read(), s.read()") == (DATA[:2000], DATA[:2001])
