@@ -89,7 +89,9 @@ def test_the_first_lease(make_stack):
 def test_a_static_address_loads_no_service(stack):
     stack.advance(seconds=10)
     assert stack.sent() == []
-    assert stack.eval("[name for name in __import__('sys').modules if 'services.' in name or 'udp' in name]") == []
+    files = stack.eval("[getattr(each, '__file__', '') for each in __import__('sys').modules.values()]")
+    assert [file for file in files if ("/services/" in file or "udp" in file) and "__init__" not in file] == []
+    assert any("/tcp/" in file for file in files)
 
 
 def test_the_cable_comes_a_week_late(make_stack):

@@ -44,7 +44,11 @@ def sources():
     files = _texts(bundle.folder(variant) / "source/tcp")
     packages = {path: "" for path in _texts(paths.LIBRARY) if path.endswith("/__init__.py")}
     table = json.loads((bundle.folder(variant) / "globals.json").read_text())
-    joined = {module: names for module, names in table.items() if not (files | packages).keys() & _paths(module)}
+    joined = {
+        module: "".join(f"\n{name} {' '.join(map(':'.join, places))}" for name, places in names.items()) + "\n"
+        for module, names in table.items()
+        if not (files | packages).keys() & _paths(module)
+    }
     files["__init__.py"] += "from ._source_names import install as _install\n_install(__name__)\n"
     return packages | files | {"_source_names.py": f"TABLE = {joined!r}\n{SHIM.read_text()}"}
 
