@@ -58,6 +58,12 @@ def test_each_profile_has_a_column_and_a_bar(tmp_path, capsys):
     assert ">tcp small (emulated)<" in (tmp_path / "a.svg").read_text()
 
 
+def test_a_pages_table_is_replaced_and_the_rest_kept(tmp_path, capsys):
+    (tmp_path / "page.md").write_text("Before\n\n| Median |\n| - |\n| old |\n\n| Another |\n")
+    assert cli.main(["bench", "--load", "saved.json", "--page", "page.md"]) == 0
+    assert (tmp_path / "page.md").read_text() == f"Before\n\n{capsys.readouterr().out}\n| Another |\n"
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -66,6 +72,8 @@ def test_each_profile_has_a_column_and_a_bar(tmp_path, capsys):
         ("--load other.json", "does not hold benchmark results"),
         ("--load saved.json --rows bul", "no row 'bul'"),
         ("--load saved.json --rows churn --chart a.svg", "no figure in Mbit/s"),
+        ("--load saved.json --page saved.json", "has no table of results"),
+        ("--load saved.json --page missing.md", "Cannot change"),
         ("--load saved.json --kib 5", "multiple of 4"),
         ("--load saved.json --elf saved.json", "--elf needs --cycles"),
         ("--load saved.json --cycles --elf saved.json", "has no symbols"),

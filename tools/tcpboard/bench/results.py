@@ -1,6 +1,7 @@
 """Figures by stack and row: keep them in a file, and print them as a table."""
 
 import json
+import re
 import statistics
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -57,6 +58,17 @@ def load(path: Path) -> Results:
     except (ValueError, TypeError, AttributeError):
         pass
     raise ToolError(f"{path} does not hold benchmark results.", "Name a file that `tcpboard bench --save` wrote.")
+
+
+def put_into(page: Path, table: str) -> None:
+    """Replace the table of results in a Markdown file."""
+    try:
+        text, found = re.subn(r"(?m)^\| Median .*(\n\|.*)*", lambda _: table, page.read_text("utf-8"), count=1)
+        if not found:
+            raise ToolError(f"{page} has no table of results.", "Give it one whose first line begins `| Median |`.")
+        page.write_text(text, "utf-8")
+    except OSError as error:
+        raise ToolError(f"Cannot change {page}: {error.strerror}.")
 
 
 def table(results: Results, rows: Sequence[Row]) -> str:

@@ -31,6 +31,7 @@ class Row:
     lwip: bool = True  # False where lwIP has no such setting, or keeps the memory outside the heap
     repeat: bool = True  # False for a slow measurement that gives the same figure each time
     counts_spi: bool = False
+    both_profiles: bool = True  # False where a second profile would take long, and show nothing new
 
     @property
     def needs_emulator(self) -> bool:
@@ -48,6 +49,7 @@ def _both_ways(
             conditions,
             methodcaller("megabits", job),
             lwip=not (conditions.portable or conditions.ipv6),
+            both_profiles=conditions.interrupt and not conditions.ipv6,
         )
 
 
@@ -57,7 +59,7 @@ def _rows() -> Iterator[Row]:
     yield from _both_ways("portable", PORTABLE.name, PORTABLE)
     for job, done in _DIRECTIONS:
         title, measure = f"SPI calls for a segment {done}, portable bus", methodcaller("spi_calls", job)
-        yield Row(f"calls.{job}", title, "", PORTABLE, measure, lwip=False, counts_spi=True)
+        yield Row(f"calls.{job}", title, "", PORTABLE, measure, lwip=False, counts_spi=True, both_profiles=False)
     yield from _both_ways("delay", FAR.name, FAR)
     yield from _both_ways("loss", LOSSY.name, LOSSY)
     yield from _both_ways("recv", "recv and sendall", STYLES, ("receive_recv", "transmit_sendall"))
@@ -86,12 +88,12 @@ def _rows() -> Iterator[Row]:
         for job, done in _DIRECTIONS:
             title = f"A segment {done}, idle connections: {count}"
             measure = methodcaller("segment_us", job, count)
-            yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1)
+            yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1, both_profiles=False)
     for count in (1, 5, 25):
         for job, done in _DIRECTIONS:
             title = f"A segment {done}, moving connections: {count}"
             measure = methodcaller("moving_segment_us", job, count)
-            yield Row(f"moving.{job}.{count}", title, "µs", MOVING, measure, lwip=count <= 1)
+            yield Row(f"moving.{job}.{count}", title, "µs", MOVING, measure, lwip=count <= 1, both_profiles=False)
 
 
 def _bytes_each(session: Session) -> float:

@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--load", type=Path, metavar="JSON", help="start from saved figures")
     parser.add_argument("--save", type=Path, metavar="JSON", help="keep the figures of every run")
     parser.add_argument("--chart", type=Path, metavar="PICTURE", help="draw the speeds, as .svg or .png")
+    parser.add_argument("--page", type=Path, metavar="MARKDOWN", help="put the table in place of that file's")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -63,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
             print(results.table(figures, chosen))
             if arguments.save:
                 results.save(figures, arguments.save)
+    if arguments.page:
+        results.put_into(arguments.page, results.table(figures, chosen))
     if arguments.chart:
         from ..bench import chart  # matplotlib is slow to import
 
