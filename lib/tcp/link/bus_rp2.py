@@ -59,7 +59,7 @@ _CONTROL_AND_START = const(3)
 _CONTROL = const(4)
 
 _DMA_BASE = const(0x50000000)
-_PATIENCE = const(10_000)  # polls of a register: about 2 ms, and longer than a few bytes take at 100 kHz
+_PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a few bytes take at 100 kHz
 
 _bus = array("I", (0,) * _WORDS)
 _spare = bytearray(BUFFER_BYTES)

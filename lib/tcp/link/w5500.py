@@ -51,7 +51,7 @@ _SLOW_TO_SEND = const(1024)  # bytes: 80 us on the cable, which is a byte on the
 _HELD_AT_MOST = const(8000)
 _SHORTEST = LENGTH_BYTES + 14  # a length and an Ethernet header
 _LONGEST = LENGTH_BYTES + LONGEST_FRAME
-_PATIENCE = const(2000)  # status reads: some 20 ms
+_PATIENCE = const(4000)  # status reads: 15 ms at the least
 _READINGS = const(8)  # of Sn_RX_RSR, for two to agree
 _FAULTS_BEFORE_RESET = const(3)
 
