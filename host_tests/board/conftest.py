@@ -41,11 +41,15 @@ a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the
 import contextlib
 import os
 import re
+import socket
 import textwrap
 import time
 from pathlib import Path
 
 import pytest
+from scapy.layers.inet import IP, TCP
+from scapy.layers.l2 import Ether
+from scapy.packet import Raw
 
 from support import library as support_library
 from support.dnsmasq import start_dnsmasq
@@ -59,6 +63,7 @@ from tcpboard.emulator.library import library_files
 
 PROFILE = "small" if support_library.PROFILE == "small" else "fast"
 PATIENCE = 120  # seconds; only a failing test waits this long
+ETH_P_ALL = 3
 IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # and the variables that name them
 
 
@@ -111,6 +116,15 @@ class Board(EmulatedBoard):
         end = self.counts()["board_ms"] + milliseconds
         while self.counts()["board_ms"] < end:
             time.sleep(0.02)
+
+    def next_numbers(self, send):
+        """Return the sequence and acknowledgement numbers of the data that `send()` makes Linux send."""
+        with self.network.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as wire:
+            send()
+            while True:
+                frame = Ether(wire.recv(2000))
+                if TCP in frame and frame[IP].src == HOST_ADDRESS and Raw in frame:
+                    return frame[TCP].seq, frame[TCP].ack
 
     def status_page(self):
         """Return the page, as soon as the board serves it."""

@@ -53,9 +53,11 @@ def echo(board, peer, size=8192, midway=lambda: None):
 
 
 @contextlib.contextmanager
-def flooding(board, kinds, per_second):
+def flooding(board, peer, kinds, per_second):
     """Put frames on the board's own cable, at a rate in board time, for at most two minutes."""
-    mac, words = board.eval("(nic.config('mac'), bytes(peer._connection.words))")
+    rcv_nxt, snd_una = board.next_numbers(lambda: peer.sendall(b"?"))
+    mac, _ = board.eval("(nic.config('mac'), peer.read(1))")
+    words = floods.tcb_words(peer.getsockname()[1], snd_una, rcv_nxt + 1)
     frames = itertools.cycle([kind(number, mac, words) for number in range(600) for kind in kinds])
     cable = board.network.socket(socket.AF_PACKET, socket.SOCK_RAW)
     cable.bind(("tap0", 0))
@@ -140,7 +142,7 @@ def test_soft_resets_and_restarts_leave_nothing_behind(board):
 @pytest.mark.parametrize("flood", floods.FLOODS, ids=lambda flood: flood.__name__)
 def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
     board.exec("alone = []; micropython.schedule(lambda _: alone.append(spin(100) * 5), 0)")  # nothing interrupts it
-    with flooding(board, [flood], 4000):
+    with flooding(board, peer, [flood], 4000):
         board.sleep(300)  # modules load
         share = board.eval("spin(500) / alone[0]")
     print(flood.__name__, share)
@@ -149,13 +151,13 @@ def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
 
 
 def test_a_transfer_finishes_under_a_flood(board, peer):
-    with flooding(board, floods.FLOODS[:-1], 300):
+    with flooding(board, peer, floods.FLOODS[:-1], 300):
         echo(board, peer, 32 * 1024)
 
 
 @pytest.mark.parametrize("work", ["spin(100_000)", "peer.read(1)", "time.sleep(100)"])
 def test_ctrl_c_reaches_the_program_under_a_flood(board, peer, work):
-    with flooding(board, floods.FLOODS[:-1], 4000):
+    with flooding(board, peer, floods.FLOODS[:-1], 4000):
         for turn in range(8):
             program = board.start(f"print('working'); {work}")
             program.read_line()
@@ -245,7 +247,7 @@ def test_another_device_shares_the_bus(board, peer):
 
 def test_a_full_heap_under_a_flood_loses_nothing(board, peer):
     data = random.randbytes(4096)
-    with flooding(board, floods.FLOODS[:-1], 300):
+    with flooding(board, peer, floods.FLOODS[:-1], 300):
         program = board.start("""
             def hoard():
                 chain = None

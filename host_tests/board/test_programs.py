@@ -200,7 +200,14 @@ def test_microdot_over_tls(boot, network, keys, tmp_path):
         asyncio.run(web_app.main(port=443, ssl=context))
     """)
     assert server.read_line(300) == "serving"
-    curl = require("curl", "curl"), "-sSf", "--cacert", keys / "cert.pem", f"--resolve=board.test:443:{BOARD_ADDRESS}"
+    curl = (
+        require("curl", "curl"),
+        "-sSf",
+        "--cacert",
+        keys / "cert.pem",
+        "--resolve",
+        f"board.test:443:{BOARD_ADDRESS}",
+    )
     body = random.Random(1).randbytes(1000).hex()
     try:
         for name in ("static/1.js", "static/2.js"):

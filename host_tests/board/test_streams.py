@@ -11,7 +11,7 @@ from support.network import BOARD_ADDRESS
 from tcpboard import streams
 
 TCP_REPAIR, TCP_REPAIR_QUEUE, TCP_QUEUE_SEQ, SEND_QUEUE = 19, 20, 21, 2
-WARM_UP, LOCKED = 16 * 1024, 32 * 1024
+WARM_UP, LOCKED = 48 * 1024, 32 * 1024
 
 SERVER = """
     import hashlib, micropython
@@ -118,25 +118,19 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
     board = bare_board.bring_up(portable=portable)
     board.exec(SERVER)
     program = board.start(f"""
-        from tcp.transport import opening, pool, table, tcb
+        import time
 
-        def choose_initial(words):
-            words[tcb.SND_UNA : tcb.SND_UNA + 4] = ({first_byte - 1}).to_bytes(4, "big")
+        class Chosen:  # in place of the hash, to which the stack adds its clock
+            sha256 = lambda _: Chosen
 
-        def stock_pool():  # it grows with the traffic and shrinks when idle; here it must do neither
-            with tcp.core.engine.lock:
-                tcp.core.engine.tasks.remove(pool._tick)
-                rings = [pool.new_ring() for _ in range(3)]
-                for ring in rings:
-                    for position in range(0, 12288, 4096):
-                        pool.store(ring, position, buffer, 0, 4096, 1)
-                for ring in rings:
-                    pool.release(ring, 0, -1)
+            def digest():
+                ticks = (int.from_bytes(tcp.core.clock.origin, "big") + tcp.core.clock.now) * 250
+                return (({first_byte - 1} - ticks) % 2**32).to_bytes(4, "big")
 
-        def make_views():  # the portable bus makes one at the first frame of each size
-            from tcp.link import bus_portable as bus
-            for frame, views in ((bus.incoming, bus._in_views), (bus.outgoing, bus._out_views)):
-                views[:] = [bus._new_view(frame, index) for index in range(len(views))]
+        def warm_up():  # buffers grow with the traffic, so let both queues fill
+            for _ in range({WARM_UP // 16384}):
+                time.sleep_ms(100)
+                peer.write(peer.read(16384))
 
         def locked_echo(peer, pieces):
             micropython.heap_lock()
@@ -145,17 +139,13 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
             finally:
                 micropython.heap_unlock()
 
-        opening._add_clock = choose_initial
-        stock_pool()
-        if {portable}:
-            make_views()
+        tcp.transport.opening.hashlib = Chosen
+        tcp.core.engine.tasks.remove(tcp.transport.budget._tick)  # which gives idle buffers back
         print("listening")
         peer = listener.accept()[0]
-        echo(peer, {WARM_UP}, (4096,))
+        warm_up()
         locked_echo(peer, (4096,))
         peer.read(1)
-        words = table.connections()[0].words
-        print(*(int.from_bytes(words[at : at + 4], "big") for at in (tcb.SND_UNA, tcb.RCV_NXT)))
     """)
     assert program.read_line() == "listening"
     with connect_from(board, first_byte) as peer:
@@ -164,7 +154,7 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
         except OSError:
             program.interrupt()  # raises the board's own error, which says more
             raise
-        peer.sendall(b"k")
         end = (first_byte + WARM_UP + LOCKED) % 2**32
-        assert program.finish().split() == [str(end), str(end + 1)]
+        assert board.next_numbers(lambda: peer.sendall(b"k")) == (end, end)
+        program.finish()
     assert_undamaged(board)

@@ -32,6 +32,14 @@ def fragments(number, mac, _words):
     return framed(ip(UDP, bytes(1000), STRANGER, place=place, identification=number // 5 % 65536), mac)
 
 
+def tcb_words(peer_port, snd_una, rcv_nxt):
+    """Return as much of a TCB as the floods read, for a board whose own is out of reach."""
+    words = bytearray(80)
+    words[12:14] = peer_port.to_bytes(2, "big")
+    words[72:] = snd_una.to_bytes(4, "big") + (rcv_nxt & 0xFFFFFFFF).to_bytes(4, "big")
+    return words
+
+
 def out_of_order_bytes(number, mac, words):
     """For the connection whose TCB is `words`."""
     ack, seq = (int.from_bytes(words[at : at + 4], "big") for at in (72, 76))
