@@ -261,6 +261,7 @@ def test_on_an_esp32_no_viper_loads_late(package):
         ("x", "return wire.absent", "no field `absent`"),
         ("x", "return 1 << 31", "small ints"),
         ("x: str", "return int(x)", "only an int"),
+        ("x: int", "return view(Block, frame, x).half", "give a view at a computed place to a local"),
         ("x", "x()[0] += 1", "cannot make a call"),
         ("*, x=1", "return x", "only positional"),
     ],

@@ -1,4 +1,4 @@
-"""The mark for code that runs for each frame. docs/build.md has the subset of Python that it may use."""
+"""The marks for code that runs often. docs/build.md has the subset of Python that it may use."""
 
 from micropython import const
 
@@ -10,5 +10,10 @@ if TYPE_CHECKING:
 
 
 def hot(function: "Function") -> "Function":
-    """The `fast` profile turns this function into viper. Anywhere else it is ordinary bytecode."""
+    """For code that runs for each frame. The `fast` profile turns it into viper. Elsewhere it is bytecode."""
+    return function
+
+
+def warm(function: "Function") -> "Function":
+    """For code that runs for each connection. It is hot but on an ESP32, which has little RAM for native code."""
     return function

@@ -2,6 +2,8 @@
 
 from micropython import const
 
+from ..core.hot import warm
+
 LOCAL = const(0)  # an address whose first byte is 0 is "any"
 PEER = const(4)
 TTL = const(8)
@@ -35,6 +37,7 @@ def peer_address(path: "bytes | bytearray") -> bytes:
     return bytes(path[PEER:ADDRESSES_BYTES])
 
 
+@warm
 def port(path: "bytes | bytearray", end: int) -> int:
     """`end` is LOCAL_PORT or PEER_PORT."""
     return path[end] << 8 | path[end + 1]

@@ -7,7 +7,7 @@ from micropython import const
 
 from ..core import engine, heap
 from ..core.clock import LONGEST_SPAN_MS
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..core.ioctl import POLL_IN, STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..transport import closing, dispatch, opening, table, timers  # noqa: F401  (two register themselves)
@@ -49,6 +49,7 @@ class socket(io.IOBase):
     def __init__(self, af: int = AF_INET, type: int = SOCK_STREAM, proto: int = 0) -> None:
         self._adopt(opening.new_connection())
 
+    @warm
     def _adopt(self, connection: Connection) -> None:
         self._connection = connection
         connection.tcb.owner = id(self) - id(connection) & LARGEST_U30
@@ -137,6 +138,7 @@ class socket(io.IOBase):
                 return accepted
         raise engine.timed_out(self._timeout_ms)
 
+    @warm
     def _take_pending(self) -> "tuple[socket, tuple[str, int]] | None":
         listener = self._connection
         if listener.tcb.state != LISTEN:
@@ -146,6 +148,7 @@ class socket(io.IOBase):
                 return self._take(child)
         return None
 
+    @warm
     def _take(self, child: Connection) -> "tuple[socket, tuple[str, int]] | None":
         accepted = object.__new__(socket), addresses.peer_of(child.words)
         with engine.lock:
@@ -161,6 +164,7 @@ class socket(io.IOBase):
 
         connect(self, address)
 
+    @warm
     def close(self) -> None:
         if engine.interrupted():
             engine.postpone(self._close)
@@ -173,6 +177,7 @@ class socket(io.IOBase):
                 self._close()
                 engine.keep_up()
 
+    @warm
     def _close(self) -> None:
         if not self._connection.tcb.closed:
             closing.close(self._connection)

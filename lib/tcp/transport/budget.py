@@ -13,7 +13,7 @@ import gc
 from micropython import const
 
 from ..core import clock, engine
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..core.records import new, record, u16, u30
 from . import rings
 from .rings import CHUNK_BYTES, SCRAP_BYTES, chunks_for
@@ -109,6 +109,7 @@ def offer(connection: "Connection") -> None:
     tcb.rcv_wnd = window
 
 
+@warm
 def _move_received(connection: "Connection", count: int, claim: int) -> bool:
     """Between a scrap and a ring, or to the start of a scrap. Return false if the heap is full."""
     tcb = connection.tcb
@@ -122,6 +123,7 @@ def _move_received(connection: "Connection", count: int, claim: int) -> bool:
     return True
 
 
+@warm
 def withdraw(connection: "Connection") -> None:
     """No more data will be stored, so claim only for what is queued."""
     tcb = connection.tcb

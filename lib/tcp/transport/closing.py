@@ -3,6 +3,7 @@
 from micropython import const
 
 from ..core.counters import count
+from ..core.hot import warm
 from . import budget, deadlines, receiving, table, time_wait
 from .output import output, owe
 from .segment import ACK, RST
@@ -12,6 +13,7 @@ from .transmission import send_ack, send_control
 _FIN_WAIT_MS = const(60_000)
 
 
+@warm
 def _retire(connection: Connection) -> None:
     """Give back what a finished connection holds. What it has acknowledged stays until the program has read it."""
     tcb = connection.tcb
@@ -26,6 +28,7 @@ def _retire(connection: Connection) -> None:
         table.remove(connection)
 
 
+@warm
 def fail(connection: Connection, error: int) -> None:
     connection.tcb.error = error
     connection.tcb.state = CLOSED
@@ -42,6 +45,7 @@ def abort(connection: Connection, error: int) -> None:
     fail(connection, connection.tcb.error or error)
 
 
+@warm
 def shut_down(connection: Connection) -> None:
     """Send a FIN after what is queued."""
     tcb = connection.tcb
@@ -51,6 +55,7 @@ def shut_down(connection: Connection) -> None:
         output(connection)
 
 
+@warm
 def close(connection: Connection) -> None:
     """The program is done with the connection, which finishes by itself."""
     tcb = connection.tcb
@@ -65,6 +70,7 @@ def close(connection: Connection) -> None:
         settle(connection)
 
 
+@warm
 def settle(connection: Connection) -> None:
     """Do what the state calls for. It can be done again, which is how work that was cut short gets finished."""
     tcb = connection.tcb

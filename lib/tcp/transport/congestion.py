@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core import clock
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from .deadlines import RTO_MARGIN_MS
 
 TYPE_CHECKING = const(False)
@@ -15,6 +15,7 @@ _LARGEST_WINDOW = const(32768)  # more than a ring holds
 _RTO_AFTER_LOST_SYN_MS = const(3000)
 
 
+@warm
 def begin(connection: "Connection") -> None:
     """Section 3.1, and RFC 6298 section 5.7."""
     tcb = connection.tcb

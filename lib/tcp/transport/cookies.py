@@ -93,7 +93,7 @@ def redeem(listener: Connection, child: Connection, full: bool) -> "Connection |
         return None
     if not full and table.size >= table.limit:  # a peer that has returned its cookie goes before one that has not
         _recycle(listener, 0)
-    if full or not opening.has_room():
+    if full or not opening.has_room(urgent=False):
         return None
     tcb = child.tcb
     assign(child.words, peers_number, RCV_NXT, 0, 1)

@@ -2,7 +2,7 @@
 
 from ..core import heap
 from ..core.counters import count
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..ip import inbound, ipv4
 from ..ip.paths import arrived
 from . import input, prediction, table, time_wait
@@ -18,6 +18,7 @@ def _receive(length: int) -> None:
             input.arrive(connection)
 
 
+@warm
 def _receive_unconnected() -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
     listener = table.find_listener(arrived)

@@ -6,6 +6,7 @@ from micropython import const
 
 from ..core import clock, heap
 from ..core.counters import count
+from ..core.hot import warm
 from ..ip import host, paths
 from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PORTS, arrived
 from ..wire.memory import copy, copy_word
@@ -76,6 +77,7 @@ def listen(listener: Connection, backlog: int) -> None:
         listener.tcb.state = LISTEN
 
 
+@warm
 def _count_half_open(listener: Connection) -> int:
     half_open = 0
     for child in listener.pending[:]:
@@ -86,6 +88,7 @@ def _count_half_open(listener: Connection) -> int:
     return half_open
 
 
+@warm
 def _spawn(listener: Connection) -> Connection:
     """Return a connection for the segment that has arrived, with the listener's options."""
     child = Connection(bytearray(listener.words))
@@ -99,6 +102,7 @@ def _spawn(listener: Connection) -> Connection:
     return child
 
 
+@warm
 def _arrive(listener: Connection) -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
     global _flooded
@@ -124,7 +128,7 @@ def _arrive(listener: Connection) -> "Connection | None":
         _flooded = True
         if cookies.answer(listener):
             return None
-    if opening.has_room():
+    if opening.has_room(urgent=False):
         child = _spawn(listener)
         opening.offer_options(child)
         opening.accept_syn(child)

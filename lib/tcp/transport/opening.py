@@ -6,6 +6,7 @@ import os
 from micropython import const
 
 from ..core import clock, heap
+from ..core.hot import warm
 from ..ip import host, paths
 from ..wire.frames import incoming
 from ..wire.sequence import assign
@@ -38,7 +39,8 @@ def new_connection() -> Connection:
     return connection
 
 
-def has_room(urgent: bool = False) -> bool:
+@warm
+def has_room(urgent: bool) -> bool:
     global _packed_size
     # Left among their own garbage, hundreds of connections would leave no gap large enough for a buffer.
     if table.size >= _packed_size + _PACK_EVERY:
@@ -64,6 +66,7 @@ def _choose_initial_number(connection: Connection) -> None:
         assign(words, hashlib.sha256(secret + paths.identity(words)).digest(), SND_UNA, 0, ticks & 0xFFFFFFFF)
 
 
+@warm
 def begin(connection: Connection, state: int) -> None:
     """Enter the table, and send the SYN."""
     _choose_initial_number(connection)
@@ -77,16 +80,19 @@ def begin(connection: Connection, state: int) -> None:
     send_syn(connection)
 
 
+@warm
 def send_syn(connection: Connection) -> None:
     flags, ecn_flags = (SYN, ECE | CWR) if connection.tcb.state == SYN_SENT else (SYN | ACK, ECE)
     transmit(connection, 0, 0, flags | ecn_flags if connection.tcb.ecn else flags, 0)
 
 
+@warm
 def offer_options(connection: Connection) -> None:
     tcb = connection.tcb
     tcb.stamps = tcb.sack = tcb.scaling = tcb.ecn = True
 
 
+@warm
 def effective_mss(connection: Connection, size: int) -> int:
     """MUST-16: take off the timestamps, and the room for a source route. A size of 0 means the default."""
     if host.ipv6 and connection.words[paths.LOCAL] == paths.IPV6_NET:
@@ -99,6 +105,7 @@ def effective_mss(connection: Connection, size: int) -> int:
     return max(size, _SMALLEST_MSS)
 
 
+@warm
 def accept_syn(connection: Connection) -> None:
     """Take the peer's sequence number, and keep the options that both ends have offered."""
     tcb = connection.tcb

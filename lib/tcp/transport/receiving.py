@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core.counters import count
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..wire.frames import incoming
 from ..wire.sequence import assign
 from . import budget, rings
@@ -65,6 +65,7 @@ def take_in_order(connection: Connection, start: int, end: int) -> int:
     return end
 
 
+@warm
 def take_fin(connection: Connection) -> None:
     tcb = connection.tcb
     state = TIME_WAIT if tcb.state == FIN_WAIT_2 else CLOSING if tcb.state == FIN_WAIT_1 else CLOSE_WAIT
@@ -130,6 +131,7 @@ def take(connection: Connection, target: "Buffer", at: int, length: int) -> int:
     return length
 
 
+@warm
 def forget_reordered(connection: Connection) -> None:
     """The peer keeps what was only selectively acknowledged."""
     tcb = connection.tcb
@@ -141,6 +143,7 @@ def forget_reordered(connection: Connection) -> None:
         tcb.rcv_head = 0
 
 
+@warm
 def discard(connection: Connection) -> None:
     """The program will read no more."""
     tcb = connection.tcb

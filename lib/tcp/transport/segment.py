@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count, throttled
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..core.records import bits, header, new, record, u8, u16, view
 from ..ip import ipv4
 from ..ip.ipv4 import DESTINATION, SOURCE, TCP
@@ -135,6 +135,7 @@ def _parse_options(end: int) -> bool:
     return True
 
 
+@warm
 def _parse_syn_option(kind: int, size: int, at: int) -> None:
     if kind == _MSS and size == 4:
         seg.mss = incoming[at] << 8 | incoming[at + 1]

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core import clock
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..wire.sequence import assign
 from . import budget, congestion, deadlines, rings
 from .output import output_quietly
@@ -50,6 +50,7 @@ def put(connection: Connection, source: "Buffer", at: int, length: int) -> int:
     return done
 
 
+@warm
 def _state_once_acknowledged(connection: Connection) -> int:
     """Our SYN or FIN is acknowledged."""
     state = connection.tcb.state

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..ip.paths import ADDRESSES_BYTES, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, PORTS, WITH_IPV6
 from ..wire.memory import same_word
 from .tcb import LISTEN, Connection
@@ -37,6 +37,7 @@ def find(path: bytearray) -> "Connection | None":
     return None
 
 
+@warm
 def find_listener(path: bytearray) -> "Connection | None":
     for listener in bound:
         words = listener.words
@@ -48,6 +49,7 @@ def find_listener(path: bytearray) -> "Connection | None":
     return None
 
 
+@warm
 def add(connection: Connection) -> None:
     global size
     index = _bucket(connection.words)
@@ -55,6 +57,7 @@ def add(connection: Connection) -> None:
     size += 1
 
 
+@warm
 def remove(connection: Connection) -> None:
     global size
     index = _bucket(connection.words)

@@ -6,6 +6,7 @@ sequence variable is a small offset from one of them: `snd_nxt` here is SND.NXT 
 
 from micropython import const
 
+from ..core.hot import warm
 from ..core.records import bits, flag, record, u8, u16, u30, view
 
 TYPE_CHECKING = const(False)
@@ -146,6 +147,7 @@ class Connection:
         self.words = words
         self.tcb = view(Tcb, words)
 
+    @warm
     def is_acceptable(self) -> bool:
         """Say whether accept() may return this child of a listener: it is open, or has left data to be read."""
         return self.tcb.state >= ESTABLISHED or self.tcb.rcv_queued > 0

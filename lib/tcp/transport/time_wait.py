@@ -3,6 +3,7 @@
 from micropython import const
 
 from ..core import clock
+from ..core.hot import warm
 from ..core.records import record, u8, u30, view
 from ..ip.paths import LOCAL, PATH_BYTES, PEER, PEER_PORT, PORTS, port
 from ..wire.memory import copy, same_word
@@ -30,25 +31,30 @@ _peer_ports = [0] * _RECORDS  # most searches end here
 _next = 0
 
 
+@warm
 def find(path: bytearray) -> int:
     """Return the offset of this connection's record, or -1."""
     peer_port = port(path, PEER_PORT)
     if peer_port in _peer_ports:
         for at in range(_peer_ports.index(peer_port) * RECORD_BYTES, len(records), RECORD_BYTES):
+            fields = view(Record, records, at)
             if (
                 same_word(records, path, at + PORTS, PORTS)
                 and same_word(records, path, at + PEER, PEER)
                 and same_word(records, path, at + LOCAL, LOCAL)
-                and view(Record, records, at).ends_at > clock.seconds
+                and fields.ends_at > clock.seconds
             ):
                 return at
     return -1
 
 
+@warm
 def restart(at: int) -> None:
-    view(Record, records, at).ends_at = clock.seconds + _TWO_MSL + 1
+    fields = view(Record, records, at)
+    fields.ends_at = clock.seconds + _TWO_MSL + 1
 
 
+@warm
 def add(connection: Connection) -> None:
     global _next
     at = _next * RECORD_BYTES

@@ -6,6 +6,7 @@ from micropython import const
 
 from ..core import clock, engine, heap
 from ..core.counters import count
+from ..core.hot import warm
 from ..ip import host
 from ..ip.paths import LOCAL
 from . import budget, closing, deadlines, table
@@ -22,6 +23,7 @@ _LONGEST_WAIT_MS = const(1000)
 _left = 0  # in this round
 
 
+@warm
 def _tick() -> None:
     """Go through the timers a slice at a time. Hundreds at once would keep their own answers from being read."""
     global _left
@@ -37,6 +39,7 @@ def _tick() -> None:
     engine.wake_in(0 if _left else clock.until(deadlines.soonest))
 
 
+@warm
 def _check(index: int) -> int:
     """Run what is due, and forget a connection with no timer left. Return how much work that was."""
     connection = watched[index]
@@ -58,6 +61,7 @@ def _check(index: int) -> int:
     return effort
 
 
+@warm
 def _wake_at(moment: int) -> None:
     if clock.until(moment) < clock.until(deadlines.soonest):
         deadlines.soonest = moment

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core import clock
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..ip.ipv4 import DONT_FRAGMENT, ECN_CAPABLE
 from ..wire.frames import TRANSPORT_AT, outgoing
 from ..wire.memory import copy, copy_word
@@ -43,6 +43,7 @@ def transmit(connection: Connection, offset: int, length: int, flags: int, marks
     segment.seal(connection.words, tcb.rcv_wnd, size, length, marks)
 
 
+@warm
 def _add_syn_options(connection: Connection, size: int) -> int:
     at = TRANSPORT_AT + size
     copy(outgoing, segment.OWN_MSS_OPTION, at, 0, 4)

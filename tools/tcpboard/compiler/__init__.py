@@ -69,6 +69,7 @@ def translate(
     for unit, members in units.members.items():
         layouts.place_state(program, known, members, buffers=variant.profile == "fast" and unit in plan.joined)
     kept = exports.find(program, plan)
+    hot.settle_warm(program, as_hot=variant.profile == "fast" and variant.architecture not in _NO_LATE_VIPER)
     if variant.profile == "fast":
         late = variant.architecture not in _NO_LATE_VIPER
         modules = [name for name in program.modules if late or units.of[name] in plan.joined or plan.is_early(name)]

@@ -248,6 +248,8 @@ class Expressions:
     def _call(self, node: ast.Call) -> Value:
         if any(isinstance(each, ast.Starred) for each in node.args) or any(not each.arg for each in node.keywords):
             refuse(node, "hot code cannot pass * or ** arguments")
+        if called(node) in (VIEW, PART) and any(self.value(each).native for each in node.args if number(each) is None):
+            refuse(node, "in hot code, give a view at a computed place to a local that is used only for its fields")
         if called(node) not in self.local_names and not node.keywords and (value := self._builtin(node)):
             return value
         function = self.value(node.func)

@@ -13,7 +13,7 @@ from .lower import lower
 from .program import Module, Program, symbol_id
 from .syntax import called, is_viper, refuse
 
-HOT = symbol_id("core.hot", "hot")
+HOT, WARM = symbol_id("core.hot", "hot"), symbol_id("core.hot", "warm")
 TINY = 30  # nodes: about as much code as a call takes
 _SHORT_ROUTINE = 130  # nodes
 _SURELY_SHORT = 150  # nodes: no jump in such a function can span 2 KB
@@ -34,6 +34,13 @@ def is_hot(node: ast.AST) -> bool:
 def _is_to_be_viper(function: ast.FunctionDef) -> bool:
     """Viper takes no defaults. Such a function stays bytecode, and the mark only makes its names quick to find."""
     return is_hot(function) and not function.args.defaults
+
+
+def settle_warm(program: Program, as_hot: bool) -> None:
+    for node in syntax.walk(program.statements()):
+        if isinstance(node, ast.FunctionDef) and WARM in (getattr(mark, "id", None) for mark in node.decorator_list):
+            others = [mark for mark in node.decorator_list if getattr(mark, "id", None) != WARM]
+            node.decorator_list = [syntax.name(HOT), *others] if as_hot else others
 
 
 def unmark(program: Program) -> None:
