@@ -1,11 +1,15 @@
 """The TCP connections in a capture file, each direction as a series of segments."""
 
+import contextlib
+import ipaddress
 import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from scapy.error import Scapy_Exception
 from scapy.layers.inet import IP, TCP
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrHopByHop, IPv6ExtHdrRouting
+from scapy.packet import Packet
 from scapy.utils import PcapReader
 
 from .errors import ToolError
@@ -61,7 +65,8 @@ class Connection:
     def busiest_from(self, address: str | None) -> Direction | None:
         """Return the direction with most data; given an address, with or without a port, only one from there."""
         directions = self.directions.values()
-        wanted = [each for each in directions if address in (None, each.sender, each.sender.partition(":")[0])]
+        address = address and _as_shown(address)
+        wanted = [each for each in directions if address in (None, each.sender, each.sender.rpartition(":")[0])]
         return max(wanted, key=lambda direction: direction.size, default=None)
 
     def add(self, time: float, sender: str, tcp: TCP, length: int) -> None:
@@ -84,6 +89,27 @@ class Connection:
             backward.acknowledgements.append(Acknowledgement(time, acknowledged, acknowledged + window, blocks))
 
 
+def _as_shown(text: str) -> str:
+    """Put an IPv6 address, which may have brackets and then a port, in its shortest form and in brackets."""
+    address, _, port = text.strip().removeprefix("[").partition("]")
+    with contextlib.suppress(ValueError):
+        return f"[{ipaddress.IPv6Address(address.partition('%')[0])}]{port}"
+    return text.strip()
+
+
+def _segment_in(frame: Packet) -> tuple[str, str, TCP, int] | None:
+    """Return the sender, the receiver, the segment and the length of its data, of which a capture may hold none."""
+    ip = next((layer for layer in frame.iterpayloads() if isinstance(layer, IP | IPv6)), None)
+    if ip is None:
+        return None
+    tcp, length = ip.payload, ip.plen if isinstance(ip, IPv6) else ip.len - 4 * ip.ihl
+    while isinstance(tcp, IPv6ExtHdrHopByHop | IPv6ExtHdrRouting | IPv6ExtHdrDestOpt):
+        tcp, length = tcp.payload, length - 8 * (tcp.len + 1)
+    if not isinstance(tcp, TCP) or tcp.dataofs is None:
+        return None
+    return f"{_as_shown(ip.src)}:{tcp.sport}", f"{_as_shown(ip.dst)}:{tcp.dport}", tcp, length - 4 * tcp.dataofs
+
+
 def read(path: Path) -> list[Connection]:
     """Return the connections in the order in which they began."""
     logging.getLogger("scapy").setLevel(logging.ERROR)
@@ -92,15 +118,13 @@ def read(path: Path) -> list[Connection]:
     try:
         with PcapReader(str(path)) as frames:
             for frame in frames:
-                if IP not in frame or not isinstance(tcp := frame[IP].payload, TCP) or tcp.dataofs is None:
+                if not (found := _segment_in(frame)):
                     continue
-                ip = frame[IP]
-                sender, receiver = f"{ip.src}:{tcp.sport}", f"{ip.dst}:{tcp.dport}"
+                sender, receiver, tcp, length = found
                 ends = frozenset((sender, receiver))
                 if ends not in current or _reopens(current[ends].directions[sender], tcp):
                     current[ends] = Connection(sender, receiver, float(frame.time))
                     connections.append(current[ends])
-                length = ip.len - 4 * ip.ihl - 4 * tcp.dataofs  # the capture may hold only the headers
                 current[ends].add(float(frame.time), sender, tcp, max(length, 0))
     except OSError as error:
         raise ToolError(f"Cannot read {path}: {error.strerror}.")

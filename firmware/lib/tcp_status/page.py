@@ -25,11 +25,12 @@ body{font:16px system-ui;max-width:46em;margin:2em auto;padding:0 1em}h2{font-si
 table{border-collapse:collapse;width:100%%}td,th{text-align:left;padding:.25em .8em .25em 0;border-top:1px solid #8884}
 </style><h1>%s</h1>"""
 _COLUMNS = ("local", "remote", "state", "unread", "unacknowledged")
+_STATES = {0x10: "deprecated", 0x30: "preferred", 0x40: "duplicate"}  # of an IPv6 address
 
 
 def escape(value: object) -> str:
     if isinstance(value, tuple):
-        value = "%s:%s" % value
+        value = ("[%s]:%s" if ":" in value[0] else "%s:%s") % value
     text = "" if value is None else str(value)
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace('"', "&quot;")
 
@@ -40,6 +41,11 @@ def _table(title: str, rows: "Iterable[Iterable[object]]", heading: "tuple[str, 
         parts.append("<tr><th>" + "<th>".join(heading))
     parts.extend("<tr><td>" + "<td>".join(escape(cell) for cell in row) for row in rows)
     return "".join(parts) + "</table>"
+
+
+def _ipv6_table(addresses: "list[tuple[str, int, int, int]]") -> str:
+    rows = [(address, _STATES.get(state, "tentative"), valid or "") for address, state, _, valid in addresses]
+    return _table("IPv6", rows, ("address", "state", "seconds left")) if rows else ""
 
 
 def page(nic: "Any") -> str:
@@ -61,6 +67,7 @@ def page(nic: "Any") -> str:
         _HEAD % (name, name)
         + '<meta http-equiv="refresh" content="5">'
         + _table("Board", summary)
+        + _ipv6_table(nic.ipconfig("addr6"))
         + _table("Connections", ([each[key] for key in _COLUMNS] for each in connections[:_MOST_ROWS]), _COLUMNS)
         + _table("Counters", sorted(item for item in tcp.counters().items() if item[1]))
     )

@@ -1,4 +1,4 @@
-"""The sockets and the ARP cache, as tables."""
+"""The sockets and the neighbours, as tables."""
 
 from ..core import engine
 from ..ip import host
@@ -11,12 +11,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SOCKET_ROW = "%-5s %6s %6s %-21s %-21s %s"
-_ARP_ROW = "%-15s %-17s %s"
+_SOCKET_ROW = "%-5s %6s %6s %-*s %-*s %s"
+_ARP_ROW = "%-*s %-17s %s"
+_LEAST_END_WIDTH = len("255.255.255.255:65535")
+_LEAST_ADDRESS_WIDTH = len("255.255.255.255")
 
 
 def _end(end: "Any") -> str:
-    return "%s:%s" % ("*" if end[0] == "0.0.0.0" else end[0], end[1] or "*")
+    address = "*" if end[0] == "0.0.0.0" else "[%s]" % end[0] if ":" in end[0] else end[0]
+    return "%s:%s" % (address, end[1] or "*")
 
 
 def _unread(queue: "list[bytes]") -> int:
@@ -25,23 +28,34 @@ def _unread(queue: "list[bytes]") -> int:
 
 def netstat() -> None:
     """Print the sockets. Recv-Q is what the program has not read; Send-Q is what the peer has not acknowledged."""
-    print(_SOCKET_ROW % ("Proto", "Recv-Q", "Send-Q", "Local address", "Remote address", "State"))
-    rows: "list[Any]" = status.connections()
-    for row in rows:
-        queued = row["unacknowledged"] + row["unsent"]
-        print(_SOCKET_ROW % ("tcp", row["unread"], queued, _end(row["local"]), _end(row["remote"]), row["state"]))
+    rows: "list[Any]" = [("Proto", "Recv-Q", "Send-Q", "Local address", "Remote address", "State")]
+    connections: "list[Any]" = status.connections()
+    for each in connections:
+        queued = each["unacknowledged"] + each["unsent"]
+        rows.append(("tcp", each["unread"], queued, _end(each["local"]), _end(each["remote"]), each["state"]))
     with engine.lock:
-        rows = [(status.ends(each.path), _unread(each.queue)) for each in endpoints.in_use if each.port()]
-    for (local, remote), unread in rows:
-        print((_SOCKET_ROW % ("udp", unread, 0, _end(local), _end(remote), "")).rstrip())
+        for each in endpoints.in_use:
+            if each.port():
+                rows.append(("udp", _unread(each.queue), 0) + tuple(map(_end, status.ends(each.path))) + ("",))
+    width = max(_LEAST_END_WIDTH, max(max(len(local), len(remote)) for _, _, _, local, remote, _ in rows))
+    for protocol, unread, queued, local, remote, state in rows:
+        print((_SOCKET_ROW % (protocol, unread, queued, width, local, width, remote, state)).rstrip())
 
 
 def arp() -> None:
-    """Print the neighbours whose MAC addresses are known."""
+    """Print the neighbours whose MAC addresses are known, from ARP and from IPv6's neighbour discovery."""
     with engine.lock:
         entries = [bytes(cache[at : at + ENTRY_BYTES]) for at in range(0, len(cache), ENTRY_BYTES)]
-    print(_ARP_ROW % ("Address", "MAC", "Seconds left"))
-    for entry in sorted(entries):
-        if entry[SECONDS_LEFT]:
-            mac = entry[ENTRY_MAC : ENTRY_MAC + MAC_BYTES].hex(":")
-            print(_ARP_ROW % (host.show(entry[:ENTRY_MAC]), mac, entry[SECONDS_LEFT]))
+    rows = [
+        (host.show(entry[:ENTRY_MAC]), entry[ENTRY_MAC : ENTRY_MAC + MAC_BYTES], entry[SECONDS_LEFT])
+        for entry in sorted(entries)
+        if entry[SECONDS_LEFT]
+    ]
+    if host.ipv6:
+        from .over_ipv6 import known_neighbours
+
+        rows += sorted(known_neighbours())
+    width = max([_LEAST_ADDRESS_WIDTH] + [len(row[0]) for row in rows])
+    print(_ARP_ROW % (width, "Address", "MAC", "Seconds left"))
+    for address, mac, seconds in rows:
+        print(_ARP_ROW % (width, address, mac.hex(":"), seconds))

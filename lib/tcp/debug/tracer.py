@@ -29,7 +29,22 @@ def trace(on: bool = True, port: "int | None" = None) -> None:
     """Start or stop the trace, which prints in the background. With `port`, only for that local or remote port."""
     if on not in (True, False):
         raise ValueError("use trace(), trace(False) or trace(port=80)")
+    if on and host.ipv6:
+        from . import over_ipv6  # noqa: F401  (now, and not deep in the C stack as a frame passes)
     recorder.use(_Tracer(port) if on else None)
+
+
+def _segment_in(buffer: bytearray) -> "tuple[bytes, bytes, int, int] | None":
+    """Return a TCP packet's source and destination, the size of its header, and that of the rest."""
+    kind, packet = view(Ethernet, buffer, FRAME_AT).kind, view(Ipv4, buffer, IP_AT)
+    if kind == ethernet.IPV6 and host.ipv6:
+        from .over_ipv6 import segment_in
+
+        return segment_in(buffer)
+    if kind != ethernet.IPV4 or packet.protocol != ipv4.TCP or packet.fragment & ipv4.FRAGMENT_OFFSET:
+        return None
+    size = packet.header_words * 4
+    return bytes(buffer[SOURCE:DESTINATION]), bytes(buffer[DESTINATION:TRANSPORT_AT]), size, packet.length - size
 
 
 class _Tracer(recorder.Recorder):
@@ -47,15 +62,13 @@ class _Tracer(recorder.Recorder):
         return self._port in (None, paths.port(path, LOCAL_PORT), paths.port(path, PEER_PORT))
 
     def observe(self, buffer: bytearray, length: int) -> None:
-        packet = view(Ipv4, buffer, IP_AT)
-        ip_header = packet.header_words * 4
-        is_tcp = view(Ethernet, buffer, FRAME_AT).kind == ethernet.IPV4 and packet.protocol == ipv4.TCP
-        is_whole = length >= ethernet.HEADER_BYTES + ip_header + HEADER_BYTES
-        if not (is_tcp and is_whole) or packet.fragment & ipv4.FRAGMENT_OFFSET:
+        if not (found := _segment_in(buffer)):
+            return
+        source, destination, ip_header, size = found
+        if length < ethernet.HEADER_BYTES + ip_header + HEADER_BYTES:
             return
         at = IP_AT + ip_header
         segment = view(Tcp, buffer, at)
-        source, destination = bytes(buffer[SOURCE:DESTINATION]), bytes(buffer[DESTINATION:TRANSPORT_AT])
         if sent := buffer is outgoing:
             path = paths.new_path(source, segment.source_port, destination, segment.destination_port)
         else:
@@ -65,7 +78,7 @@ class _Tracer(recorder.Recorder):
         self._note_state(self._last)
         self._last = table.find(path)
         self._note_state(self._last)
-        size = packet.length - ip_header - segment.header_words * 4
+        size -= segment.header_words * 4
         self._note(path, (sent, size, bytes(buffer[at : at + HEADER_BYTES])))
 
     def idle(self) -> None:
@@ -97,7 +110,8 @@ class _Tracer(recorder.Recorder):
             return "(%d lines lost: the serial port is too slow)\n" % detail
         milliseconds, what = detail
         start = "%4d.%03d :%d" % (milliseconds // 1000, milliseconds % 1000, paths.port(data, LOCAL_PORT))
-        peer = "%s:%d" % (host.show(paths.peer_address(data)), paths.port(data, PEER_PORT))
+        address = host.show(paths.peer_address(data))
+        peer = ("[%s]:%d" if ":" in address else "%s:%d") % (address, paths.port(data, PEER_PORT))
         if len(what) == 2:
             return "%s    %s %s to %s\n" % (start, peer, what[0], what[1])
         sent, size, header = what

@@ -1,7 +1,8 @@
 """Find out why a board is not on the network.
 
 It checks, in order, the firmware, the W5500, the SPI bus, the link, DHCP, the gateway and DNS, and says what to do
-about the first that fails. The board's program is interrupted, and restarted afterwards.
+about the first that fails. If the network has an IPv6 router, it shows the board's IPv6 addresses too. The board's
+program is interrupted, and restarted afterwards.
 """
 
 import argparse
@@ -16,6 +17,10 @@ VERSION = 0x04
 CLOCKS_MHZ = (1, 4, 8, 12, 16, 20, 24, 27, 32)  # the W5500 is guaranteed up to 33.3
 LINK, MEGABITS_100, FULL_DUPLEX = 1, 2, 4  # bits of PHYCFGR
 NOWHERE = "0.0.0.0"
+NO_ROUTER = "::"
+DUPLICATE = 0x40  # the state of an IPv6 address
+ROUTER_SECONDS = 3  # for an IPv6 router that nobody has asked about
+AF_INET6 = 10
 DHCP_IS_ON = "nic.ipconfig('dhcp4')"
 
 
@@ -23,12 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
     parser.add_argument("--name", default="example.com", help="the name to look up (default: example.com)")
     parser.add_argument("--wait", type=int, default=15, metavar="SECONDS", help="for a link or a lease (default: 15)")
+    parser.add_argument("--ipv6", action="store_true", help="require IPv6, in place of DHCP and the IPv4 gateway")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with BoardPort(arguments.port) as port:
         try:
-            return Doctor(port, arguments.name, arguments.wait).examine()
+            return Doctor(port, arguments.name, arguments.wait, arguments.ipv6).examine()
         finally:
             port.restart()
 
@@ -36,10 +42,11 @@ def run(arguments: argparse.Namespace) -> int:
 class Doctor:
     """Each step returns what it found, or raises a ToolError with the cure."""
 
-    def __init__(self, port: BoardPort, name: str, wait: int) -> None:
+    def __init__(self, port: BoardPort, name: str, wait: int, ipv6_only: bool = False) -> None:
         self.port = port
         self.name = name
         self.wait = wait
+        self.ipv6_only = ipv6_only
 
     def examine(self) -> int:
         steps = {
@@ -47,13 +54,14 @@ class Doctor:
             "Chip": self.chip,
             "SPI bus": self.bus,
             "Link": self.link,
-            "DHCP": self.dhcp,
-            "Gateway": self.gateway,
+            "IPv6": self.ipv6,
+            **({} if self.ipv6_only else {"DHCP": self.dhcp, "Gateway": self.gateway}),
             "DNS": self.dns,
         }
         for title, step in steps.items():
             try:
-                print(f"ok      {title:10}{step()}", flush=True)
+                if found := step():
+                    print(f"ok      {title:10}{found}", flush=True)
             except ToolError as error:
                 print(f"FAILED  {title:10}{error.message}\n\n{error.cure}".rstrip())
                 return 1
@@ -123,8 +131,36 @@ class Doctor:
             )
         return f"{100 if state & MEGABITS_100 else 10} Mbit/s, {'full' if state & FULL_DUPLEX else 'half'} duplex"
 
-    def dhcp(self) -> str:
+    def ipv6(self) -> str:
+        """Unless IPv6 was asked for, its faults are not the board's trouble, and nothing is said."""
         self.port.exec("nic = start_again(nic)")
+        try:
+            return self._find_ipv6_router(self.wait if self.ipv6_only else min(self.wait, ROUTER_SECONDS))
+        except ToolError:
+            if self.ipv6_only:
+                raise
+            return ""
+
+    def _find_ipv6_router(self, seconds: int) -> str:
+        self.port.exec(f"await_ipv6(nic, {seconds}, {self.wait})", timeout=None)
+        rows, router, self._dns = self.port.eval("[nic.ipconfig(name) for name in ('addr6', 'gw6', 'dns')]")
+        if taken := [address for address, state, *_ in rows if state == DUPLICATE]:
+            raise ToolError(f"Another host has {taken[0]}.", "Change the fixed address, or else nic.config(mac=).")
+        addresses = [address for address, *_ in rows]
+        if router == NO_ROUTER:
+            raise ToolError(
+                f"No router advertised itself in {seconds} s, so the board has only {' and '.join(addresses)}.",
+                "Switch on IPv6 router advertisements in the router.",
+            )
+        if len(addresses) == 1:
+            raise ToolError(
+                f"{router} offers no /64 prefix for autoconfiguration.",
+                "Switch on SLAAC in the router, or use nic.ipconfig(addr6=). There is no DHCPv6.",
+            )
+        answers = "answers" if self.port.eval(f"tcp.debug.ping({router!r}, 2)") else "does not answer"
+        return f"{', '.join(addresses)}; the router {router} {answers} pings"
+
+    def dhcp(self) -> str:
         if not self.port.eval(f"await_address(nic, {self.wait})", timeout=None):
             heard = self.port.eval("tcp.counters().get('frames_received', 0)")
             raise ToolError(
@@ -154,7 +190,8 @@ class Doctor:
         if self._dns == NOWHERE:
             raise ToolError("There is no server.", "Give one as the last address of nic.ifconfig(), or by DHCP.")
         try:
-            address = self.port.eval(f"__import__('tcp.socket').socket.getaddrinfo({self.name!r}, 80)[0][-1][0]")
+            arguments = self.name, 80, AF_INET6 if self.ipv6_only else 0
+            address = self.port.eval(f"__import__('tcp.socket').socket.getaddrinfo{arguments}[0][-1][0]")
         except BoardError as error:
             raise ToolError(
                 f"{self._dns} gave no address for {self.name}. {error.last_line}",

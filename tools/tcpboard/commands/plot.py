@@ -73,6 +73,6 @@ def draw(direction: conversation.Direction) -> Figure:
         bars(spans, label, colour, width)
     axes.set_ylim(0, 1.25 * direction.highest / 1024 or None)  # a PC's window may be far larger than the data
     axes.set(xlabel="Time, ms", ylabel="Sequence, KiB")
-    axes.set_title(_summary(direction), loc="left", fontsize=11)
+    axes.set_title(_summary(direction), loc="left", fontsize=11, wrap=True)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure

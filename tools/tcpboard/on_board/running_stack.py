@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_FIRST_SETTLED_STATE = 0x10  # those below are tentative
+
 
 def running_interface() -> "Any":
     return inside.active_interface()
@@ -20,6 +22,18 @@ def start_again(nic: "Any") -> "Any":
         return tcp.start(wait=0)
     nic.active(True)
     return nic
+
+
+def await_ipv6(nic: "Any", router_seconds: int, seconds: int) -> None:
+    """Switch IPv6 on. Wait so long for a router, and with one so long for the addresses."""
+    nic.ipconfig(autoconf6=True)
+    for tenths in range(10 * max(router_seconds, seconds)):
+        if nic.ipconfig("gw6") == "::":
+            if tenths >= 10 * router_seconds:
+                break
+        elif all(state >= _FIRST_SETTLED_STATE for _, state, _, _ in nic.ipconfig("addr6")):
+            break
+        time.sleep_ms(100)
 
 
 def await_address(nic: "Any", seconds: int) -> bool:
