@@ -16,7 +16,6 @@ from micropython import const
 from ..core.background_timer import pass_on_ctrl_c
 from ..core.counters import count
 from ..transport.tcb import SND_UNA
-from .stream import socket
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -37,12 +36,13 @@ class Console:
     def __init__(self, sock: "Any") -> None:
         global _latest
         self.sock = sock
+        self.plain: "Any" = type(sock)
         self.held = b""  # callbacks' frames
         self.inside = self.holding = self.dropping = False
         sock.setblocking, sock.write, sock.readinto = self.setblocking, self.write, self.readinto
         _latest = self
 
-    def notify(self, sock: socket) -> None:
+    def notify(self, sock: "Any") -> None:
         timeout_ms, sock._timeout_ms = sock._timeout_ms, 0
         try:
             os.dupterm_notify(sock)  # type: ignore[attr-defined, arg-type, unused-ignore]
@@ -62,7 +62,7 @@ class Console:
             self.inside = nested
 
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "Any":
-        return self._shielded(lambda _nested: socket.readinto(self.sock, buffer, limit))
+        return self._shielded(lambda _nested: self.plain.readinto(self.sock, buffer, limit))
 
     def setblocking(self, blocking: bool) -> None:
         self._shielded(self._setblocking, blocking)
@@ -75,7 +75,7 @@ class Console:
             self.sock._timeout_ms = -1
             frames, self.held = self.held, b""
             self.write(frames)
-        socket.setblocking(self.sock, blocking)
+        self.plain.setblocking(self.sock, blocking)
 
     def _place(self) -> int:
         """Return the low bits of the sequence number that the next byte written will have."""
@@ -85,7 +85,7 @@ class Console:
     def write(self, data: "Buffer", *limits: int) -> "Any":
         return self._shielded(self._write, data, limits, [])
 
-    def _write(self, nested: bool, data: "Buffer", limits: "tuple[int, ...]", places: "list[int]") -> "int | None":
+    def _write(self, nested: bool, data: "Buffer", limits: "tuple[int, ...]", places: "list[int]") -> "Any":
         """A try that follows Ctrl-C goes on from where the first one got to."""
         places.append(self._place())
         if nested and self.holding:
@@ -95,8 +95,8 @@ class Console:
                 self.held += data
             return len(data)
         if limits or not (done := (places[-1] - places[0]) & _PLACE_MASK):
-            return socket.write(self.sock, data, *limits)
-        return min(done + (socket.write(self.sock, data, done, len(data)) or 0), len(data))
+            return self.plain.write(self.sock, data, *limits)
+        return min(done + (self.plain.write(self.sock, data, done, len(data)) or 0), len(data))
 
 
 def send_held() -> None:
