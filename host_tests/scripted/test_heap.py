@@ -6,14 +6,18 @@ from support.tcp_peer import accepted
 
 PIECE = bytes(500)  # the harness needs heap for each segment too
 MEASURES = """
-import gc
+import gc, struct
 
 def used():
     gc.collect()
     return gc.mem_alloc()
 
+def set_aside(size):
+    global room
+    room = [None] * (size // struct.calcsize("P"))
+
 def leave_only_the_room():
-    global ballast, room
+    global ballast
     ballast = None
     for size in 16_000, 500, 8:
         try:
@@ -21,7 +25,7 @@ def leave_only_the_room():
                 ballast = ballast, bytearray(size)
         except MemoryError:
             pass
-    room = None
+    room.clear()  # which frees it even if a stale pointer to it is left on the C stack
 """
 
 
@@ -36,7 +40,7 @@ def flow(stack, peer, seconds):
 
 
 def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack):
-    stack = make_stack(setup=MEASURES + "room = bytearray(24_000)", heap="600k")
+    stack = make_stack(setup=MEASURES + "set_aside(24_000)")
     peer = accepted(stack)
     assert flow(stack, peer, 1) > 13_000
     stack.exec("leave_only_the_room()")
@@ -60,7 +64,7 @@ def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
 @pytest.mark.parametrize("call", ["s.read(90_000)", "s.read()", "s.readline()"])
 def test_a_read_needs_twice_its_result(make_stack, call):
     room = 2 * 90_000 + 30_000  # the rest is for the window, and the harness's record of the ACKs
-    stack = make_stack(setup=MEASURES + f"room = bytearray({room})", heap="1M")
+    stack = make_stack(setup=MEASURES + f"set_aside({room})")
     peer = accepted(stack)
     peer.send("A", b"first\n")
     stack.exec("s.setblocking(True); s.readline(); s.read(0)")  # which loads the code
