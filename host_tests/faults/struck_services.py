@@ -5,35 +5,38 @@ import random
 import tcp
 from faults import striker as strikers
 from fuzz import seeds, steps
+from fuzz.over_ipv6 import Ipv6Player, ipv6_seeds
 from fuzz.player import Player
 from support import probes
 from tcp.core import engine
 
 
-class StruckPlayer(Player):
-    def __init__(self, striker):
-        super().__init__()
-        self.striker = striker
-        self.poll = lambda: striker.attempt(engine.poll) or striker.interrupted
+def struck(plain, striker):
+    """Return a player of the class `plain`, whose polls and calls are struck."""
 
-    def send(self, length, defer):
-        probes.with_heap(self._send, length, defer)
+    class Struck(plain):
+        def send(self, length, defer):
+            probes.with_heap(self._send, length, defer)
 
-    _send = Player.send
+        _send = plain.send
 
-    def _call(self, body):
-        self.striker.attempt(super()._call, body)
+        def _call(self, body):
+            striker.attempt(plain._call, self, body)
 
-    def _dns(self, body):
-        self.striker.attempt(super()._dns, body)
+        def _dns(self, body):
+            striker.attempt(plain._dns, self, body)
+
+    player = Struck()
+    player.poll = lambda: striker.attempt(engine.poll) or striker.interrupted
+    return player
 
 
-def play(kind, seed, rounds):
+def play(kind, seed, rounds, ipv6=False):
     """Print at how many places it struck."""
     random.seed(seed)
     striker = getattr(strikers, kind)()
-    player = StruckPlayer(striker)
-    scripts = seeds.seeds()
+    plain, scripts = (Ipv6Player, ipv6_seeds()) if ipv6 else (Player, seeds.seeds())
+    player = struck(plain, striker)
     try:
         for _ in range(rounds):
             striker.new_round(5)
@@ -42,11 +45,12 @@ def play(kind, seed, rounds):
     except BaseException:
         print("the last strikes:", striker.history(), "in", steps.dump(script))
         raise
-    unstruck = Player(player.now)
+    unstruck = plain(player.now)
     before = tcp.counters()
     for script in scripts:
         unstruck.play(script)
-    for name in ("dhcp_leases", "mdns_conflicts", "ip_reassembly_timeout", "tcp_fast_retransmissions"):
+    own = ("ip6_duplicate_address",) if ipv6 else ("dhcp_leases", "mdns_conflicts")
+    for name in own + ("ip_reassembly_timeout", "tcp_fast_retransmissions"):
         assert tcp.counters()[name] > before.get(name, 0), name
     print(sum(striker.struck))
 
@@ -55,7 +59,7 @@ def lose_a_lease():
     """Ctrl-C at each of DHCP's own jumps in turn, as a lease comes and goes. It must go on asking."""
     striker = strikers.CtrlC()
     striker.arm = lambda: setattr(probes, "hit", striker._hit)
-    player = StruckPlayer(striker)
+    player = struck(Player, striker)
     script = seeds.lost_leases()
     for site, name in enumerate(striker.sites):
         for visit in (1, 2, 3) if name.startswith("services/dhcp.py") else ():

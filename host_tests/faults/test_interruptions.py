@@ -26,6 +26,12 @@ def test_starting_and_stopping_is_struck(tmp_path, striker, probes):
     assert int(places) > 40
 
 
+@pytest.mark.parametrize("striker, probes", [("CtrlC", "jumps"), ("FullHeap", "lines")])
+def test_ipv6_is_struck(tmp_path, striker, probes):
+    places = cases.run(instrument.write(tmp_path, probes), "faults.struck_services", f"play({striker!r}, 1, 4, True)")
+    assert int(places) > 200
+
+
 def test_a_callback_prints_everywhere(tmp_path):
     assert int(cases.run(instrument.write(tmp_path, "jumps"), "faults.interruptions", "print_everywhere(1, 12)")) > 20
 

@@ -1,7 +1,8 @@
-"""`make fuzz`: coverage-guided fuzzing, by turns with checked bounds and in viper. The corpus stays in build/fuzz."""
+"""`make fuzz`: coverage-guided fuzzing, by turns checked and in viper, over IPv4 and IPv6. See build/fuzz."""
 
 import argparse
 import ast
+import itertools
 import random
 import sys
 import tempfile
@@ -36,17 +37,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("minutes", type=float)
     end = time.monotonic() + 60 * parser.parse_args().minutes
-    corpus = paths.BUILD / "fuzz" / "corpus.txt"
-    corpus.parent.mkdir(parents=True, exist_ok=True)
-    corpus.touch()
-    checked, findings = True, 0
+    (paths.BUILD / "fuzz").mkdir(parents=True, exist_ok=True)
+    modes = itertools.cycle(itertools.product((True, False), (False, True)))
+    findings = 0
     while (seconds := min(round(end - time.monotonic()), TURN_SECONDS)) > 0:
+        checked, ipv6 = next(modes)
+        corpus = paths.BUILD / "fuzz" / ("corpus6.txt" if ipv6 else "corpus.txt")
+        corpus.touch()
+        limits = {"seconds": seconds, "corpus_path": str(corpus), "ipv6": ipv6}
         with tempfile.TemporaryDirectory() as folder:
-            result = turn(Path(folder), checked, random.getrandbits(30), 1800, seconds=seconds, corpus_path=str(corpus))
-        mode = "checked" if checked else "viper"
+            result = turn(Path(folder), checked, random.getrandbits(30), 1800, **limits)
+        mode = f"{'checked' if checked else 'viper'}, IPv{6 if ipv6 else 4}"
         print(f"{result.report}\n{mode}: {result.runs} inputs, {result.jumps} jumps reached".lstrip(), flush=True)
         findings += result.findings
-        checked = not checked
     if findings:
         sys.exit(f"Mend each FINDING, and add its input to {FINDINGS.relative_to(paths.ROOT)}.")
 

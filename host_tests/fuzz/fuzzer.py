@@ -7,6 +7,7 @@ import sys
 import time
 
 from fuzz import steps
+from fuzz.over_ipv6 import Ipv6Player, ipv6_seeds
 from fuzz.player import Player
 from fuzz.seeds import seeds
 from support import probes, repeatable
@@ -60,8 +61,8 @@ def mutate(script, corpus):
 
 
 class Fuzzer:
-    def __init__(self):
-        self.player = Player()
+    def __init__(self, player):
+        self.player = player
         self.edges = bytearray(_EDGES)
         self.sites = probes.sites()
         self.reached = bytearray(len(self.sites))
@@ -114,12 +115,12 @@ def _read(path):
         return [script for script in map(steps.load, lines) if script]
 
 
-def fuzz(seed, findings, runs=0, seconds=0, corpus_path=None):
+def fuzz(seed, findings, runs=0, seconds=0, corpus_path=None, ipv6=False):
     """Play the seeds and the earlier `findings`, then mutations. The last line printed is a summary."""
     random.seed(seed)
     gc.threshold(1 << 20)  # allocation slows down as garbage piles up
-    fuzzer = Fuzzer()
-    corpus = seeds() + _read(findings)
+    fuzzer = Fuzzer(Ipv6Player() if ipv6 else Player())
+    corpus = (ipv6_seeds() if ipv6 else seeds()) + _read(findings)
     for script in corpus:
         fuzzer.run(script)
     known = len(corpus)

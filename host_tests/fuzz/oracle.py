@@ -18,6 +18,9 @@ def check_frame(frame, poison_was_sent):
     assert 60 <= len(frame) <= 1514, "frame size"
     assert frame[6:12] == packets.BOARD_MAC, "source MAC"
     assert poison_was_sent or POISON * 5 not in frame, "bytes left over from an earlier frame"
+
+
+def check_ipv4_or_arp(frame):
     if frame[12:14] == b"\x08\x06":
         assert not any(frame[42:]), "padding"
         assert frame[21] == 1 or not frame[0] & 1, "an ARP reply to a group"
@@ -34,10 +37,10 @@ def check_frame(frame, poison_was_sent):
             packet = packet[:16] + packet[16 + packet[21] : 20 + packet[21]] + packet[20:]
         assert packets.payload_checksum(packet) == 0, "checksum"
         if packet[9] == packets.TCP:
-            _check_segment(packet[packets.header_size(packet) :])
+            check_segment(packet[packets.header_size(packet) :])
 
 
-def _check_segment(segment):
+def check_segment(segment):
     data = segment[segment[12] >> 2 :]
     assert segment[13] & packets.URG or segment[18:20] == b"\0\0", "an urgent pointer without URG"
     assert data == stream(struct.unpack_from("!I", segment, 4)[0], len(data)), "sent data that was not written"

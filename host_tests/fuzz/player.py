@@ -20,16 +20,16 @@ _PLAYS = "_frame _packet _fragments _segment _dhcp _dns _mdns _wait _call".split
 POISONED = oracle.POISON * len(incoming)
 
 
-def _padded(body, size):
+def padded(body, size):
     return body + bytes(max(size - len(body), 0))
 
 
-def _filled(body, limit):
+def filled(body, limit):
     """Return what follows a step's filler field, with the filler added."""
     return (body[2:] + bytes(min((body[0] & 0x7F) << 8 | body[1], limit)))[:limit]
 
 
-def _add(buffer, at, base):
+def add_to_number(buffer, at, base):
     if at + 4 <= len(buffer):
         struct.pack_into("!I", buffer, at, (struct.unpack_from("!I", buffer, at)[0] + base) & 0xFFFFFFFF)
 
@@ -38,6 +38,7 @@ class Player:
     """The stack's link as well."""
 
     interrupt = None
+    program_class = program.Program
 
     def __init__(self, now=0):
         self.now = now
@@ -50,7 +51,7 @@ class Player:
     def nothing(self, _wanted=None):
         pass
 
-    start = stop = flush = release = multicast = nothing
+    start = stop = flush = release = multicast = prepare = nothing
 
     def maintain(self):
         return not self.program or self.program.cable
@@ -69,6 +70,10 @@ class Player:
         frame = bytes(outgoing[6 : 6 + length])
         outgoing[:] = POISONED
         oracle.check_frame(frame, self.poison_was_sent)
+        self.answer(frame)
+
+    def answer(self, frame):
+        oracle.check_ipv4_or_arp(frame)
         if frame[12:14] == b"\x08\x06":
             if frame[21] == 1 and frame[38:42] == PEER != frame[28:32] != bytes(4):
                 self.inbox.append(packets.arp(2, PEER, frame[28:32]))
@@ -106,10 +111,11 @@ class Player:
             nic.config(timer=False, mac=packets.BOARD_MAC, hostname="board", mdns=True, buffers=16384)
             nic.ifconfig(("192.0.2.2", "255.255.255.0", "192.0.2.1", "192.0.2.1"))
             nic.active(True)
-            self.program = program.Program(nic)
+            self.prepare(nic)
+            self.program = self.program_class(nic)
             for step in script:
                 if step:
-                    getattr(self, _PLAYS[step[0] % steps.KINDS])(_padded(step[1:], 5))
+                    getattr(self, _PLAYS[step[0] % steps.KINDS])(padded(step[1:], 5))
                     self._settle()
         finally:
             self.inbox = []
@@ -132,16 +138,16 @@ class Player:
         at = packets.header_size(packet) if len(packet) >= 20 else len(packet)
         una, rcv_nxt = self._numbers()
         if at + 36 <= len(packet) and packet[9] == packets.ICMP and packet[at + 17] == packets.TCP:
-            _add(packet, at + 32, una)
+            add_to_number(packet, at + 32, una)
         elif 20 <= at <= len(packet) - 20 and packet[9] == packets.TCP:
             self.states.add(self.program.state())
-            _add(packet, at + 4, rcv_nxt)
-            _add(packet, at + 8, una)
+            add_to_number(packet, at + 4, rcv_nxt)
+            add_to_number(packet, at + 8, una)
             end = min(at + max(packet[at + 12] >> 4, 5) * 4, len(packet))
             for option in range(at + 20, end - 9):
                 if packet[option] == 5 and packet[option + 1] & 7 == 2:  # SACK
                     for edge in range(option + 2, min(option + packet[option + 1], end - 3), 4):
-                        _add(packet, edge, una)
+                        add_to_number(packet, edge, una)
                     break
             first = struct.unpack_from("!I", packet, at + 4)[0] + (packet[at + 13] >> 1 & 1)
             packet[end:] = oracle.stream(first, len(packet) - end)
@@ -151,16 +157,20 @@ class Player:
         self.inbox.append(body)
 
     def _packet(self, body):
-        self._deliver(packets.repaired(self._place(bytearray(_filled(body, 1500))), body[0] < 0x80))
+        self._deliver(packets.repaired(self._place(bytearray(filled(body, 1500))), body[0] < 0x80))
 
     def _fragments(self, body):
-        whole = packets.repaired(self._place(bytearray(_filled(body[:2] + _padded(body[4:], 20), 9000))))
-        size, payload = min(body[2] + 1, 185) * 8, whole[20:]
+        whole = packets.repaired(self._place(bytearray(filled(body[:2] + padded(body[4:], 20), 9000))))
+        for at, more, piece in self.cut_up(whole[20:], min(body[2] + 1, 185) * 8, body[3]):
+            place = struct.pack("!H", at >> 3 | packets.MORE_FRAGMENTS * more)
+            self._deliver(packets.repaired(whole[:6] + place + whole[8:20] + piece))
+
+    def cut_up(self, payload, size, order):
+        """Yield each piece's offset, whether more lies behind it, and its bytes."""
         starts = list(range(0, len(payload), size))[:40]
-        turn = (body[3] >> 1) % max(len(starts), 1)
-        for at in (starts[turn:] + starts[:turn])[:: -1 if body[3] & 1 else 1]:
-            place = struct.pack("!H", at >> 3 | packets.MORE_FRAGMENTS * (at + size < len(payload)))
-            self._deliver(packets.repaired(whole[:6] + place + whole[8:20] + payload[at : at + size]))
+        turn = (order >> 1) % max(len(starts), 1)
+        for at in (starts[turn:] + starts[:turn])[:: -1 if order & 1 else 1]:
+            yield at, at + size < len(payload), payload[at : at + size]
 
     def _segment(self, body):
         header = packets.ip(packets.TCP, b"", tos=body[2])
@@ -168,8 +178,8 @@ class Player:
 
     def _dhcp(self, body):
         options = body[5:]
-        spare = _padded(options[-64:], 64) + _padded(options[-128:], 128)  # for option overload
-        fixed = b"\2\1\6\0" + self.xid + bytes(8) + body[1:5] + bytes(8) + _padded(packets.BOARD_MAC, 16)
+        spare = padded(options[-64:], 64) + padded(options[-128:], 128)  # for option overload
+        fixed = b"\2\1\6\0" + self.xid + bytes(8) + body[1:5] + bytes(8) + padded(packets.BOARD_MAC, 16)
         message = (fixed + spare + b"\x63\x82\x53\x63" + options)[: body[0] or 1472]
         self._deliver(packets.ip(packets.UDP, packets.udp(67, 68, message), target=b"\xff" * 4))
 

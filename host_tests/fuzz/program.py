@@ -13,20 +13,21 @@ _ERRORS = {9, 11, 22, 32, 71, 90, 98, 101, 103, 104, 105, 106, 107, 110, 111, 11
 _OPTIONS = (6, 1), (1, 8), (1, 0x1001), (1, 0x1002), (6, 4), (6, 18), (6, 2), (1, 0x80)
 
 
-def _bound(kind):
+def _bound(kind, local):
     sock = socket.socket(socket.AF_INET, kind)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     sock.setblocking(False)
-    sock.bind(("0.0.0.0", PORT))
+    sock.bind((local, PORT))
     return sock
 
 
 class Program:
     cable = True
+    local, peer = "0.0.0.0", "192.0.2.1"
 
     def __init__(self, nic):
         self.nic = nic
-        self.sockets = [_bound(socket.SOCK_DGRAM), _bound(socket.SOCK_STREAM)]
+        self.sockets = [_bound(socket.SOCK_DGRAM, self.local), _bound(socket.SOCK_STREAM, self.local)]
         self.udp, self.listener = self.sockets
         self.udp.setsockopt(0, socket.IP_ADD_MEMBERSHIP, GROUP + bytes(4))
         self.listener.listen(1)
@@ -58,8 +59,8 @@ class Program:
 
     def _connect(self, _):
         self.listener.close()
-        self._use(_bound(socket.SOCK_STREAM))
-        self.sock.connect(("192.0.2.1", PEER_PORT))
+        self._use(_bound(socket.SOCK_STREAM, self.local))
+        self.sock.connect((self.peer, PEER_PORT))
 
     def _write(self, size, flags=0):
         connection = self.sock._connection

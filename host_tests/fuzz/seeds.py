@@ -42,7 +42,7 @@ def icmp_error(kind, code, protocol=TCP, mtu=0):
     return packet(ICMP, struct.pack("!BBIH", kind, code, 0, mtu) + quoted)
 
 
-def _tcp():
+def tcp_seeds():
     fin, acked, data = segment(FIN | ACK), segment(ACK, ack=1), segment(ACK, size=700, options=STAMP)
     for syn in (segment(SYN, options=b"\2\4\2\x18"), segment(SYN | ECE | CWR, options=OFFERS)):
         established = [syn, acked, call("accept")]
@@ -128,4 +128,4 @@ def _dns():
 
 
 def seeds():
-    return [script for family in (_tcp, _ip, _dhcp, _dns) for script in family()]
+    return [script for family in (tcp_seeds, _ip, _dhcp, _dns) for script in family()]

@@ -10,6 +10,7 @@ PARSERS = """ip/arp ip/inbound ip/options ip/source_route ip/reassembly ip/icmp 
 udp/endpoints transport/segment transport/prediction transport/input transport/reassembly transport/recovery
 transport/cookies transport/time_wait_input transport/path_errors
 services/dhcp_message services/dns_message services/lookup services/mdns"""
+IPV6_PARSERS = "inbound extensions fragments icmp6 errors failures discovery discovery_message routers mld"
 
 
 @pytest.mark.parametrize("checked, runs", [(False, 600), (True, 200)], ids=["viper", "checked bounds"])
@@ -18,6 +19,13 @@ def test_no_input_fails(tmp_path, checked, runs):
     assert not outcome.findings, outcome.report
     assert set(outcome.states) == set(STATES.split())
     assert {name + ".py" for name in PARSERS.split()} <= set(outcome.files)
+
+
+def test_no_input_fails_over_ipv6(tmp_path):
+    outcome = campaign.turn(tmp_path, True, seed=1, runs=250, ipv6=True)
+    assert not outcome.findings, outcome.report
+    assert set(outcome.states) == set(STATES.split())
+    assert {f"ip6/{name}.py" for name in IPV6_PARSERS.split()} <= set(outcome.files)
 
 
 @pytest.mark.parametrize(
