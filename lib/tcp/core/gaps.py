@@ -11,9 +11,9 @@ from micropython import const
 
 from . import engine
 from .counters import COUNT_MASK, traffic
-from .hot import hot
+from .hot import hot, warm
 
-BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
+_BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # since the last tick
 _MOST_BLOCKS = const(1000)
 _OPEN_RUN = const(8)  # so many blocks in a row are no small gap
@@ -36,11 +36,17 @@ def fill_if_reopened() -> None:
     run = 0
     for _ in range(_MOST_BLOCKS):
         address = _next_block()
-        run = run + 1 if address - previous == BLOCK_BYTES else 0
+        run = run + 1 if address - previous == _BLOCK_BYTES else 0
         previous = address
         if run == _OPEN_RUN:
             break
     _filled_to = previous
+
+
+@warm
+def fill_up_to(address: int, free_bytes: int) -> None:
+    while free_bytes > 0 and _next_block() < address:
+        free_bytes -= _BLOCK_BYTES
 
 
 def _tick() -> None:

@@ -9,8 +9,11 @@ class Bus(Protocol):
     def register(self, header: int, value: int, size: int, /) -> int:
         """Exchange one to three bytes, big-endian."""
 
-    def read_frame(self, header: int, count: int, /) -> bool:
-        """Read into `incoming` from LENGTH_AT on. Return whether every byte came."""
+    def read_frame(self, header: int, count: int, patient: bool, /) -> bool:
+        """Read into `incoming` from LENGTH_AT on. Return whether every byte came.
+
+        Unless it is `patient`, it gives up at once if prefetch() has not finished.
+        """
 
     def write_frame(self, header: int, count: int, defer: bool, /) -> bool:
         """Write the frame in `outgoing`. Return whether the transfer still runs, which `defer` allows."""

@@ -69,7 +69,7 @@ def register(header: int, value: int, size: int) -> int:
 
 
 @hot
-def read_frame(header: int, count: int) -> bool:
+def read_frame(header: int, count: int, _patient: bool) -> bool:
     view = _in_views[(LENGTH_AT + count - 1) // _STEP]
     _begin(incoming, 0, header - (LENGTH_AT - HEADER_BYTES) * NEXT_BYTE)  # a byte early, to be aligned
     _exchange(view, view)

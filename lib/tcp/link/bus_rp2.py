@@ -187,8 +187,11 @@ def prefetch(header: int, count: int) -> object:
 
 
 @micropython.viper
-def read_frame(header: int, count: int) -> bool:
+def read_frame(header: int, count: int, patient: bool) -> bool:
     bus = ptr32(_bus)
+    if bus[_PREFETCHED] and not patient:
+        if ptr32(bus[_RECEIVER])[_CONTROL] & bus[_BUSY]:
+            return False
     if bus[_RUNNING] and not bool(_finish(bus)):
         return False
     if bus[_PREFETCHED]:

@@ -84,7 +84,7 @@ _reset_pin: "Pin | None"
 # The members of the bus, each one lookup away.
 register: "Callable[[int, int, int], int]"
 release: "Callable[[], object]"
-_read_frame: "Callable[[int, int], bool]"
+_read_frame: "Callable[[int, int, bool], bool]"
 _write_frame: "Callable[[int, int, bool], bool]"
 _prefetch: "Callable[[int, int], object] | None"
 
@@ -192,8 +192,9 @@ def receive() -> int:
     budget = _BATCH_BYTES
     while state.waiting and state.open and handled < _BATCH and budget > 0:
         # This reads the length of the frame that follows, too.
-        if not _read_frame(state.read_at << 8 | RX_BUFFER, min(state.next_size, _LONGEST) + LENGTH_BYTES):
-            break  # it is still in the chip, for the next poll
+        length = min(state.next_size, _LONGEST) + LENGTH_BYTES
+        if not _read_frame(state.read_at << 8 | RX_BUFFER, length, handled == 0):
+            break  # it is for the next poll, and the program has its turn while the bus works
         size = incoming[LENGTH_AT] << 8 | incoming[LENGTH_AT + 1]
         if size < _SHORTEST or size > min(min(state.next_size, _LONGEST), state.waiting):
             _fault("chip_bad_length")

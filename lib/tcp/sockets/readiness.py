@@ -1,21 +1,15 @@
 """What select.poll, and so asyncio, is told about a TCP socket. It takes no lock, and changes nothing."""
 
-from micropython import const
-
 from ..core import engine
 from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_HANGUP, POLL_IN, POLL_INVALID, POLL_OUT
 from ..transport import budget
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from .stream import socket
-
 
 @hot
-def poll(sock: "socket", events: int) -> int:
-    return _ready(sock._connection, events) or engine.nudge() and _ready(sock._connection, events) or 0
+def poll(connection: Connection, events: int) -> int:
+    return _ready(connection, events) or engine.nudge() and _ready(connection, events) or 0
 
 
 @hot

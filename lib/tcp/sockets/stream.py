@@ -8,11 +8,11 @@ from micropython import const
 from ..core import engine, heap
 from ..core.clock import LONGEST_SPAN_MS
 from ..core.hot import hot, warm
-from ..core.ioctl import POLL_IN, STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
+from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..transport import closing, dispatch, opening, table, timers  # noqa: F401  (two register themselves)
 from ..transport.tcb import LISTEN, Connection
-from . import addresses, calls
+from . import addresses, calls, readiness
 from .constants import (
     AF_INET,
     IPPROTO_TCP,
@@ -68,10 +68,7 @@ class socket(io.IOBase):
     def __getattr__(self, name: str) -> "Any":
         """Methods that many programs never use stay out of RAM until one does."""
         method: object
-        if name == "_poll":
-            heap.load("sockets.readiness")
-            from .readiness import poll as method
-        elif name in ("readline", "_read_whole", "_cut_short"):
+        if name in ("readline", "_read_whole", "_cut_short"):
             heap.load("sockets.gathering")
             from . import gathering
 
@@ -219,12 +216,7 @@ class socket(io.IOBase):
 
     @hot
     def ioctl(self, request: int, events: int) -> int:
-        if request != STREAM_POLL:
-            return self._control(request)
-        connection = self._connection
-        if events == POLL_IN and connection.tcb.rcv_queued and not connection.tcb.error:
-            return POLL_IN
-        return self._poll(events)  # type: ignore[no-any-return, unused-ignore]
+        return readiness.poll(self._connection, events) if request == STREAM_POLL else self._control(request)
 
     def _control(self, request: int) -> int:
         if request == STREAM_CLOSE:  # from ssl, perhaps in a finaliser: it must not raise

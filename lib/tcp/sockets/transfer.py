@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     Step = Callable[[Connection, Any, int, int], int]
 
 UNLIMITED = const(0x1FFFFFFF)  # bytes
-_TOP_UPS = const(2)
+_TOP_UPS = const(3)
 _LARGE_PIECE = const(1000)
 
 scratch_at = addressof(scratch)

@@ -28,6 +28,7 @@ _MODEST = const(3)
 _KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
 _BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
 _IDLE_MS = const(500)
+_SECONDS_OF_PLENTY = const(3)  # between looks at a roomy heap: each takes 8 to 35 ms on an RP2040
 
 
 @record
@@ -36,7 +37,7 @@ class _State:
     chunks = u16(2)  # in force
     reserved = u16(4)  # for queues that are moving
     claimed = u16(6)
-    measured_at = u30(8)  # clock.seconds
+    look_at = u30(8)  # clock.seconds: when the heap is next measured
     used_at = u30(12)  # rings.state.used_at, as last seen
 
 
@@ -210,11 +211,11 @@ def trim_sending(connection: "Connection") -> None:
 
 
 def _tick() -> None:
-    """While data flows, look at the heap once a second. When it stops, give the spare memory back."""
+    """While data flows, follow the free heap. When it stops, give the spare memory back."""
     if state.used_at != rings.state.used_at:
         state.used_at = rings.state.used_at
-        if rings.state.filling and state.measured_at != clock.seconds:  # a look takes 8 ms on an RP2040
-            state.measured_at, rings.state.filling = clock.seconds, 0
+        if rings.state.filling and clock.seconds >= state.look_at:
+            rings.state.filling = 0
             _follow_heap()
     elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
         rings.forget_spares()
@@ -229,6 +230,7 @@ def _follow_heap() -> None:
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()
     _enforce(chunks)
+    state.look_at = clock.seconds + (_SECONDS_OF_PLENTY if chunks == state.configured else 1)
 
 
 configure(48)

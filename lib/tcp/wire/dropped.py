@@ -11,7 +11,7 @@ import gc
 
 from micropython import const
 
-from ..core.gaps import BLOCK_BYTES
+from ..core import gaps
 from ..core.records import LARGEST_U30
 from . import objects
 
@@ -25,15 +25,6 @@ if TYPE_CHECKING:
 
 def _signed(distance: int) -> int:
     return distance - LARGEST_U30 - 1 if distance > LARGEST_U30 // 2 else distance
-
-
-def _fill_up_to(address: int) -> None:
-    try:
-        for _ in range(gc.mem_free() // BLOCK_BYTES):
-            if id((address,)) >= address:
-                return
-    except MemoryError:
-        return  # then there is no gap left at all
 
 
 def _gone(holder: object, address: int, socket_types: "Container[int]") -> bool:
@@ -51,6 +42,9 @@ def find(holders: "list[Holder]", distances: "list[int]", socket_types: "Contain
     for at, holder in enumerate(holders):
         distances[at] = id(holder) + _signed(distances[at])  # ints, which the collector does not follow either
     gc.collect()
-    _fill_up_to(max(distances))
+    try:
+        gaps.fill_up_to(max(distances), gc.mem_free())
+    except MemoryError:
+        pass  # then there is no gap left at all
     gc.collect()
     return [holder for holder, address in zip(holders, distances) if _gone(holder, address, socket_types)]
