@@ -1,7 +1,9 @@
 """The files that go onto a board: the library in one of its profiles, compiled for the board's architecture."""
 
 import ast
+import contextlib
 import functools
+import gc
 import hashlib
 import importlib.metadata
 import json
@@ -78,6 +80,8 @@ def build(variant: Variant) -> tuple[dict[str, bytes], bool]:
             earlier, products = products, _make(texts, variant)
             for name in earlier.keys() - products.keys():
                 (root / name).unlink(missing_ok=True)
+                with contextlib.suppress(OSError):  # unless it is empty
+                    (root / name).parent.rmdir()
             for name, content in products.items():
                 _write_whole(root / name, content)
             _write_whole(stamp, _fingerprint(texts, products).encode())
@@ -110,7 +114,13 @@ def _fingerprint(texts: dict[str, str], products: dict[str, bytes]) -> str:
 @functools.lru_cache(4)
 def _translated(library: tuple[tuple[str, str], ...], programs: tuple[bytes, ...], variant: Variant) -> compiler.Output:
     nodes = [node for text in programs for node in ast.walk(ast.parse(text))]
-    return compiler.translate(dict(library), variant, foreign={n.attr for n in nodes if isinstance(n, ast.Attribute)})
+    gc.disable()  # it would search the trees over and over, for a third of the time
+    try:
+        return compiler.translate(
+            dict(library), variant, foreign={n.attr for n in nodes if isinstance(n, ast.Attribute)}
+        )
+    finally:
+        gc.enable()
 
 
 def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:

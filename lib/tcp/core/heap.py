@@ -62,11 +62,17 @@ def mend() -> None:
             sys.modules.pop(name, None)  # MicroPython allows this while iterating
 
 
-def load(name: str) -> None:
-    """Import a module, packed. Follow it with an ordinary import statement. It is cheap if the module is loaded."""
-    if _PREFIX + name not in sys.modules:
-        with packed():
-            __import__(_PREFIX + name)
+def load(name: str) -> object:
+    """Import a module, packed. It is cheap if the module is loaded.
+
+    Follow it with an ordinary import statement, in whose place the build uses the result.
+    """
+    return sys.modules.get(_PREFIX + name) or _import(_PREFIX + name)
+
+
+def _import(name: str) -> object:
+    with packed():
+        return __import__(name, None, None, "_")
 
 
 def unload(name: str, ended: bool = False) -> None:

@@ -11,9 +11,10 @@ from . import constants, exports, freezing, hot, layouts, prune, resolve, syntax
 from .cross import compile_text
 from .kinds import Kinds
 from .link import Linker
-from .names import Names, bind_builtins, put_common_names_first
-from .plan import LIBRARY, Plan, Units
-from .program import ITSELF, Program
+from .merge import Merger
+from .names import Names, bind_builtins, intern_words, put_common_names_first
+from .plan import LIBRARY, STACK, Plan, Units
+from .program import ITSELF, ROOT, Program
 
 PROFILES = ("fast", "small")
 _THUMB = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
@@ -64,24 +65,26 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
-    units = Units(program, plan)
+    units = Units(program, plan, flat=not variant.inspectable)
     known = layouts.read(program)
     for unit, members in units.members.items():
         layouts.place_state(program, known, members, buffers=variant.profile == "fast" and unit in plan.joined)
     kept = exports.find(program, plan)
     hot.settle_warm(program, as_hot=variant.profile == "fast" and variant.architecture not in _NO_LATE_VIPER)
-    if variant.profile == "fast":
-        late = variant.architecture not in _NO_LATE_VIPER
-        modules = [name for name in program.modules if late or units.of[name] in plan.joined or plan.is_early(name)]
-        exported = [symbol for names in kept.values() for symbol in names.values()]
-        hot.Lowerer(Kinds(program, known), units.reaches, exported, not variant.own_code).run(modules)
+    exported = {symbol for names in kept.values() for symbol in names.values()}
+    kinds = Kinds(program, known)
+    lowerer = hot.Lowerer(kinds, units.reaches, exported, stock=not variant.own_code)
+    lowerer.run(_to_lower(program, plan, units, variant), sparingly=variant.profile == "small")
     hot.unmark(program)
     if not variant.inspectable:
         prune.prune(program, filter(plan.is_public, program.modules), kept)
     prune.mark_modules(program)
     acting = {syntax.note(each, "module") for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
-    if variant.inspectable:
+    Merger(kinds, units.reaches, {*exported, exports.LOAD, exports.UNLOAD}).run(keep_definitions=variant.inspectable)
+    if not variant.inspectable:
+        prune.dissolve(program, units.of, exported)
+    else:
         kept |= {
             name: _own_names(program, name) | kept.get(name, {})
             for name, members in units.members.items()
@@ -101,17 +104,27 @@ def translate(
     if not variant.inspectable:
         names.choose_attributes(foreign)
         names.shorten_parameters()
-    names.choose_globals()
+    names.choose_globals(borrowing={STACK})
     names.apply()
     for body in files.values():
         put_common_names_first(body)
+    if STACK in files:
+        intern_words(files[STACK])
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,
-        [(unit, node.name, name, syntax.note(node, "place")) for unit, node, name in functions],
+        [(units.place[unit], node.name, name, syntax.note(node, "place")) for unit, node, name in functions],
         _whereabouts(program, units, names),
         {units.path(unit): file for unit, body in files.items() if (file := thumb.compile_file(body))},
     )
+
+
+def _to_lower(program: Program, plan: Plan, units: Units, variant: Variant) -> list[str]:
+    """Return the modules whose hot functions may become viper."""
+    if variant.profile == "small":
+        return [name for name in program.modules if variant.own_code and plan.moves_data(name)]
+    late = variant.architecture not in _NO_LATE_VIPER
+    return [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
 
 
 def _choose_thumb(
@@ -177,5 +190,7 @@ def _whereabouts(program: Program, units: Units, names: Names) -> dict[str, dict
             holders = [unit for unit in names.globals if symbol in names.globals[unit]]
             holders.sort(key=lambda unit: unit != units.of[module.name if owner is None else owner])  # noqa: B023
             if holders and program.symbols[symbol].name != ITSELF:
-                result.setdefault(module.name, {})[name] = [(unit, names.globals[unit][symbol]) for unit in holders]
+                result.setdefault(module.name, {})[name] = [
+                    (units.place[unit], names.globals[unit][symbol]) for unit in holders
+                ]
     return result

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
-from . import cross, freezing, inline, syntax
+from . import cross, frames, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
 from .program import Module, Program, symbol_id
@@ -70,18 +70,19 @@ class Lowerer:
         self.expanded: dict[ast.FunctionDef, ast.FunctionDef | None] = {}  # None while it is being worked on
         self.lowered: dict[ast.FunctionDef, ast.FunctionDef] = {}
 
-    def run(self, modules: Collection[str]) -> None:
-        self.modules = modules
+    def run(self, modules: Collection[str], sparingly: bool) -> None:
+        """With `sparingly`, only those are lowered that as bytecode would take a frame from the heap at each call."""
+        self.modules, self.sparingly = modules, sparingly
         self._pass_by_position()
         found = [(name, *each) for name in modules for each in functions(self.program.modules[name])]
         found = [each for each in found if _is_to_be_viper(each[2])]
         self.hot_calls.update(called(node) for each in found for node in syntax.walk(each[2]))
+        owners = {function: owner for _, _, function, owner in found}
+        chosen = frames.too_large(list(owners), self.program.symbols) if sparingly else list(owners)
         for module, _, function, owner in found:
-            self._expand(function, module, owner)
-        needed = self._needed_as_viper({function: owner for _, _, function, owner in found})
-        for _, _, function, _ in found:
-            if function not in needed:
-                function.decorator_list = []
+            if function in chosen:
+                self._expand(function, module, owner)
+        needed = chosen if sparingly else self._needed_as_viper(owners)
         found = [each for each in found if each[2] in needed]
         for _, block, function, _ in found:
             block[block.index(function)] = self.lowered[function]
@@ -159,7 +160,8 @@ class Lowerer:
         if not body or not inline.can_inline(body):
             return None
         if not self.stock:  # a call costs little, and a second copy in bytecode would be no smaller
-            alone = self.calls[callee.name] == 1 and callee.name not in self.as_values and not is_viper(body)
+            alone = self.calls[callee.name] == 1 and callee.name not in self.as_values
+            alone = alone and not (is_viper(body) or self.sparingly)
             return body if weight(body) <= TINY or alone else None
         if is_viper(body):  # its pointers come for nothing once it is inlined
             loops = any(isinstance(node, (ast.For, ast.While)) for node in syntax.walk(body))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from . import aliases, syntax
+from .aliases import substitute
 from .constants import fold
 from .kinds import Kinds
 from .syntax import assign, blocks, called, clone
@@ -24,7 +25,7 @@ def can_inline(function: ast.FunctionDef) -> bool:
 def expand(function: ast.FunctionDef, kinds: Kinds, choose: Chooser) -> ast.FunctionDef:
     function = clone(function)
     aliases.propagate(function, kinds)
-    function.body = _Inliner(kinds, choose).block(function.body)
+    function.body = Inliner(kinds, choose).block(function.body)
     aliases.propagate(function, kinds)
     function.body = fold(function.body, {})
     return function
@@ -34,10 +35,10 @@ def _returns(trees: Any) -> int:
     return sum(isinstance(node, ast.Return) for node in syntax.walk(trees))
 
 
-def _always_leaves(block: list[ast.stmt]) -> bool:
+def always_leaves(block: list[ast.stmt]) -> bool:
     last = block[-1] if block else None
     if isinstance(last, ast.If):
-        return _always_leaves(last.body) and _always_leaves(last.orelse)
+        return always_leaves(last.body) and always_leaves(last.orelse)
     return isinstance(last, (ast.Return, ast.Raise))
 
 
@@ -46,7 +47,7 @@ def _as_expression(block: list[ast.stmt]) -> ast.expr | None:
     match block:
         case [ast.Return(value), *_]:
             return value
-        case [ast.If(test, body, orelse), *rest] if _always_leaves(body):
+        case [ast.If(test, body, orelse), *rest] if always_leaves(body):
             first, second = _as_expression(body), _as_expression(orelse + rest)
             return ast.IfExp(test, first, second) if first and second else None
     return None
@@ -59,9 +60,9 @@ def _returns_last(block: list[ast.stmt]) -> list[ast.stmt] | None:
             return block[: index + 1]
         if isinstance(node, ast.If) and _returns([node]):
             rest = block[index + 1 :]
-            if rest and not (_always_leaves(node.body) or _always_leaves(node.orelse)):
+            if rest and not (always_leaves(node.body) or always_leaves(node.orelse)):
                 return None
-            body, orelse = (_returns_last(each if _always_leaves(each) else each + rest) for each in blocks(node))
+            body, orelse = (_returns_last(each if always_leaves(each) else each + rest) for each in blocks(node))
             return None if body is None or orelse is None else [*block[:index], ast.If(node.test, body, orelse)]
     return block
 
@@ -88,10 +89,20 @@ def _in_order(node: ast.AST) -> Iterator[ast.AST | None]:
     yield node
 
 
-class _Inliner:
-    def __init__(self, kinds: Kinds, choose: Chooser) -> None:
+class Inliner:
+    def __init__(self, kinds: Kinds, choose: Chooser, first_number: int = 1) -> None:
         self.kinds, self.choose = kinds, choose
-        self.numbers = itertools.count(1)
+        self.numbers = itertools.count(first_number)
+
+    def is_cheap(self, node: ast.expr) -> bool:
+        """Say whether an argument may take the place of each use of its parameter."""
+        return aliases.is_stable(node, self.kinds)
+
+    def bind(self, callee: ast.FunctionDef, call: ast.Call) -> list[ast.stmt]:
+        return [
+            assign(syntax.noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
+            for parameter, value in self.arguments(callee, call)
+        ]
 
     def is_local(self, name: str) -> bool:
         return name not in self.kinds.program.symbols
@@ -132,9 +143,9 @@ class _Inliner:
         for parameter, value in self.arguments(callee, node):
             uses = sum(isinstance(each, ast.Name) and each.id == parameter.arg for each in syntax.walk(result))
             movable = uses <= 1 and not _has_effect([value, *callee.body], lambda _: False)
-            if not (movable or aliases.is_stable(value, self.kinds)):
+            if not (movable or self.is_cheap(value) or uses <= 1 and aliases.is_stable(value, self.kinds)):
                 return node
-            result = aliases.substitute(result, parameter.arg, value, parameter.annotation)
+            result = substitute(result, parameter.arg, value, parameter.annotation)
         return syntax.noted(result, declared=callee.returns)
 
     def first_call(self, statement: ast.stmt, head: ast.expr) -> ast.Call | None:
@@ -205,11 +216,7 @@ class _Inliner:
 
     def hoist(self, node: ast.stmt, call: ast.Call) -> list[ast.stmt]:
         callee = self.renamed(self.choose(call))
-        bindings = [
-            assign(syntax.noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
-            for parameter, value in self.arguments(callee, call)
-        ]
-        before = self.block(list(bindings))
+        before = self.block(self.bind(callee, call))
         unused = isinstance(node, ast.Expr) and node.value is call
         result = f"result_{next(self.numbers)}"
         structured = _returns_last(callee.body)
@@ -226,10 +233,10 @@ class _Inliner:
             )
             return kept if structured is not None else [*kept, ast.Break()]
 
-        if not unused and not _always_leaves(callee.body):
+        if not unused and not always_leaves(callee.body):
             before += leave(ast.Return(None))[:1]
         if structured is None:
-            ending = [] if _always_leaves(callee.body) else [ast.Break()]
+            ending = [] if always_leaves(callee.body) else [ast.Break()]
             body = [ast.While(ast.Constant(True), syntax.rewrite(callee.body, leave) + ending, [])]
         else:
             body = syntax.rewrite(syntax.rewrite(structured, leave), _without_empty_branch)

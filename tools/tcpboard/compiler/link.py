@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import syntax
-from .exports import UNLOAD, named_module
+from .exports import LOAD, UNLOAD, named_module
 from .plan import Units
 from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
 from .syntax import assign, expression, refuse
@@ -40,15 +40,17 @@ class Linker:
 
     def import_from(self, here: str, package: str, names: list[ast.alias]) -> ast.stmt:
         return ast.ImportFrom(
-            package or None, names, here.count(".") + 1 + (self.units.is_package(here) and here != ROOT)
+            package or None,
+            names,
+            self.units.place[here].count(".") + 1 + (self.units.is_package(here) and here != ROOT),
         )
 
     def import_unit(self, here: str, unit: str) -> ast.stmt:
         if unit in (here, ROOT):
             name = "__name__" if unit == here else "__name__.split('.')[0]"
             return assign(self.handle(unit), expression(f"__import__('sys').modules[{name}]"))
-        package, _, leaf = unit.rpartition(".")
-        return self.import_from(here, package, [ast.alias(leaf, self.handle(unit))])
+        package, _, leaf = self.units.place[unit].rpartition(".")
+        return syntax.noted(self.import_from(here, package, [ast.alias(leaf, self.handle(unit))]), unit=unit)
 
     def link(self, unit: str) -> list[ast.stmt]:
         return _File(self, unit).body()
@@ -58,6 +60,7 @@ class _File:
     def __init__(self, linker: Linker, unit: str) -> None:
         self.linker, self.unit = linker, unit
         self.program, self.units = linker.program, linker.units
+        self.always_there = {unit, *linker.to_run(self.units.imports(unit))}
         self.outside: dict[str, None] = {}
         self.by_name: dict[str, dict[str, None]] = {}
         self.by_handle: dict[str, None] = {}
@@ -84,7 +87,7 @@ class _File:
                 header.append(self.linker.import_unit(self.unit, unit))
             if unit in self.by_name:
                 names = [syntax.noted(ast.alias(name), symbol=name) for name in self.by_name[unit]]
-                header.append(self.linker.import_from(self.unit, unit, names))
+                header.append(self.linker.import_from(self.unit, self.units.place[unit], names))
         return header
 
     def scope(self, body: list[ast.stmt]) -> list[ast.stmt]:
@@ -107,7 +110,7 @@ class _File:
         def load(node: ast.AST) -> Any:
             if (module := loaded_by(node)) is None:
                 for block in syntax.blocks(node):
-                    block[:] = _without_repeated_imports(block)
+                    block[:] = self.with_fewer_loads(_without_repeated_imports(block))
                 return [] if isinstance(node, ast.AnnAssign) else node
             unit = self.units.of[module]
             needed = {*([] if unit in late else self.linker.to_run([unit])), *late & self.units.reach(unit)}
@@ -125,6 +128,17 @@ class _File:
             refuse(tree, f"this uses {min(late - loaded)}, which it does not import")
         return linked
 
+    def with_fewer_loads(self, block: list[ast.stmt]) -> list[ast.stmt]:
+        """heap.load() returns the module, so no import need follow it. Nor need it load what is always there."""
+        result: list[ast.stmt] = []
+        for statement in block:
+            last = result[-1].value if result and isinstance(result[-1], ast.Expr) else None
+            if last and (unit := syntax.note(last, "loads")) and unit == syntax.note(statement, "unit"):
+                result[-1] = assign(self.linker.handle(unit), last)
+            elif not isinstance(statement, ast.Expr) or syntax.note(statement.value, "loads") not in self.always_there:
+                result.append(statement)
+        return result
+
     def name_unit(self, node: ast.AST) -> None:
         if named := named_module(node, self.program):
             unit = self.units.of[str(named.value)]
@@ -134,7 +148,8 @@ class _File:
                 and (unit == ROOT or unit not in self.program.modules)
             ):
                 refuse(node, f"{named.value!r} shares a file with other modules, and cannot be unloaded")
-            named.value = unit
+            named.value = self.units.place[unit]
+            syntax.noted(node, loads=unit if syntax.called(node) == LOAD else None)
             self.linker.wanted.add(unit)
 
     def reference(self, node: ast.AST, late: set[str]) -> ast.AST:

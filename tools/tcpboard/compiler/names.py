@@ -2,9 +2,10 @@
 
 import ast
 import builtins
+import keyword
 import string
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from . import exports, syntax
@@ -17,12 +18,14 @@ from .syntax import Refusal, bound_in, globals_of, note
 _FOREIGN = {"args", "errno", "value", "start", "stop", "step", "registers", "channel", "ctrl", "count", "read", "write"}
 _FOREIGN |= {"_machine", "_mpy", "name", "version"}
 _VIPER_WORDS = {"int", "uint", "bool", "ptr8", "ptr16", "ptr32"}
+_SPECIAL_TO_THE_COMPILER = {"const", "micropython", "ptr", *_VIPER_WORDS}
+_BUSIEST = 24  # globals that borrow no name, since one in the firmware takes longer to find
 _OF_EVERY_MODULE = ("__name__", "__file__")
 _HOT_WEIGHT = 4  # a use in viper takes more bytes than one in bytecode, and a use in hot code is made more often
 _NEAR_NAMES = 250  # a file's first 128 names take one byte each in bytecode, and its first 32 or 160 least in viper
 
 
-def _uses(trees: list[ast.stmt], *kinds: type) -> Counter[str]:
+def _uses(trees: Sequence[ast.stmt], *kinds: type) -> Counter[str]:
     """Weigh each name that stays in RAM as part of a function's code."""
     uses: Counter[str] = Counter()
     for function in (node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef)):
@@ -41,9 +44,21 @@ def _uses(trees: list[ast.stmt], *kinds: type) -> Counter[str]:
 def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
     """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
     functions = [node for node in syntax.walk(body) if isinstance(node, ast.FunctionDef)]
-    used = _uses([each for each in functions if everywhere or note(each, "hot")], ast.Name)
+    hot = _uses([each for each in functions if note(each, "hot")], ast.Name)
+    used = hot + Counter(name for name in _uses(functions, ast.Name) if everywhere and name.islower())  # no exceptions
     names = sorted(name for name in used.keys() - globals_of(body) if hasattr(builtins, name) and name[0] != "_")
     body[:0] = [syntax.noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
+
+
+def _words(body: list[ast.stmt]) -> set[str]:
+    texts = (node.value for node in syntax.walk(body) if isinstance(node, ast.Constant) and isinstance(node.value, str))
+    return {text for text in texts if text.isidentifier() and text.isascii() and not keyword.iskeyword(text)}
+
+
+def intern_words(body: list[ast.stmt]) -> None:
+    """A string that has appeared as a name is kept as one: in half the room, but for good."""
+    words = [ast.Attribute(syntax.name("__name__"), word, ast.Load()) for word in sorted(_words(body))]
+    body.insert(0, ast.If(ast.Constant(0), [*map(ast.Expr, words)], []))
 
 
 def put_common_names_first(body: list[ast.stmt]) -> None:
@@ -105,11 +120,19 @@ class Names:
             homes = [table for group, table in tables if name in group]
             self.attributes[name] = self.pool.draw({*self.attributes.values()}, homes)
 
-    def choose_globals(self) -> None:
+    def choose_globals(self, borrowing: Collection[str]) -> None:
+        """In the units that are `borrowing`, variables take names that are in RAM anyway, such as `append`."""
         for unit, body in self.files.items():
-            self.globals[unit] = self._for_unit(unit, body)
+            self.globals[unit] = self._for_unit(unit, body, self._to_borrow(body) if unit in borrowing else [])
 
-    def _for_unit(self, unit: str, body: list[ast.stmt]) -> dict[str, str]:
+    def _to_borrow(self, body: list[ast.stmt]) -> list[str]:
+        nodes = syntax.walk(body)
+        words = _words(body) | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        variables = {name for node in nodes for name in (getattr(node, "id", ""), *syntax.bound_by(node))}
+        words -= {*variables, *self.attributes, *self.program.symbols, *dir(builtins), *_SPECIAL_TO_THE_COMPILER}
+        return sorted(word for word in words if not word.startswith("__"))
+
+    def _for_unit(self, unit: str, body: list[ast.stmt], borrowed: list[str]) -> dict[str, str]:
         nodes = syntax.walk(body)
         names = [name for node in nodes for name in (getattr(node, "id", None), *syntax.bound_by(node)) if name]
         symbols = {name: self.program.symbols[name] for name in names if name in self.program.symbols}
@@ -144,8 +167,16 @@ class Names:
         own, uses = globals_of(body), _uses(body, ast.Name)
         fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
         table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
-        for name in sorted(symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -uses[name], name)):
-            chosen[name] = self.pool.draw(used | methods if name in functions else used, [table] * (name in own))
+        ranking = sorted(symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -uses[name], name))
+        for rank, name in enumerate(ranking):
+            may_borrow = rank >= _BUSIEST and name in own and name not in functions and name not in classes
+            if word := next(
+                (each for each in borrowed if may_borrow and each not in used and table.has_room_for(each)), None
+            ):
+                table.add(word)
+            chosen[name] = word or self.pool.draw(
+                used | methods if name in functions else used, [table] * (name in own)
+            )
             used.add(chosen[name])
         return chosen
 

@@ -1,4 +1,4 @@
-"""Which modules share a file. A module that is not named here keeps a file of its own, at its own path."""
+"""Which modules share a file. A module that is not named here keeps a file of its own."""
 
 import fnmatch
 from collections.abc import Mapping, Sequence
@@ -7,15 +7,22 @@ from dataclasses import dataclass, field
 from .program import ROOT, Program
 from .syntax import Refusal
 
+STACK = "_stack"  # the unit that stays loaded
+_INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
+
 
 @dataclass(frozen=True)
 class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
+    data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
 
     def is_public(self, module: str) -> bool:
         return _matches(module, self.public)
+
+    def moves_data(self, module: str) -> bool:
+        return _matches(module, self.data_path)
 
     def is_early(self, module: str) -> bool:
         return _matches(module, self.early)
@@ -25,12 +32,13 @@ _SHARED = "ip.udp_message", "udp.datagrams", "services.state", "services.probing
 
 LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
-    joined={ROOT: [ROOT], "_stack": ["interface", "socket", "transport.listener"]}
+    joined={ROOT: [ROOT], STACK: ["interface", "socket", "transport.listener"]}
     # A service that comes and goes is one file, so that its names, which stay, lie below its code in the heap.
     # What it shares with others is named first, and so keeps a file of its own.
     | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")}
     | {"ip6.text": ["ip6.text"], "_ipv6": ["ip6.layer", "ip6.names"]},
     early=("link.*", "core.background_*"),
+    data_path=("transport.rings",),
 )
 
 
@@ -41,7 +49,8 @@ def _matches(module: str, patterns: Sequence[str]) -> bool:
 class Units:
     """A unit is the modules of one file, in the order in which they run."""
 
-    def __init__(self, program: Program, plan: Plan) -> None:
+    def __init__(self, program: Program, plan: Plan, flat: bool) -> None:
+        """With `flat`, private units leave their packages, each of which would take 200 bytes."""
         self.program = program
         self.of: dict[str, str] = {}
         for unit, roots in plan.joined.items():
@@ -54,6 +63,12 @@ class Units:
         for name in [*self.of, *(name for name in program.modules if name not in self.of)]:
             self.members.setdefault(self.of.setdefault(name, name), []).append(name)
         self._reach: dict[str, set[str]] = {}
+        self.place = {unit: unit for unit in self.members}  # the name by which each is imported
+        for unit in self.members if flat else ():
+            if ("." in unit or self.is_package(unit)) and not plan.is_public(unit):
+                stem = "_" + unit.rpartition(".")[2]
+                names = (stem[: _INTERNED - len(mark)] + mark for mark in ("", *map(str, range(2, 100))))
+                self.place[unit] = next(name for name in names if name not in self.place.values())
 
     def imports(self, unit: str) -> list[str]:
         imported = [self.of[other] for name in self.members[unit] for other in self.program.modules[name].imports]
@@ -71,7 +86,7 @@ class Units:
         return self.of[other] in self.reach(self.of[module])
 
     def is_package(self, unit: str) -> bool:
-        return unit in self.program.modules and self.program.modules[unit].is_package
+        return unit == self.place[unit] and unit in self.program.modules and self.program.modules[unit].is_package
 
     def path(self, unit: str) -> str:
-        return "/".join(filter(None, (*unit.split("."), "__init__" * self.is_package(unit)))) + ".py"
+        return "/".join(filter(None, (*self.place[unit].split("."), "__init__" * self.is_package(unit)))) + ".py"

@@ -1,12 +1,13 @@
 """Drop the definitions, and the modules, that nothing uses."""
 
 import ast
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 
 from . import syntax
 from .exports import named_module
 from .layouts import NEW, PART, VIEW
-from .program import ITSELF, Program, loaded_by
+from .program import ITSELF, Program, defined_by, loaded_by
 
 _MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", VIEW, NEW, PART}
 
@@ -78,3 +79,27 @@ def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[
         module.body = [each for each in module.body if each in kept]
         if module.name not in modules:
             module.imports = []
+
+
+def dissolve(program: Program, unit_of: Mapping[str, str], exported: Collection[str]) -> None:
+    """Do without the global for a constant of bytes, or for a layout that one view uses, within one file."""
+    users: dict[str, list[tuple[str, bool]]] = defaultdict(list)  # the unit, and whether it is as that loads
+    for module in program.modules.values():
+        loading = set(syntax.in_scope(module.body))
+        for node in syntax.walk(module.body):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                users[node.id].append((unit_of[module.name], node in loading))
+    values = {}
+    for name, node in program.definitions().items():
+        symbol = program.symbols[name]
+        if isinstance(node, ast.Assign) and symbol.module is not None and not symbol.mutable and name not in exported:
+            unit = unit_of[symbol.module]
+            is_text = isinstance(node.value, ast.Constant) and isinstance(node.value.value, bytes)
+            is_layout = any(syntax.note(each, "field") for each in syntax.children(node.value))
+            if is_text and {each for each, _ in users[name]} == {unit} or is_layout and users[name] == [(unit, True)]:
+                values[name] = node.value
+    for module in program.modules.values():
+        body = [each for each in module.body if defined_by(each) not in values]
+        module.body = syntax.rewrite(
+            body, lambda node: syntax.clone(values[node.id]) if getattr(node, "id", "") in values else node
+        )

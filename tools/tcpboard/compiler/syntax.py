@@ -32,57 +32,81 @@ def noted(node: Tree, **notes: Any) -> Tree:
     return node
 
 
-def _tree_fields(kind: type) -> tuple[str, ...]:
-    """Leaving out those that hold no tree halves the time of a build."""
-    plain = ("ctx", "op", "ops", "id", "attr", "arg", "kind", "type_comment", "level", "name", "asname")
-    return () if kind is ast.Constant else tuple(each for each in getattr(kind, "_fields", ()) if each not in plain)
+def _kinds(kind: type[ast.AST]) -> list[type[ast.AST]]:
+    return [kind, *(each for subclass in kind.__subclasses__() for each in _kinds(subclass))]
 
 
-_fields: Callable[[type], tuple[str, ...]] = functools.cache(_tree_fields)
+# Most of a build's time goes to the next few functions. They skip the fields that hold no tree.
+_PLAIN = (
+    "ctx",
+    "op",
+    "ops",
+    "id",
+    "attr",
+    "arg",
+    "kind",
+    "type_comment",
+    "level",
+    "name",
+    "asname",
+    "module",
+    "simple",
+)
+_FIELDS = {kind: tuple(each for each in kind._fields if each not in _PLAIN) for kind in _kinds(ast.AST)}  # type: ignore[attr-defined]
+_FIELDS |= dict.fromkeys((ast.Constant, ast.Global, ast.Nonlocal), ())
 
 
 def children(tree: ast.AST) -> list[Any]:
     found: list[Any] = []
-    for field in _fields(type(tree)):
+    for field in _FIELDS[type(tree)]:
         value = tree.__dict__.get(field)
         if type(value) is list:
-            found += [each for each in value if isinstance(each, ast.AST)]
-        elif isinstance(value, ast.AST):
+            found += filter(None, value)
+        elif type(value) in _FIELDS:
             found.append(value)
     return found
 
 
 def clone(tree: Any) -> Any:
-    if type(tree) is list:
-        return [clone(each) for each in tree]
-    if not isinstance(tree, ast.AST):
+    kind: Any = type(tree)
+    if kind is list:
+        return [*map(clone, tree)]
+    if kind not in _FIELDS:
         return tree
-    copy = type(tree).__new__(type(tree))
-    copy.__dict__.update(tree.__dict__)
-    for field in _fields(type(tree)):
-        copy.__dict__[field] = clone(tree.__dict__.get(field))
+    copy = kind.__new__(kind)
+    copy.__dict__ = values = tree.__dict__.copy()
+    for field in _FIELDS[kind]:
+        values[field] = clone(values.get(field))
     return copy
 
 
 def rewrite(tree: Any, change: Callable[[Any], Any]) -> Any:
     """Replace each node by change(node), children first. A statement may become a list of statements."""
     if type(tree) is list:
-        changed = [rewrite(each, change) for each in tree]
-        return [item for each in changed for item in (each if type(each) is list else [each])]
-    if not isinstance(tree, ast.AST):
+        result: list[Any] = []
+        for each in tree:
+            changed = rewrite(each, change)
+            result += changed if type(changed) is list else (changed,)
+        return result
+    if type(tree) not in _FIELDS:
         return tree
-    for field in _fields(type(tree)):
-        if value := tree.__dict__.get(field):
-            tree.__dict__[field] = rewrite(value, change)
+    values = tree.__dict__
+    for field in _FIELDS[type(tree)]:
+        if value := values.get(field):
+            values[field] = rewrite(value, change)
     return change(tree)
 
 
 def walk(trees: ast.AST | Iterable[ast.AST]) -> list[Any]:
     """Return every node of a tree, or of several."""
-    nodes = [trees] if isinstance(trees, ast.AST) else list(trees)
+    nodes: list[Any] = [trees] if isinstance(trees, ast.AST) else list(trees)
     for node in nodes:
-        if _fields(type(node)):
-            nodes += children(node)
+        for field in _FIELDS[type(node)]:
+            value = node.__dict__.get(field)
+            if type(value) is list:
+                nodes += filter(None, value)
+            elif type(value) in _FIELDS:
+                nodes.append(value)
     return nodes
 
 
@@ -90,7 +114,7 @@ def in_scope(trees: Iterable[ast.AST]) -> list[Any]:
     """As walk(), without entering functions, classes or comprehensions."""
     nodes = list(trees)
     for node in nodes:
-        if not isinstance(node, _SCOPES):
+        if _FIELDS[type(node)] and not isinstance(node, _SCOPES):
             nodes += children(node)
     return nodes
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ... import paths
-from .. import syntax
+from .. import container, syntax
 from ..syntax import globals_of, note
-from . import container, runtime, statements
+from . import runtime, statements
 from .assembler import assemble, load_number, tidy
 from .generator import Code, generate
 from .tree import WORD
@@ -89,11 +89,11 @@ class File:
 
 def compile_file(body: list[ast.stmt]) -> File | None:
     """The functions have been through choose(), and have their final names."""
+    if not any(note(each, "mark") for each in body):
+        return None
     body = syntax.clone(body)
     direct = _direct(body)
     chosen = {function: label for function, label in _functions(body) if note(function, "thumb")}
-    if not chosen:
-        return None
     shown = [function for function in chosen if not note(function, "hidden")]
     entrances = [generate(statements.entrance(chosen[each], Signature.of(each))) for each in shown]
     codes = [generate(statements.translate(function, label, direct)) for function, label in chosen.items()]

@@ -1,4 +1,4 @@
-"""Put other machine code into the viper functions of an .mpy file. The format is that of py/persistentcode.c."""
+"""Read the functions of an .mpy file, and give viper ones other code. The format is that of py/persistentcode.c."""
 
 from collections.abc import Callable, Sequence
 
@@ -18,6 +18,13 @@ class _Reader:
     def __init__(self, content: bytes) -> None:
         self.content, self.at = content, _HEADER_BYTES
         self.vipers: list[tuple[int, int, int]] = []  # where each starts and where its code ends, and its flags
+        self.outermost: list[bytes] = []  # the code of the functions that the module itself makes
+        name_count, constant_count = self.number(), self.number()
+        for _ in range(name_count):
+            self.name()
+        self.constants = [self.constant() for _ in range(constant_count)]
+        self.function(0)
+        assert self.at == len(content)
 
     def take(self, count: int) -> bytes:
         self.at += count
@@ -40,27 +47,38 @@ class _Reader:
             return kind, b"".join(self.constant()[1] for _ in range(length))
         return kind, self.take(length + (kind in (_TEXT, _BYTES)))[:length]
 
-    def function(self) -> None:
+    def function(self, depth: int) -> None:
         start, head = self.at, self.number()
-        self.take(head >> _LENGTH_SHIFT)
+        code = self.take(head >> _LENGTH_SHIFT)
+        self.outermost += [code] * (depth == 1)
         if head & _KIND_BITS == _VIPER:
             self.vipers.append((start, self.at, head & (_KIND_BITS | _HAS_CHILDREN)))
         if head & _KIND_BITS != _BYTECODE:
             self.number()  # a viper function's flags, or where a native one has its prelude
         for _ in range(self.number() if head & _HAS_CHILDREN else 0):
-            self.function()
+            self.function(depth + 1)
+
+
+def functions(content: bytes) -> list[bytes]:
+    return _Reader(content).outermost
+
+
+def frame_words(bytecode: bytes) -> int:
+    """From the signature that bytecode starts with (py/bc.h): a word for each local or operand, three for a handler."""
+    state, handlers = bytecode[0] >> 3 & 15, bytecode[0] >> 2 & 1
+    at = 0
+    while bytecode[at] & 0x80:
+        state |= (bytecode[at + 1] & 0x30) << 2 * at
+        handlers |= (bytecode[at + 1] & 2) << at
+        at += 1
+    return state + 1 + 3 * handlers
 
 
 def replace_viper(content: bytes, first_constant: bytes, make: Callable[[int], Sequence[bytes | None]]) -> bytes:
     """`make` is told which constant is the firmware's table, and gives new code or None for each viper function."""
     reader = _Reader(content)
-    name_count, constant_count = reader.number(), reader.number()
-    for _ in range(name_count):
-        reader.name()
-    constants = [reader.constant() for _ in range(constant_count)]
-    reader.function()
-    assert reader.at == len(content) and constants[0] == (_BYTES, first_constant)
-    codes = make(constants.index((_FIRMWARE_TABLE, b"")))
+    assert reader.constants[0] == (_BYTES, first_constant)
+    codes = make(reader.constants.index((_FIRMWARE_TABLE, b"")))
     for (start, end, flags), code in reversed(list(zip(reader.vipers, codes, strict=True))):
         if code:
             content = content[:start] + _number(len(code) << _LENGTH_SHIFT | flags) + code + content[end:]
