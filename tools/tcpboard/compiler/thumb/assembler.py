@@ -11,6 +11,7 @@ _CODES = "eq ne cs cc mi pl vs vc hi ls ge lt gt le".split()
 OPPOSITES = {code: _CODES[at ^ 1] for at, code in enumerate(_CODES)}
 _BRANCHES = {"b", *(f"b{code}" for code in _CODES)}
 _NAMED = {"ip": 12, "lr": 14, "pc": 15}
+_BLOCK_BYTES = 16  # of the heap
 _PREFETCH = 4  # pc reads this far ahead
 
 # By operands, with r for a register and # for a number: each field's lowest bit, width and unit, and the opcodes.
@@ -81,9 +82,25 @@ def _jump(name: str, distance: int, size: int) -> list[int] | None:
     return rest and [0xD000 | _CODES.index(OPPOSITES[name[1:]]) << 8 | size - 2, *rest]
 
 
+def _without_false_pointers(lines: Sequence[str]) -> list[str]:
+    """The collector scans code too. `movs r0, #1` is 0x2001, the top half of an address in RAM: after a halfword that
+    could be the rest of a block's address, it would keep whatever garbage lies there for good."""
+    result: list[str] = []
+    for line in lines:
+        if line == "movs r0, #0":
+            line = "eors r0, r0"
+        elif re.fullmatch("movs r0, #[1-7]", line):
+            before = next((each for each in reversed(result) if not each.endswith(":")), "bl")
+            if before.partition(" ")[0] in ("bl", "adr", *_BRANCHES) or _encode(before) % _BLOCK_BYTES == 0:
+                result.append("mov r1, r1")
+        result.append(line)
+    return result
+
+
 def assemble(lines: Sequence[str]) -> tuple[bytes, dict[str, int]]:
     """Return the code, and where each label is. Besides instructions there are `.align`, `.word N`, `adr`, and
     `.offset LABEL BASE`, a halfword with the distance to a function."""
+    lines = _without_false_pointers(lines)
     sizes = [0 if line.endswith(":") else 2 if line.startswith(".word") else 1 for line in lines]
     while True:
         labels, places, at = {}, [], 0
