@@ -75,6 +75,17 @@ def test_a_few_bytes_claim_no_chunk(stack):
     assert stack.claimed() == 0 and stack.eval("s.recv(9)") == b"unread"
 
 
+@pytest.mark.parametrize("more", [100, 3000], ids=["within a scrap", "into chunks"])
+def test_unacknowledged_bytes_move_intact_when_a_scrap_is_outgrown(stack, more):
+    peer = accepted(stack)
+    stack.exec("s.send(bytes(range(200)))")
+    peer.send("A", ack=251, window=0)
+    assert stack.eval(f"s.send(b'x' * {more})") == more
+    peer.received()
+    peer.send("A", ack=251)
+    assert b"".join(segment.data for segment in peer.received()) == bytes(range(150, 200)) + b"x" * more
+
+
 @pytest.mark.parametrize("ending", ["FA", "R"])
 def test_a_finished_receiver_claims_only_for_what_is_unread(stack, ending):
     peer = accepted(stack)

@@ -123,6 +123,15 @@ def test_zero_window_is_probed_after_an_rto_and_ever_more_rarely(stack):
     peer.expect("PA", b"ata", seq=102)
 
 
+def test_fin_is_repeated_at_a_zero_window(stack):
+    peer = accepted(stack, window=0)
+    stack.exec("s.close()")
+    stack.advance(1000)
+    assert [(segment.flags, segment.seq) for segment in peer.received()] == [("FA", 101)] * 3
+    peer.send("A")
+    assert peer.state() == "FIN-WAIT-2"
+
+
 def test_zero_window_may_last_while_probes_are_answered(stack):
     peer = accepted(stack, window=0)
     stack.exec("s.send(b'data')")

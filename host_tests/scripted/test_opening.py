@@ -194,6 +194,18 @@ def test_local_address_can_be_specified(stack):
     peer.expect("RA")
 
 
+def test_the_same_four_numbers_cannot_be_used_twice(stack):
+    first = connected(stack, f"{REUSE}s.bind(('', 1234))")
+    again = f"t = socket.socket()\n{REUSE.replace('s.', 't.', 1)}t.bind(('', 1234))\nt.connect(('{PEER}', 40000))"
+    assert (error_of(stack, again), first.state()) == (errno.EADDRINUSE, "ESTABLISHED")
+
+
+def test_a_listener_that_is_not_bound_draws_a_port_and_keeps_it(stack):
+    stack.exec("server = socket.socket(); server.listen()")
+    assert error_of(stack, "server.bind(('', 81))") == errno.EINVAL
+    assert accepted(stack, board_port=stack.eval("server.getsockname()[1]")).board_port >= 49152
+
+
 def test_a_second_listener_fails_and_leaves_the_first_alone(stack):
     listen(stack, setup=set_option("SOL_SOCKET", "SO_REUSEADDR", 1, on="server"))
     assert error_of(stack, f"s = socket.socket()\n{REUSE}s.bind(('', 80))") == errno.EADDRINUSE

@@ -22,6 +22,23 @@ def test_a_timeout_raises_and_keeps_the_bytes(stack, call):
     assert stack.claimed() == 0
 
 
+def test_bytes_that_went_back_are_peeked_at_and_read_in_parts(stack):
+    peer = accepted(stack)
+    peer.send("PA", DATA)
+    assert error_of(stack, "s.settimeout(0.5); s.read(5000)") == errno.ETIMEDOUT
+    stack.exec("room = bytearray(20); s.readinto(memoryview(room)[:10])")
+    assert stack.eval("room") == DATA[:10] + bytes(10)
+    assert stack.eval("s.recv(5, socket.MSG_PEEK), s.recv(5), s.status()['unread']") == (*[DATA[10:15]] * 2, 1235)
+
+
+def test_bytes_that_went_back_count_as_unread_at_close(stack):
+    peer = accepted(stack)
+    peer.send("PA", DATA)
+    assert error_of(stack, "s.settimeout(0.5); s.read(5000)") == errno.ETIMEDOUT
+    stack.exec("s.close()")
+    assert peer.received()[-1].flags == "RA"
+
+
 def test_bytes_that_go_back_leave_out_of_order_data_in_its_place(stack):
     peer = accepted(stack)
     stack.exec("s.settimeout(0.5)")
