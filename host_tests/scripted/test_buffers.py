@@ -77,7 +77,7 @@ def test_a_few_bytes_claim_no_chunk(stack):
 
 @pytest.mark.parametrize("more", [100, 3000], ids=["within a scrap", "into chunks"])
 def test_unacknowledged_bytes_move_intact_when_a_scrap_is_outgrown(stack, more):
-    peer = accepted(stack)
+    peer = accepted(stack, set_option("IPPROTO_TCP", "TCP_NODELAY", 1, on="server"))
     stack.exec("s.send(bytes(range(200)))")
     peer.send("A", ack=251, window=0)
     assert stack.eval(f"s.send(b'x' * {more})") == more
