@@ -299,3 +299,23 @@ def test_getaddrinfo_of_literals(net):
         assert net.eval(f"socket.getaddrinfo({arguments})") == [(family, 1, 0, "", (host, 80))]
     for arguments in "'::1', 80, socket.AF_INET", "'192.0.2.1', 80, socket.AF_INET6", "'::1', 80, 99":
         assert error_of(net, f"socket.getaddrinfo({arguments})") == -2
+
+
+@pytest.mark.source_only
+@pytest.mark.parametrize("step", ["mld.update", "handles.review", "neighbours.forget"])
+def test_a_full_heap_only_delays_an_address(make_net, step):
+    net = make_net()
+    net.cable(False)
+    net.exec(f"""
+nic.ipconfig(autoconf6=True)
+from tcp.ip6 import handles, mld, neighbours
+def fail_once(*_, real={step}):
+    {step} = real
+    raise MemoryError
+""")
+    for event in lambda: net.cable(True), lambda: net.inject(advertisement(prefix())):
+        net.exec(f"{step} = fail_once")
+        event()
+        net.advance(3000)
+    net.inject(IPv6(src=PEER6, dst=SOLICITED) / inet6.ICMPv6EchoRequest())
+    assert net.count("out_of_memory") and net.messages(inet6.ICMPv6EchoReply)[0][IPv6].src == BOARD6

@@ -116,3 +116,11 @@ def test_an_address_that_linux_has_is_a_duplicate(routed):
         print("state", hex(state))
     """
     assert "state 0x40" in interop.start(routed, source).finish()
+
+
+def test_a_program_that_ends_at_once_still_sends_its_datagram(routed):
+    peer = routed.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    peer.bind((PEER6, 9))
+    source = f"socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).sendto(b'bye', ('{PEER6}', 9))"
+    interop.start(routed, source).finish()
+    assert peer.recv(9) == b"bye"

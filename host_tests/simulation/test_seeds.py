@@ -28,10 +28,14 @@ EXERCISED = {
 }
 
 
-@pytest.mark.parametrize("first", range(FIRST, END, BATCH))
-def test_seeds(simulate, first):
+RUNS = [(first, "ipv4") for first in range(FIRST, END, BATCH)]
+RUNS += [(first, "ipv6") for first in range(FIRST, END if os.environ.get("SEEDS") else FIRST + 2 * BATCH, BATCH)]
+
+
+@pytest.mark.parametrize("first, version", RUNS)
+def test_seeds(simulate, first, version):
     count = min(BATCH, END - first)
-    output = simulate("scenario.py", first, count, *["trace"] * bool(os.environ.get("TRACE")))
+    output = simulate("scenario.py", first, count, version, *["trace"] * bool(os.environ.get("TRACE")))
     failed, counters = json.loads(output.splitlines()[-1])
     if failed:
         pytest.fail(f"{output}\nSeeds {failed} failed. Repeat one: make simulate FIRST_SEED={failed[0]} SEEDS=1", False)

@@ -194,5 +194,6 @@ def start_router(network, *options):
     network.run("ip", "address", "add", f"{PEER6}/64", "dev", "tap0", "nodad")
     network.run("ip", "address", "add", f"{ROUTER}/64", "dev", "tap0", "nodad")
     network.sysctl("net.ipv6.conf.all.forwarding", 1)  # or it would tell its neighbours that it is no router
+    network.sysctl("net.ipv6.neigh.tap0.mcast_solicit", 200)  # an emulated board's seconds are longer
     router = "--enable-ra", "--dhcp-range=2001:db8::,ra-only,1h", f"--host-record=six.test,{PEER6}"
     return start_dnsmasq(network, *router, *options)

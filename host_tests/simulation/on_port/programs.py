@@ -143,7 +143,7 @@ class End:
 
 def spawn_pair(client, dialler, server, listener, port, delay=0):
     client.face(server)
-    listener.bind(("0.0.0.0", port))
+    listener.bind(("", port))
     listener.listen(1)
     client.world.spawn(server.run(listener), port)
     client.world.spawn(client.run(dialler, (server.host.address, port), delay), port)

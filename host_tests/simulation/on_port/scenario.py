@@ -1,4 +1,7 @@
-"""Seeded runs: `scenario.py FIRST COUNT [trace]`. The last line printed is the failed seeds and the summed counters."""
+"""Seeded runs: `scenario.py FIRST COUNT [trace] [ipv6]`.
+
+The last line printed is the failed seeds and the summed counters. With `ipv6`, three connections in four use it.
+"""
 
 import json
 import sys
@@ -9,6 +12,7 @@ from world import Faults, Host, World, chance, use_seed
 from programs import End, Watchdog, spawn_pair
 
 OPTIONS = "stamps", "sack", "scaling", "ecn"
+IPV6 = "ipv6" in sys.argv
 
 
 def choose_faults(kind):
@@ -84,12 +88,16 @@ def make_end(host):
 
 
 def start_connection(world, port):
+    if IPV6:
+        start = choice(("192.0.2.", "2001:db8::", "2001:db8::", "2001:db8::"))
+        for host in world.hosts:
+            host.address = start + host.address[-1]
     host = choice(world.hosts)
     (client, dialler), (server, listener) = make_end(host), make_end(host.peer)
     if chance(0.1):  # simultaneous open
         client.face(server)
-        listener.bind(("0.0.0.0", port))
-        dialler.bind(("0.0.0.0", port + 100))
+        listener.bind(("", port))
+        dialler.bind(("", port + 100))
         world.spawn(client.run(dialler, (host.peer.address, port)))
         world.spawn(server.run(listener, (host.address, port + 100)))
     else:
@@ -97,18 +105,19 @@ def start_connection(world, port):
     return client, server
 
 
-def total(world, counter):
-    return sum(host.count(counter) for host in world.hosts)
+def total(world, *counters):
+    return sum(host.count(counter) for host in world.hosts for counter in counters)
 
 
 def judge(world, ends, kind):
     """An error needs a cause: a peer that quit, or a wire so bad that a stack gave up."""
-    gave_up = kind == "harsh" and total(world, "tcp_timeouts") or kind != "perfect" and total(world, "arp_unanswered")
+    unanswered = total(world, "arp_unanswered", "nd_unanswered")
+    gave_up = kind == "harsh" and total(world, "tcp_timeouts") or kind != "perfect" and unanswered
     for end in ends:
         if not (end.quit or end.peer.quit or gave_up):
             assert end.error is None and end.peer.error is None, "an error with no cause"
             assert end.read == end.peer.size, "bytes are missing"
-    if kind == "perfect" and not total(world, "tcp_no_buffer") + total(world, "arp_queue_full"):
+    if kind == "perfect" and not total(world, "tcp_no_buffer", "arp_queue_full", "nd_queue_full"):
         assert not total(world, "tcp_out_of_order"), "a gap on a perfect wire"
 
 
@@ -125,9 +134,11 @@ def describe(world, kind, ends):
 def run(seed):
     use_seed(seed)
     kind = choice(("perfect", "faulty", "faulty", "faulty", "harsh", "harsh"))
-    world = World(near_a_wrap(5000))
+    world = World(near_a_wrap(5000) - 3600 * IPV6)
     world.trace = "trace" in sys.argv
     world.join(make_host(world, "left", "192.0.2.1", kind), make_host(world, "right", "192.0.2.2", kind))
+    if IPV6:
+        world.give_ipv6_addresses(*("2001:db8::" + host.address[-1] for host in world.hosts))
     ends = [end for port in range(choice((1, 1, 2, 3, 6))) for end in start_connection(world, 1000 + port)]
     try:
         world.run(Watchdog(world, ends))

@@ -48,11 +48,22 @@ class Faults:
             setattr(self, name, value)
 
 
+def _is_ipv6(frame):
+    return frame[12] == 0x86
+
+
+def _finds_neighbours(frame):
+    return frame[20] != 6 if _is_ipv6(frame) else frame[13] != 0
+
+
 def _ports(frame):
-    return struct.unpack_from(">HH", frame, 34)
+    return struct.unpack_from(">HH", frame, 54 if _is_ipv6(frame) else 34)
 
 
 def _mark_congestion(frame):
+    if _is_ipv6(frame):
+        frame[15] |= 0x30
+        return
     frame[15] |= 3
     frame[24:26] = b"\0\0"
     frame[24:26] = struct.pack(">H", -sum(struct.unpack_from(">10H", frame, 14)) % 0xFFFF)
@@ -92,13 +103,13 @@ class Host:
         frame = self.frames.outgoing[6 : 6 + length]
         if self.world.trace:
             print("frame", now, self.package, frame[:94].hex(), length)
-        loss = faults.loss if frame[13] == 0 else min(faults.loss, 0.1)  # or few runs would get past ARP
+        loss = min(faults.loss, 0.1) if _finds_neighbours(frame) else faults.loss  # or few runs would get past ARP
         if chance(loss) or faults.outage[0] <= now < faults.outage[1] or len(inbox) >= faults.capacity:
             return
-        if frame[13] == 0:  # IPv4: ARP has no checksum, and a wire's own is not modelled
+        if not _finds_neighbours(frame):  # ARP has no checksum, and a wire's own is not modelled
             if self.world.dead_ports.intersection(_ports(frame)):
                 return
-            if frame[15] & 3 and chance(faults.congestion):
+            if frame[15] & (0x30 if _is_ipv6(frame) else 3) and chance(faults.congestion):
                 _mark_congestion(frame)
             if chance(faults.corruption):
                 frame[random.randrange(length)] ^= random.randint(1, 255)
@@ -166,6 +177,16 @@ class World:
         self.hosts = left.peer, right.peer = right, left
         for host in self.hosts:
             host.nic.active(True)
+
+    def give_ipv6_addresses(self, *addresses):
+        """They are tried out before the run's time begins."""
+        for host, address in zip(self.hosts, addresses):
+            host.nic.ipconfig(addr6=address)
+        for _ in range(6):
+            self.epoch += 600
+            for host in self.hosts:
+                host.poll()
+                host.peer.inbox.clear()
 
     def spawn(self, program, port=None):
         self._programs.append([0, program, port])

@@ -24,7 +24,8 @@ _untold = False  # the layers above have yet to learn of a change
 _told: "list[bytes]" = []  # the usable addresses, as they know them
 
 
-def _changed() -> None:
+def changed() -> None:
+    """Work out all that follows from the addresses."""
     global _untold
     _untold = True
     state.route_known = False
@@ -43,19 +44,19 @@ def _start_probing(own: Own) -> None:
 def add(own: Own) -> None:
     _start_probing(own)
     state.own.append(own)
-    _changed()
+    changed()
 
 
 def remove(own: Own) -> None:
     state.own.remove(own)
-    _changed()
+    changed()
 
 
 def found_duplicate(own: Own) -> None:
     """Section 5.4.5. It is tried again when the link next comes up."""
     count("ip6_duplicate_address")
     own.duplicate, own.usable, own.due = True, False, None
-    _changed()
+    changed()
 
 
 def solicit_routers() -> None:
@@ -80,7 +81,7 @@ def restart() -> None:
         state.own[:] = [Own(link_local)] + kept
     for own in state.own:
         _start_probing(own)
-    _changed()
+    changed()
     mld.update(True)
     solicit_routers()
 
@@ -92,7 +93,7 @@ def _probe(own: Own) -> None:
         return
     if not own.usable:
         own.usable = True
-        _changed()
+        changed()
         mld.update(own is state.own[0])  # the first reports had no source, which routers ignore
     own.due = None
 

@@ -53,6 +53,9 @@ class Hooks:
         if address := handles.address_of(peer):
             neighbours.doubt(address)
 
+    def is_waiting(self) -> bool:
+        return bool(neighbours.waiting)
+
     def send_fragments(self, path: bytearray, protocol: int, buffer: bytearray, length: int) -> None:
         source, destination = handles.address_of(path, LOCAL), handles.address_of(path, PEER)
         if source and destination:
@@ -67,6 +70,7 @@ class Hooks:
 
     def forget_settings(self) -> None:
         state.fixed, state.autoconf = None, True
+        state.use_defaults()
         for own in state.own[1:]:
             autoconf.remove(own)
         for learnt in (state.routers, state.prefixes, state.name_servers):

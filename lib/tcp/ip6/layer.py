@@ -11,13 +11,19 @@ _second = 0
 
 
 def _link_up() -> None:
+    """The next tick does the rest, and so tries again if the heap is full."""
+    global _mac
+    _mac, state.up = b"", True
+    engine.wake_in(0)
+
+
+def _start_over() -> None:
     global _mac
     if ethernet.link:
         ethernet.link.multicast(bool(host.groups))
     neighbours.forget()
     autoconf.restart()
     _mac = bytes(ethernet.mac)
-    state.up = True
 
 
 def _link_down() -> None:
@@ -45,7 +51,7 @@ def _tick() -> None:
     if not state.up:
         return
     if ethernet.mac != _mac:
-        _link_up()
+        _start_over()
     if _second != clock.seconds:
         _second = clock.seconds
         _age()
@@ -57,11 +63,16 @@ def _tick() -> None:
 
 def start(automatic: bool) -> None:
     """Under the lock. If Ctrl-C cuts this short, the next call finishes it."""
-    for jobs, job in ((engine.tasks, _tick), (engine.resets, _link_down), (host.link_ups, _link_up)):
-        if job not in jobs:
-            jobs.append(job)
     state.autoconf = automatic
     autoconf.restart()
+    for jobs, job in (
+        (engine.tasks, _tick),
+        (engine.resets, _link_down),
+        (engine.repairs, autoconf.changed),
+        (host.link_ups, _link_up),
+    ):
+        if job not in jobs:
+            jobs.append(job)
     ethernet.handlers[ethernet.IPV6] = inbound.receive
     if ethernet.link and ethernet.link.maintain():
         _link_up()

@@ -58,7 +58,7 @@ def _doubt_earlier_routers() -> None:
     """The cable may now lead to another network. What no router says again soon goes out of use."""
     for learnt in (state.routers, state.prefixes, state.name_servers):
         learnt.shorten(_UNCONFIRMED_SECONDS)
-    state.mtu = ETHERNET_MTU
+    state.use_defaults()
     for own in state.own:
         if own.automatic:
             own.preferred_until = 0

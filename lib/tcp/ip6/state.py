@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 FOREVER = const(0x1FFFFFFF)  # clock.seconds, in seventeen years
 LEAST_MTU = const(1280)
 ETHERNET_MTU = const(1500)
-USUAL_RETRANSMIT_MS = const(1000)
-USUAL_REACHABLE_SECONDS = const(30)
+_USUAL_RETRANSMIT_MS = const(1000)
+_USUAL_REACHABLE_SECONDS = const(30)
 
 
 def ending(seconds: int) -> int:
@@ -77,8 +77,8 @@ groups: "list[bytes]" = []  # that are listened to
 
 mtu = ETHERNET_MTU
 hop_limit = USUAL_TTL
-retransmit_ms = USUAL_RETRANSMIT_MS
-reachable_seconds = USUAL_REACHABLE_SECONDS
+retransmit_ms = _USUAL_RETRANSMIT_MS
+reachable_seconds = _USUAL_REACHABLE_SECONDS
 narrow_paths: "dict[bytes, tuple[int, int]]" = {}  # by destination: until when, and the MTU
 
 autoconf = True
@@ -86,6 +86,13 @@ preferred = False  # to IPv4, where a name has both
 up = False  # the link has come up
 settling_until = 0  # clock.seconds; until then, an address may be on its way
 route_known = False  # outbound.py may send to its last peer as it did before
+
+
+def use_defaults() -> None:
+    global mtu, hop_limit, retransmit_ms, reachable_seconds
+    mtu, hop_limit = ETHERNET_MTU, USUAL_TTL
+    retransmit_ms, reachable_seconds = _USUAL_RETRANSMIT_MS, _USUAL_REACHABLE_SECONDS
+    narrow_paths.clear()
 
 
 def find(address: bytes) -> "Own | None":

@@ -57,4 +57,4 @@ def unfinished() -> bool:
                 closing.close(connection)
                 output(connection)
             waiting |= connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt + connection.tcb.snd_queued > 0
-    return waiting or arp.is_waiting()
+    return waiting or arp.is_waiting() or host.ipv6 is not None and host.ipv6.is_waiting()
