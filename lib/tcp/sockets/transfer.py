@@ -9,7 +9,7 @@ from ..core import clock, engine, gaps, heap
 from ..core.counters import traffic
 from ..core.errors import EPIPE
 from ..core.hot import hot
-from ..transport import receiving
+from ..transport import receiving, rings
 from ..transport.sending import put
 from ..transport.tcb import SYN_SENT, Connection
 from ..wire.frames import SCRATCH_BYTES, scratch
@@ -104,9 +104,10 @@ def check_stream(connection: Connection, writing: bool, timeout_ms: int) -> "int
 def _peek_large(connection: Connection, length: int) -> bytes:
     try:
         room = bytearray(length)
-    except MemoryError:
-        room = scratch
-    return bytes(memoryview(room)[: receiving.peek(connection, room, 0, min(length, len(room)))])
+        return bytes(memoryview(room)[: receiving.peek(connection, room, 0, length)])
+    except MemoryError:  # a short read will do, and the program may need a large block next
+        rings.forget_spares()
+        return bytes_at(scratch_at, receiving.peek(connection, scratch, 0, SCRATCH_BYTES))
 
 
 @hot

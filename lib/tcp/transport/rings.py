@@ -5,9 +5,12 @@ position in it wraps at 32 KiB. A scrap is a ring with one small chunk, and does
 come from the heap when traffic needs them, and go back to it when the network is quiet.
 """
 
-from micropython import const
+import gc
 
-from ..core import clock
+from micropython import const
+from uctypes import addressof
+
+from ..core import clock, heap
 from ..core.hot import hot
 from ..core.records import new, record, u8, u16, u30
 from ..wire import memory
@@ -26,6 +29,7 @@ _SLOTS = const(32)
 MOST_CHUNKS = const(_SLOTS - 1)  # a queue may begin anywhere in its first chunk
 MOST_BYTES = const(MOST_CHUNKS * CHUNK_BYTES)
 _NEXT = const(1)  # the slot that chains spare rings
+_PROGRAMS_BYTES = const(36_000)  # at the top of the heap, where the program finds its last large block
 
 
 @record
@@ -33,11 +37,13 @@ class _State:
     used_at = u30(0)
     spare_chunks = u16(4)
     filling = u8(6)  # some ring has taken another chunk
+    crowded = u8(7)  # even after a collection, a buffer found room only at the top
 
 
 state = new(_State)
 _chunks: "list[bytearray | None]" = [None] * _SLOTS  # a stack; changing its size would allocate
 _spares: "list[Ring]" = [None, None]  # a chain of rings, and one of scraps
+_top = addressof(bytearray(CHUNK_BYTES)) + gc.mem_free() - _PROGRAMS_BYTES
 
 
 @hot
@@ -68,8 +74,9 @@ def obtain(scrap: bool) -> "Ring":
 
 
 def _new_ring(scrap: bool) -> "Ring":
+    buffer = _new_buffer(SCRAP_BYTES)  # for a ring too, which then lands as low
     try:
-        return [bytearray(SCRAP_BYTES), None] if scrap else [None] * _SLOTS
+        return buffer and ([buffer, None] if scrap else [None] * _SLOTS)
     except MemoryError:
         return None
 
@@ -85,9 +92,15 @@ def recycle(ring: "Ring", position: int, scrap: bool) -> None:
     _spares[scrap] = ring
 
 
-def _new_chunk() -> "bytearray | None":
+def _new_buffer(size: int) -> "bytearray | None":
+    """It may live long, so it must not land at the top just because garbage fills the rest."""
     try:
-        return bytearray(CHUNK_BYTES)
+        buffer = bytearray(size)
+        if addressof(buffer) > _top and not state.crowded:
+            heap.pack()
+            buffer = bytearray(size)
+            state.crowded = addressof(buffer) > _top
+        return buffer
     except MemoryError:
         return None
 
@@ -106,7 +119,7 @@ def store(ring: "Ring", position: int, source: "Buffer", at: int, count: int) ->
                 state.spare_chunks -= 1
                 chunk = _chunks[state.spare_chunks]
             else:
-                chunk = _new_chunk()
+                chunk = _new_buffer(CHUNK_BYTES)
                 if not chunk:
                     break
             ring[slot] = chunk
@@ -147,7 +160,7 @@ def moved(ring: "Ring", position: int, count: int, scrap: bool) -> "Ring":
     """Return a new ring that begins with these bytes, which would fit a scrap. Or None, if the heap is full."""
     new_ring = obtain(scrap)
     if new_ring and not new_ring[0]:
-        new_ring[0] = _new_chunk()
+        new_ring[0] = _new_buffer(CHUNK_BYTES)
     if not (new_ring and new_ring[0]):
         return None
     fetch(ring, position, new_ring[0], 0, count)
@@ -159,7 +172,7 @@ def has_spares() -> bool:
 
 
 def forget_spares() -> None:
-    state.spare_chunks = 0
+    state.spare_chunks = state.crowded = 0
     _spares[False] = _spares[True] = None
     for index in range(_SLOTS):
         _chunks[index] = None
