@@ -133,7 +133,9 @@ def _attend(server: "Server") -> None:
     for _ in range(_MOST_CLIENTS):
         try:
             client = [server.listener.accept()[0], b"", b"", 0]
-        except OSError:
+        except OSError as error:
+            if error.errno == errno.ECONNABORTED:  # the interface went down, and the listener stays readable for ever
+                server.close()
             return
         server.drop(_MOST_CLIENTS - 1)
         server.clients.append(client)
