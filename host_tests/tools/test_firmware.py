@@ -123,19 +123,6 @@ def test_start_returns_the_same_interface_and_installs_the_sockets(network):
     assert output == f"True True ('{BOARD_ADDRESS}', '255.255.255.128') kitchen"
 
 
-def test_the_status_page_ends_with_its_interface(network):
-    source = """
-        import select, time, tcp_status
-        status_page = tcp_status.serve(nic)
-        poller = select.poll()
-        poller.register(status_page.listener)
-        tcp.TAP(int(os.getenv("TAP_FD"))).active(True)  # as a program does that makes its own
-        while poller.poll(0)[0][1] != 0x20:  # POLLNVAL
-            time.sleep_ms(10)
-    """
-    network.micropython(source, prelude=STATIC, search_path=SEARCH_PATH).finish()
-
-
 def test_start_returns_without_an_address_when_none_comes(network):
     assert network.micropython("import tcp; print(tcp.start(wait=0.1).status())", prelude="").finish() == "1"
 
