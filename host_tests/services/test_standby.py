@@ -69,3 +69,32 @@ def test_background_work_waits_while_the_program_is_importing(make_stack):
     stack.exec("importing.__exit__(None, None, None)")
     stack.advance(seconds=2)
     assert stack.eval("nic.isconnected()")
+
+
+AT_EVERY_DEPTH = """
+def descend():
+    try:
+        descend()
+    except RuntimeError:
+        pass
+    World.now += 250
+    try:
+        if not engine.busy():
+            engine.poll()
+    except RuntimeError:
+        pass
+    held.append(engine.busy())
+
+held = []
+descend()
+"""
+
+
+def test_work_that_finds_the_c_stack_full_at_any_point_frees_the_lock_and_is_tried_again(make_stack):
+    stack = make_stack(address=None)
+    stack.exec(AT_EVERY_DEPTH, poll=False)
+    assert not any(stack.eval("held", poll=False))
+    assert stack.count("out_of_stack")
+    Server(stack)
+    stack.advance(seconds=70)
+    assert stack.eval("nic.isconnected()")

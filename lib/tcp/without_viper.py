@@ -89,13 +89,18 @@ class Lock:
     """Ctrl-C just as this is taken can leave it held."""
 
     def __enter__(self) -> None:
+        global owner
         began = time.ticks_ms()
         while not acquire(False):  # noqa: F821  (the engine gives these)
             on_contention(began)  # noqa: F821
         try:
             return on_entry()  # noqa: F821
         except BaseException:
-            self.__exit__(BaseException, None, None)
+            try:
+                on_failure(BaseException, None)  # noqa: F821
+            finally:
+                owner = 0
+                release()  # noqa: F821
             raise
 
     def __exit__(self, kind: "type | None", error: "BaseException | None", _trace: object) -> bool:

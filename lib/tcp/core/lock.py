@@ -25,6 +25,7 @@ owner = 0  # on_entry's mark for the thread that holds the lock
 class Lock:
     @micropython.viper
     def __enter__(self: object) -> object:
+        global owner
         if not acquire(False):
             began = time.ticks_ms()
             while not acquire(False):
@@ -34,8 +35,12 @@ class Lock:
             on_entry()
             entered = True
         finally:
-            if not entered:  # Ctrl-C: nothing else would give the lock back
-                self.__exit__(BaseException, None, None)
+            if not entered:  # Ctrl-C, or a full C stack, on which a call of __exit__ would fail too
+                try:
+                    on_failure(BaseException, None)
+                finally:
+                    owner = 0
+                    release()
 
     @micropython.viper
     def __exit__(self: object, kind: object, error: object, trace: object) -> object:
