@@ -111,21 +111,22 @@ class socket(io.IOBase):
         return self
 
     def bind(self, address: "Any") -> None:
-        heap.load("transport.listener")
-        from ..transport import listener
+        heap.load("transport.binding")
+        from ..transport import binding
 
         local, port = addresses.split(address)
         if not self._open().give_way:
-            listener.ask_to_give_way(port)
+            binding.ask_to_give_way(port)
         with engine.lock:
-            listener.bind(self._open(), local, port)
+            binding.bind(self._open(), local, port)
 
     def listen(self, backlog: int = 2) -> None:
-        heap.load("transport.listener")
-        from ..transport import listener
+        heap.load("transport.binding")
+        from ..transport import binding
 
+        heap.unload("transport.binding")
         with engine.lock:
-            listener.listen(self._open(), int(backlog))
+            binding.listen(self._open(), int(backlog))
 
     def accept(self) -> "tuple[socket, tuple[str, int]]":
         if accepted := self._take_pending():

@@ -5,7 +5,7 @@ from ..core.counters import count
 from ..core.hot import hot, warm
 from ..ip import inbound, ipv4
 from ..ip.paths import arrived
-from . import input, prediction, table, time_wait
+from . import input, listener, prediction, table, time_wait
 from .segment import parse, refuse
 from .tcb import Connection
 
@@ -21,16 +21,16 @@ def _receive(length: int) -> None:
 @warm
 def _receive_unconnected() -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
-    listener = table.find_listener(arrived)
+    listening = table.find_listener(arrived)
     record_at = time_wait.find(arrived)
     if record_at >= 0:
         heap.load("transport.time_wait_input")
         from . import time_wait_input
 
-        if time_wait_input.arrive(record_at, listener is not None):
+        if time_wait_input.arrive(record_at, listening is not None):
             return None
-    if listener and listener.arrive:
-        return listener.arrive(listener)
+    if listening:
+        return listener.arrive(listening)
     count("tcp_no_connection")
     refuse()
     return None

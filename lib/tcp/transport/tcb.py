@@ -140,7 +140,6 @@ class Connection:
     # A listener's:
     pending: "list[Connection]" = []  # replaced by listen()
     backlog = 0
-    arrive: "Callable[[Connection], Connection | None] | None" = None
     give_way: "Callable[[], object] | None" = None  # called when another socket wants the port
 
     def __init__(self, words: bytearray) -> None:

@@ -32,7 +32,7 @@ _SHARED = "ip.udp_message", "udp.datagrams", "services.state", "services.probing
 
 LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
-    joined={ROOT: [ROOT], STACK: ["interface", "socket", "transport.listener"]}
+    joined={ROOT: [ROOT], STACK: ["interface", "socket"]}
     # A service that comes and goes is one file, so that its names, which stay, lie below its code in the heap.
     # What it shares with others is named first, and so keeps a file of its own.
     | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")}
