@@ -20,6 +20,7 @@ BEHAVIOUR = (
     "scripted",
     "services",
     "simulation",
+    "test_viper_routines",
 )
 
 
@@ -32,7 +33,9 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     if library.PROFILE != "source":
         left_out = [
-            each for each in items if each.path.parent.name not in BEHAVIOUR or each.get_closest_marker("source_only")
+            each
+            for each in items
+            if {each.path.parent.name, each.path.stem}.isdisjoint(BEHAVIOUR) or each.get_closest_marker("source_only")
         ]
         config.hook.pytest_deselected(items=left_out)
         items[:] = [each for each in items if each not in left_out]

@@ -18,7 +18,7 @@ def changed(function, target, *arguments):
 """
 
 
-@pytest.fixture(scope="session", params=["viper", "interpreted"])
+@pytest.fixture(scope="session", params=["viper", pytest.param("interpreted", marks=pytest.mark.source_only)])
 def evaluate(request):
     """A function that returns an expression's value. changed(f, target, ...) calls f and gives its target."""
     with closing(Stack(setup=IMPORTS, active=False, interpreted=request.param == "interpreted")) as stack:

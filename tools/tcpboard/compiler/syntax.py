@@ -52,7 +52,7 @@ _PLAIN = (
     "module",
     "simple",
 )
-_FIELDS = {kind: tuple(each for each in kind._fields if each not in _PLAIN) for kind in _kinds(ast.AST)}  # type: ignore[attr-defined]
+_FIELDS = {kind: tuple(each for each in kind._fields if each not in _PLAIN) for kind in _kinds(ast.AST)}
 _FIELDS |= dict.fromkeys((ast.Constant, ast.Global, ast.Nonlocal), ())
 
 
