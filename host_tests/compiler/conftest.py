@@ -21,13 +21,14 @@ class Package:
         self.folder, self.plan = folder, plan
         self.files = CORE | {"__init__.py": ""} | {path: textwrap.dedent(text) for path, text in files.items()}
 
-    def translate(self, profile="fast", architecture="armv6m", **options):
-        return compiler.translate(
-            self.files, compiler.Variant(profile, architecture, stock_viper=True), self.plan, **options
-        )
+    def translate(self, profile="fast", architecture="armv6m", stock_viper=True, **options):
+        variant = compiler.Variant(profile, architecture, stock_viper=stock_viper)
+        return compiler.translate(self.files, variant, self.plan, **options)
 
-    def output(self, program, profile):
-        for path, text in (self.files if profile == "source" else self.translate(profile).files).items():
+    def output(self, program, profile, stock_viper=True):
+        """Without `stock_viper` it is lowered as for the build's own ARM code, though mpy-cross still compiles it."""
+        files = self.files if profile == "source" else self.translate(profile, stock_viper=stock_viper).files
+        for path, text in files.items():
             target = self.folder / profile / "tcp" / path
             target.parent.mkdir(parents=True, exist_ok=True)
             target.with_suffix(".mpy").write_bytes(compile_text(text, f"tcp/{path}", library.architecture()))
@@ -43,8 +44,8 @@ class Package:
         """Return what the program prints, which must be the same for the source and the builds."""
         expected = self.output(program, "source")
         assert expected
-        for profile in compiler.PROFILES:
-            assert self.output(program, profile).splitlines() == expected.splitlines(), profile
+        for build in (("small", True), ("fast", True), ("fast", False)):
+            assert self.output(program, *build).splitlines() == expected.splitlines(), build
         return expected.strip()
 
 

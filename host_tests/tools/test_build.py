@@ -3,6 +3,7 @@
 import functools
 import json
 import runpy
+import struct
 import subprocess
 import types
 
@@ -10,8 +11,8 @@ import pytest
 
 from support import library as support_library
 from support.network import BOARD_ADDRESS
-from tcpboard import boards, bundle, cli, compiler, mip_package, paths
-from tcpboard.compiler import PROFILES, Variant, freezing
+from tcpboard import boards, bundle, cli, compiler, mip_package, paths, unix_port
+from tcpboard.compiler import PROFILES, Variant, container, freezing
 from tcpboard.compiler.plan import Plan
 from tcpboard.errors import ToolError
 
@@ -43,9 +44,37 @@ def test_the_library_builds_for_every_architecture(profile):
 
 
 @pytest.mark.parametrize("profile", PROFILES)
+def test_no_machine_code_looks_like_a_pointer_into_an_rp2040s_heap(profile):
+    for name, content in bundle.build(Variant(profile, "armv6m"))[0].items():
+        for code in container.viper_code(content) if name.endswith(".mpy") else ():
+            words = struct.unpack_from(f"<{len(code) // 4}I", code)
+            assert [word for word in words if word in range(0x20000000, 0x20042000, 16)] == [], name
+
+
+@pytest.mark.parametrize("profile", PROFILES)
 def test_no_armv6m_code_needs_an_aligned_literal(profile):
     files, _ = bundle.build(Variant(profile, "armv6m", stock_viper=True))
     assert [name for name, content in files.items() if name.endswith(".mpy") and freezing.has_literal(content)] == []
+
+
+@pytest.mark.parametrize("architecture", ["xtensawin", "rv32imc"])
+@pytest.mark.parametrize("profile", PROFILES)
+def test_an_esp32_loads_all_its_machine_code_at_the_start(profile, architecture):
+    files, _ = bundle.build(Variant(profile, architecture))
+    native = {name for name, content in files.items() if name.endswith(".mpy") and content[2] >> 2}
+    names = {line.split()[0]: line.split()[3] for line in files[bundle.NAMES_FILE].decode().splitlines()[1:]}
+    sources = {names[name[4:-4].replace("/", ".")].partition(":")[0] for name in native - {"lib/tcp/_stack.mpy"}}
+    early = {f"lib/tcp/{name}.py" for name in ("link/w5500", "link/bus_portable", "core/background_timer")}
+    assert sources <= early | {"lib/tcp/link/bus_rp2.py"}  # which an ESP32 never loads
+
+
+@pytest.mark.parametrize("call", ["tcp.start()", "tcp.W5500(None, None)"])
+def test_a_library_that_does_not_fit_names_the_small_profile(call):
+    variant = Variant("fast", support_library.architecture())
+    bundle.build(variant)
+    command = [unix_port.find(), "-X", "heapsize=40K", "-c", f"import tcp; {call}"]
+    result = subprocess.run(command, env={"MICROPYPATH": f"{bundle.folder(variant)}/lib"}, capture_output=True)
+    assert b"MemoryError: no room for tcp: try flash --profile small" in result.stdout + result.stderr
 
 
 @pytest.mark.parametrize("profile", PROFILES)
@@ -92,7 +121,7 @@ def test_only_a_change_is_built_again(library):
 
 def test_a_damaged_product_is_made_again(library):
     files, _ = bundle.build(FAST)
-    (bundle.folder(FAST) / "lib/tcp/core/clock.mpy").write_bytes(b"M")
+    (bundle.folder(FAST) / "lib/tcp/_clock.mpy").write_bytes(b"M")
     assert bundle.build(FAST) == (files, True)
 
 
@@ -101,12 +130,12 @@ def test_a_removed_source_takes_its_product_with_it(library):
     (library / "__init__.py").write_text("")
     (library / "core" / "clock.py").unlink()
     assert list(bundle.build(FAST)[0]) == ["lib/tcp/__init__.mpy", bundle.NAMES_FILE]
-    assert not list(bundle.folder(FAST).rglob("clock.*"))
+    assert not list(bundle.folder(FAST).rglob("*clock.*"))
 
 
 def test_no_host_path_is_kept_in_the_boards_ram(library):
-    content = bundle.build(FAST)[0]["lib/tcp/core/clock.mpy"]
-    assert b"tcp.core.clock\0" in content
+    content = bundle.build(FAST)[0]["lib/tcp/_clock.mpy"]
+    assert b"tcp._clock\0" in content
     assert b"/" not in content
 
 
@@ -117,9 +146,7 @@ def test_a_compile_error_names_file_and_line(library):
 
 
 def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys):
-    (pasted := tmp_path / "pasted").write_text(
-        '  File "main.py", line 3, in _a\n  File "tcp.core.clock", line 1, in _a\n'
-    )
+    (pasted := tmp_path / "pasted").write_text('  File "main.py", line 3, in _a\n  File "tcp._clock", line 1, in _a\n')
     assert cli.main(["explain", str(pasted), "--profile", "small"]) == 0
     assert (
         capsys.readouterr().out == '  File "main.py", line 3, in _a\n  File "lib/tcp/core/clock.py", line 1, in now\n'

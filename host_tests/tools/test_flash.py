@@ -126,7 +126,20 @@ def test_a_board_keeps_its_profile(plug_in, flash):
     ]:
         output = flash(board.port, *options, status=0 if "--source" in options else 1)  # the stand-in is no RP2040
         assert ("source:" if "--source" in options else f"{profile} profile, armv6m:") in output
-    assert board.files().items() >= bundle.build(Variant("fast", "armv6m"))[0].items()
+
+
+def test_firmware_whose_objects_are_unknown_gets_stock_viper(plug_in, flash):
+    board = plug_in(implementation={"_mpy": ARMV6M})  # with words of 64 bits
+    assert "gets stock viper" in flash(board.port, *PICO, status=1)
+    assert board.files().items() >= bundle.build(Variant("fast", "armv6m", stock_viper=True))[0].items()
+
+
+def test_make_flash_needs_no_network(network, plug_in):
+    board = plug_in()
+    command = ["make", "flash", f"PORT={board.port}", "BOARD=w5500_evb_pico"]
+    result = subprocess.run(network.command(*command), cwd=paths.ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert bundle.BOARD_FILE in board.files()
 
 
 def test_an_image_with_less_heap_gets_the_small_profile(plug_in, flash):

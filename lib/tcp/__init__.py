@@ -24,12 +24,17 @@ except SyntaxError:
 
 from .core import heap  # noqa: E402
 
+_NO_ROOM = "no room for tcp: try flash --profile small"  # on an ESP32, in the RAM for machine code too
+
 
 def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
     """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
-    with heap.packed():
-        from . import interface
-        from .link import w5500
+    try:
+        with heap.packed():
+            from . import interface
+            from .link import w5500
+    except MemoryError:
+        raise MemoryError(_NO_ROOM)
     interface.retire_current()
     w5500.attach(spi, cs, reset, interrupt, portable)
     return interface.Interface(w5500)
@@ -69,8 +74,11 @@ def connections() -> "list[dict[str, object]]":
 
 def __getattr__(name: str) -> "Any":
     if name == "start":
-        with heap.packed():
-            from .board import start
+        try:
+            with heap.packed():
+                from .board import start
+        except MemoryError:
+            raise MemoryError(_NO_ROOM)
         heap.unload("board")  # its code goes when the call has ended
         return start
     try:  # MicroPython comes here for `from tcp import socket` too

@@ -13,7 +13,8 @@ import time
 from .. import boards, bundle, standard_modules, tracebacks
 from ..board_files import BoardFiles, digest
 from ..board_port import BoardError, BoardPort, add_port_argument
-from ..compiler import PROFILES
+from ..board_program import load
+from ..compiler import PROFILES, Variant
 from ..errors import ToolError
 from ..firmware_check import TESTED, Firmware
 
@@ -59,7 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
         board = dataclasses.replace(board, ifconfig=ifconfig or board.ifconfig)
         architecture = None if arguments.source else firmware.architecture
         profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
-        summary = update(files, present, bundle.board_files(board, architecture, profile, arguments.stock_viper))
+        stock_viper = bool(architecture and Variant(profile, architecture).own_code) and (
+            arguments.stock_viper or not has_known_objects(port)
+        )
+        summary = update(files, present, bundle.board_files(board, architecture, profile, stock_viper))
         print(f"{board.title}, {f'{profile} profile, {architecture}' if architecture else 'source'}: {summary}")
         standard_modules.install(port, files)  # only now, since boot.py may get a line that needs the library
         return start(port, install_main(files, arguments.replace_main), arguments.wait)
@@ -102,6 +106,17 @@ def suitable_profile(firmware: Firmware) -> str:
     return "small"
 
 
+def has_known_objects(port: BoardPort) -> bool:
+    """Run the check that the build's own machine code makes as it loads."""
+    load(port, "bind_thumb")
+    try:
+        port.exec("WANTED = [0]; start(0)")
+    except BoardError:
+        print("This firmware lays its objects out in a new way, so it gets stock viper, which is larger and slower.")
+        return False
+    return True
+
+
 def update(files: BoardFiles, present: dict[str, str], wanted: dict[str, bytes]) -> str:
     changed = {path: content for path, content in wanted.items() if present.get(path) != digest(content)}
     stale = [path for path in present if path not in wanted]
@@ -139,7 +154,9 @@ def start(port: BoardPort, default_main: bool, wait: float) -> int:
             time.sleep(0.2)
         address = port.eval("nic.ifconfig()[0]")
     except BoardError as error:
-        reason = error.last_line if error.last_line.startswith(("OSError", "ValueError")) else error.message
+        reason = (
+            error.last_line if error.last_line.startswith(("OSError", "ValueError", "MemoryError")) else error.message
+        )
         raise ToolError(
             f"The library is installed, but the network does not start. {reason}",
             "Check the board's name and its wiring (docs/boards.md), or run `tcpboard doctor`.",

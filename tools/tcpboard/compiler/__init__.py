@@ -36,7 +36,7 @@ class Variant:
     @property
     def as_source(self) -> "Variant":
         """A variant with the same source, which then only compiles differently."""
-        if self.profile == "fast" and self.architecture in _NO_LATE_VIPER:
+        if self.architecture in _NO_LATE_VIPER:
             return replace(self, architecture=_NO_LATE_VIPER[0], stock_viper=True)
         return replace(self, architecture="armv6m", stock_viper=not self.own_code)
 
@@ -65,6 +65,8 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
+    if variant.architecture in _NO_LATE_VIPER:
+        plan = plan.with_all_viper_early(program)
     units = Units(program, plan, flat=not variant.inspectable)
     known = layouts.read(program)
     for unit, members in units.members.items():

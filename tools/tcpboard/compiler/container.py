@@ -17,7 +17,7 @@ def _number(value: int) -> bytes:
 class _Reader:
     def __init__(self, content: bytes) -> None:
         self.content, self.at = content, _HEADER_BYTES
-        self.vipers: list[tuple[int, int, int]] = []  # where each starts and where its code ends, and its flags
+        self.vipers: list[tuple[int, int, int, bytes]] = []  # where each starts and ends, its flags, and its code
         self.outermost: list[bytes] = []  # the code of the functions that the module itself makes
         name_count, constant_count = self.number(), self.number()
         for _ in range(name_count):
@@ -52,7 +52,7 @@ class _Reader:
         code = self.take(head >> _LENGTH_SHIFT)
         self.outermost += [code] * (depth == 1)
         if head & _KIND_BITS == _VIPER:
-            self.vipers.append((start, self.at, head & (_KIND_BITS | _HAS_CHILDREN)))
+            self.vipers.append((start, self.at, head & (_KIND_BITS | _HAS_CHILDREN), code))
         if head & _KIND_BITS != _BYTECODE:
             self.number()  # a viper function's flags, or where a native one has its prelude
         for _ in range(self.number() if head & _HAS_CHILDREN else 0):
@@ -61,6 +61,10 @@ class _Reader:
 
 def functions(content: bytes) -> list[bytes]:
     return _Reader(content).outermost
+
+
+def viper_code(content: bytes) -> list[bytes]:
+    return [code for _, _, _, code in _Reader(content).vipers]
 
 
 def frame_words(bytecode: bytes) -> int:
@@ -79,7 +83,7 @@ def replace_viper(content: bytes, first_constant: bytes, make: Callable[[int], S
     reader = _Reader(content)
     assert reader.constants[0] == (_BYTES, first_constant)
     codes = make(reader.constants.index((_FIRMWARE_TABLE, b"")))
-    for (start, end, flags), code in reversed(list(zip(reader.vipers, codes, strict=True))):
+    for (start, end, flags, _), code in reversed(list(zip(reader.vipers, codes, strict=True))):
         if code:
             content = content[:start] + _number(len(code) << _LENGTH_SHIFT | flags) + code + content[end:]
     return content

@@ -2,10 +2,10 @@
 
 import fnmatch
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .program import ROOT, Program
-from .syntax import Refusal
+from .syntax import Refusal, is_viper, walk
 
 STACK = "_stack"  # the unit that stays loaded
 _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
@@ -20,6 +20,12 @@ class Plan:
 
     def is_public(self, module: str) -> bool:
         return _matches(module, self.public)
+
+    def with_all_viper_early(self, program: Program) -> "Plan":
+        """Return a plan in which each module with hand-written viper loads as the interface starts."""
+        late = [name for name, each in program.modules.items() if any(map(is_viper, walk(each.body)))]
+        stack = [*self.joined.get(STACK, ()), *(name for name in late if name and not self.is_early(name))]
+        return replace(self, joined={**self.joined, STACK: stack}) if stack else self
 
     def moves_data(self, module: str) -> bool:
         return _matches(module, self.data_path)

@@ -82,7 +82,7 @@ def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[
 
 
 def dissolve(program: Program, unit_of: Mapping[str, str], exported: Collection[str]) -> None:
-    """Do without the global for a constant of bytes, or for a layout that one view uses, within one file."""
+    """Do without the global for a constant of text or bytes, or for a layout that one view uses, within one file."""
     users: dict[str, list[tuple[str, bool]]] = defaultdict(list)  # the unit, and whether it is as that loads
     for module in program.modules.values():
         loading = set(syntax.in_scope(module.body))
@@ -94,7 +94,7 @@ def dissolve(program: Program, unit_of: Mapping[str, str], exported: Collection[
         symbol = program.symbols[name]
         if isinstance(node, ast.Assign) and symbol.module is not None and not symbol.mutable and name not in exported:
             unit = unit_of[symbol.module]
-            is_text = isinstance(node.value, ast.Constant) and isinstance(node.value.value, bytes)
+            is_text = isinstance(node.value, ast.Constant) and isinstance(node.value.value, (bytes, str))
             is_layout = any(syntax.note(each, "field") for each in syntax.children(node.value))
             if is_text and {each for each, _ in users[name]} == {unit} or is_layout and users[name] == [(unit, True)]:
                 values[name] = node.value

@@ -35,6 +35,8 @@ def start(address: int) -> None:
     known = known and read(id(names))[1] >> 3 == len(names) and read(id(sample))[1] >> 3 == 1
     if not (known and id("read") in (items(sample)[0], items(sample)[2])):
         raise ImportError("flash with --stock-viper")
+    if not address:  # `tcpboard flash` only asks
+        return
 
     firmware, table, slots = read(read(address)[1], 64), read(address + 8, len(wanted)), items(names)
     first, missing = read(id(names))[3], {}

@@ -69,6 +69,7 @@ def choose(body: list[ast.stmt], mutable: Collection[str], exported: Collection[
 class File:
     text: str  # for mpy-cross
     lines: list[str]  # of the block, from its table on
+    keys: list[str]  # of the table's entries
     stubs: list[list[str] | None]  # for each viper function after the block's own; None leaves it as it is
 
     def finish(self, compiled: bytes) -> bytes:
@@ -115,7 +116,7 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     stubs = [note(each, "stub") for each in _vipers_in_order(body)]
     at = next(at for at, each in enumerate(body, 1) if note(each, "mark"))
     body[at:at] = _header(body, at, keys)
-    return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], stubs)
+    return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], keys, stubs)
 
 
 def _to_check(entrances: list[Code], codes: Mapping[str, Code]) -> set[str]:
