@@ -119,8 +119,8 @@ class Writer:
     NUMBERS = "0 1 2 7 8 31 100 255 256 300 511 1023 4380 -1 -8 -300 65535".split()
     PLACES = "data[3] data[40] data[a&63] ptr16(buffer)[1] ptr16(buffer)[40] ptr16(buffer)[b&31]".split()
     NUMBER_FORMS = (
-        "(N + N);(N - N);(N & N);(N | N);(N ^ N);(N >> 3);((N & 255) << (N & 3));((N & 255) * (N & 63));(N // 7);(N % 7)"
-        ";(0 - N);(N ^ -1);(N if T else N);(N or N);(N and N);int(T);(e := N & 1023);int(fail_at(N & 31, 3))"
+        "(N + N);(N - N);(N & N);(N | N);(N ^ N);(N >> 3);((N & 255) << (N & 3));((N & 255) * (N & 63));(N // 7)"
+        ";(N % 7);(0 - N);(N ^ -1);(N if T else N);(N or N);(N and N);int(T);(e := N & 1023);int(fail_at(N & 31, 3))"
         ";int(level);int(table[N & 3])"
     ).split(";")
     TEST_FORMS = (
