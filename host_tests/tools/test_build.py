@@ -98,7 +98,7 @@ def test_a_build_with_every_name_shortened_serves_a_program(network, profile, mo
         peer, _ = listener.accept()
         peer.write(peer.read(30000) + peer.readline())
         print(peer.status()["state"], tcp.counters().get("internal_error"))
-        for name in {[name for name in modules if not name.endswith("bus_rp2")]!r}:
+        for name in {[name for name in modules if "bus_rp2" not in name]!r}:
             __import__(name)
         """,
         prelude="",

@@ -6,16 +6,12 @@ stays low until the next call here, which the next background tick makes at the 
 Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5 and 4.4.
 """
 
-import sys
 from array import array
 
-import _rp2  # type: ignore[import-not-found, unused-ignore]  # all of rp2 but its assembler, which takes 1,300 bytes
 import micropython
-import uctypes
 from micropython import const
 
 from ..core.counters import count
-from ..wire import memory
 from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
 from .w5500_registers import HEADER_BYTES, LENGTH_AT
 
@@ -23,11 +19,9 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from machine import SPI, Pin
-
     from ..core.pointers import object, ptr8, ptr32, uint
 
-# The words of _bus: addresses, and what to write there.
+# In `words`: addresses and what to write there, which bus_rp2_setup.py fills in, and then the state.
 _SPI = const(0)
 _SELECT = const(1)  # GPIO_OUT_CLR
 _DESELECT = const(2)  # GPIO_OUT_SET
@@ -58,49 +52,17 @@ _COUNT = const(2)
 _CONTROL_AND_START = const(3)
 _CONTROL = const(4)
 
-_DMA_BASE = const(0x50000000)
 _PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a few bytes take at 100 kHz
 
-_bus = array("I", (0,) * _WORDS)
+words = array("I", (0,) * _WORDS)
 _spare = bytearray(BUFFER_BYTES)
-_channels: "tuple[Any, ...]" = ()  # of rp2.DMA, whose stubs lack its attributes
-
-
-def attach(spi: "SPI", select: "Pin") -> None:
-    """Raise ValueError or OSError if this is no hardware SPI and plain pin, or no DMA channel is free."""
-    global _channels
-    pin = int(str(select).split("(GPIO")[-1].split(",")[0])
-    if not str(spi).startswith("SPI(") or pin > 31:
-        raise ValueError
-    _channels = _channels or (_rp2.DMA(), _rp2.DMA(), _rp2.DMA())
-    sender, receiver, copier = _channels
-    rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
-    request = (24 if rp2350 else 16) + 2 * int(str(spi)[len("SPI(")])
-    _bus[:_RUNNING] = array(
-        "I",
-        (
-            uctypes.addressof(spi),
-            0xD0000020 if rp2350 else 0xD0000018,
-            0xD0000018 if rp2350 else 0xD0000014,
-            1 << pin,
-            uctypes.addressof(sender.registers),
-            sender.pack_ctrl(size=0, inc_write=False, treq_sel=request),
-            uctypes.addressof(receiver.registers),
-            receiver.pack_ctrl(size=0, inc_read=False, treq_sel=request + 1, high_pri=True),
-            uctypes.addressof(copier.registers),
-            copier.pack_ctrl(size=0),
-            1 << (26 if rp2350 else 24),
-            _DMA_BASE + (0x464 if rp2350 else 0x444),
-            1 << sender.channel | 1 << receiver.channel,
-        ),
-    )
-    memory.bulk_copy = _copy
+channels: "list[Any]" = []  # of rp2.DMA, whose stubs lack its attributes
 
 
 @micropython.viper
-def _copy(target: ptr8, source: ptr8, target_at: int, source_at: int, count: int) -> object:
+def dma_copy(target: ptr8, source: ptr8, target_at: int, source_at: int, count: int) -> object:
     """A byte a cycle at any alignment, where viper needs five. `count` is not 0."""
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     channel = ptr32(bus[_COPIER])
     channel[_READ_ADDRESS] = uint(source) + source_at
     channel[_WRITE_ADDRESS] = uint(target) + target_at
@@ -154,7 +116,7 @@ def _finish(bus: ptr32) -> bool:
 
 @micropython.viper
 def register(header: int, value: int, size: int) -> int:
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     if bus[_RUNNING]:
         _finish(bus)
     spi = ptr32(bus[_SPI])
@@ -179,7 +141,7 @@ def register(header: int, value: int, size: int) -> int:
 
 @micropython.viper
 def prefetch(header: int, count: int) -> object:
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     if bus[_RUNNING]:
         _finish(bus)
     _start(bus, _spare, LENGTH_AT, header, count)
@@ -188,7 +150,7 @@ def prefetch(header: int, count: int) -> object:
 
 @micropython.viper
 def read_frame(header: int, count: int, patient: bool) -> bool:
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     if bus[_PREFETCHED] and not patient:
         if ptr32(bus[_RECEIVER])[_CONTROL] & bus[_BUSY]:
             return False
@@ -196,7 +158,7 @@ def read_frame(header: int, count: int, patient: bool) -> bool:
         return False
     if bus[_PREFETCHED]:
         bus[_PREFETCHED] = 0
-        _copy(incoming, _spare, LENGTH_AT, LENGTH_AT, count)
+        dma_copy(incoming, _spare, LENGTH_AT, LENGTH_AT, count)
         return True
     _start(bus, incoming, LENGTH_AT, header, count)
     return bool(_finish(bus))
@@ -204,11 +166,11 @@ def read_frame(header: int, count: int, patient: bool) -> bool:
 
 @micropython.viper
 def write_frame(header: int, count: int, defer: bool) -> bool:
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     if bus[_RUNNING]:
         _finish(bus)
     if defer and bus[_PREFETCHED] == 0:
-        _copy(_spare, outgoing, FRAME_AT, FRAME_AT, count)
+        dma_copy(_spare, outgoing, FRAME_AT, FRAME_AT, count)
         _start(bus, _spare, FRAME_AT, header, count)
         return True
     _start(bus, outgoing, FRAME_AT, header, count)
@@ -219,7 +181,7 @@ def write_frame(header: int, count: int, defer: bool) -> bool:
 @micropython.viper
 def release() -> object:
     """Also empty the receive FIFO, where a transmit-only DMA of another driver leaves bytes."""
-    bus = ptr32(_bus)
+    bus = ptr32(words)
     spi = ptr32(bus[_SPI])
     patience = _PATIENCE << 7  # for a whole frame
     while spi[_STATUS] & _SHIFTING and patience:

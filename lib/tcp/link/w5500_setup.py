@@ -60,7 +60,11 @@ def wire_up(spi: "SPI", select: "Pin", reset_pin: "Pin | None", interrupt: "Pin 
             heap.load("link.bus_rp2")
             from . import bus_rp2
 
-            bus_rp2.attach(spi, select)
+            heap.load("link.bus_rp2_setup")
+            from . import bus_rp2_setup
+
+            heap.unload("link.bus_rp2_setup")
+            bus_rp2_setup.attach(spi, select)
             return bus_rp2
         except (ValueError, OSError, SyntaxError):  # the last where there is no native emitter
             count("bus_without_dma")
