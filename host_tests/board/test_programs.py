@@ -1,4 +1,4 @@
-"""Other people's libraries, unchanged and as source, on the emulated board after its default boot.
+"""Other people's libraries, unchanged, on the emulated board after its default boot.
 
 Each test prints the heap that is left (`pytest -s`), for the table in docs/boards.md.
 """
@@ -17,6 +17,7 @@ from support.firmware_checks import browser
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
 from support.servers import start_broker, start_web_server
 from tcpboard.board_port import BoardError
+from tcpboard.compiler.cross import compile_text
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -191,7 +192,9 @@ def test_verified_https_beside_mqtt_over_tls(boot, network, keys):
 
 
 def test_microdot_over_tls(boot, network, keys, tmp_path):
-    files = MICRODOT | site(0) | {name: (keys / name).read_bytes() for name in ("cert.der", "key.der")}
+    """Compiling Microdot on the board would leave no block for TLS's buffers, so it is compiled here."""
+    compiled = {name[:-2] + "mpy": compile_text(text, name, "armv6m") for name, text in MICRODOT.items()}
+    files = compiled | site(0) | {name: (keys / name).read_bytes() for name in ("cert.der", "key.der")}
     board = boot(TLS_PROFILE, TLS_IMAGE, files)
     server = board.start("""
         import asyncio, ssl, web_app

@@ -128,7 +128,8 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
                 return (({first_byte - 1} - ticks) % 2**32).to_bytes(4, "big")
 
         def warm_up():  # buffers grow with the traffic, so let both queues fill
-            for _ in range({WARM_UP // 16384}):
+            echo(peer, 16384, (4096,))
+            for _ in range({WARM_UP // 16384 - 1}):
                 time.sleep_ms(100)
                 peer.write(peer.read(16384))
 
