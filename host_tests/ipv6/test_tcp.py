@@ -1,6 +1,7 @@
 """TCP over IPv6."""
 
 import errno
+import math
 import os
 
 import pytest
@@ -63,6 +64,16 @@ def test_the_mss_allows_for_the_longer_header(net, options, mss):
 def test_the_mss_follows_the_mtu_that_a_router_names(make_net):
     peer = accepted(make_net().configure(ICMPv6NDOptMTU(mtu=1400)))
     assert peer.syn.options["MSS"] == peer.status()["mss"] == 1340
+
+
+def test_a_full_window_fits_the_chip(net):
+    peer, largest = accepted(net, stamps=True, rtt=1), 0
+    for _ in range(40):
+        peer.send("A", bytes(1428))
+        net.eval("s.recv(2000)")
+        largest = max([largest] + [each.window for each in peer.received()])
+    headers, unreleased = 2 + 14 + 40 + 32, 256
+    assert 14000 < largest <= 16384 - unreleased - headers * math.ceil(largest / 1428)
 
 
 def test_an_active_open_goes_through_the_router(net):

@@ -151,12 +151,13 @@ def listen(net, host="::", port=80, name="server"):
     net.exec(f"{name}.bind(({host!r}, {port}))\n{name}.listen(200)")
 
 
-def accepted(net, **options):
+def accepted(net, rtt=0, **options):
     peer = Peer6(net, **options)
     if not net.eval("'server' in globals()"):
         listen(net)
     peer.send("SEC" if peer.ecn else "S")
     peer.syn = peer.expect("SAE" if peer.ecn else "SA", ack=peer.seq)
+    net.advance(rtt)
     peer.send("A")
     net.exec(f"{peer.name}, remote = server.accept()\n{peer.name}.setblocking(False)")
     return peer

@@ -15,6 +15,7 @@ from micropython import const
 from ..core import clock, engine
 from ..core.hot import hot, warm
 from ..core.records import new, record, u16, u30
+from ..ip.paths import IPV6_NET, LOCAL
 from . import rings
 from .rings import CHUNK_BYTES, SCRAP_BYTES, chunks_for
 from .segment import LARGEST_MSS
@@ -27,6 +28,7 @@ LEAST_CHUNKS = const(4)
 _MODEST = const(3)
 _KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
 _BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
+_IPV6_BURST = const(15120)  # with the longer headers
 _IDLE_MS = const(500)
 _SECONDS_OF_PLENTY = const(3)  # between looks at a roomy heap: each takes 8 to 35 ms on an RP2040
 
@@ -86,7 +88,7 @@ def possible_window(connection: "Connection") -> int:
         capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
     window = capacity - tcb.rcv_queued
     if tcb.near or not tcb.srtt:
-        window = min(window, _BURST)
+        window = min(window, _IPV6_BURST if connection.words[LOCAL] == IPV6_NET else _BURST)
     if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
         return window
     return tcb.rcv_wnd
