@@ -3,6 +3,7 @@
 The last line printed is the failed seeds and the summed counters. With `ipv6`, three connections in four use it.
 """
 
+import hashlib
 import json
 import sys
 from random import choice, randint
@@ -36,12 +37,29 @@ def near_a_wrap(reach):
     return (choice((1 << 29, 1 << 30, 1 << 31, 1 << 32)) - randint(0, choice((2, reach)))) & 0xFFFFFFFF
 
 
+class NearAWrap:
+    """Stands in for hashlib, so that the first initial sequence number for each pair of ends is just below a wrap."""
+
+    def __init__(self, clock):
+        self.clock, self.seen = clock, set()
+
+    def sha256(self, data):
+        if data in self.seen:
+            return hashlib.sha256(data)
+        self.seen.add(data)
+        return self
+
+    def digest(self):
+        ticks = (int.from_bytes(self.clock.origin, "big") + self.clock.now) * 250  # which the stack adds
+        return ((near_a_wrap(30_000) - ticks) % (1 << 32)).to_bytes(4, "big")
+
+
 def make_host(world, package, address, kind):
     buffers = choice((4, 6, 8, 16, 48, 48, 128)) * 1024
     host = Host(world, package, address, choose_faults(kind), buffers=buffers)
-    opening, sequence_at = host.module("transport.opening"), host.module("transport.tcb").SND_UNA
+    opening = host.module("transport.opening")
     host.clock.origin[:] = ((near_a_wrap(3000) - world.epoch % (1 << 29)) % (1 << 32)).to_bytes(4, "big")
-    offer_options, send_syn, begun = opening.offer_options, opening.send_syn, []
+    offer_options = opening.offer_options
 
     def offer_some(connection):
         offer_options(connection)
@@ -49,14 +67,7 @@ def make_host(world, package, address, kind):
             if chance(0.2):
                 setattr(connection.tcb, name, 0)
 
-    def start_near_a_wrap(connection):
-        if connection not in begun:
-            begun.append(connection)
-            if all(other.words[12:16] != connection.words[12:16] for other in begun[:-1]):
-                connection.words[sequence_at : sequence_at + 4] = near_a_wrap(30_000).to_bytes(4, "big")
-        send_syn(connection)
-
-    opening.offer_options, opening.send_syn = offer_some, start_near_a_wrap
+    opening.offer_options, opening.hashlib = offer_some, NearAWrap(host.clock)
     return host
 
 
