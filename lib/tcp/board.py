@@ -18,10 +18,13 @@ def make_nic() -> "Any":
     tap = hasattr(os, "getenv") and os.getenv("TAP_FD")
     if tap:  # the Unix port, under `tcpboard run`
         return TAP(int(tap))
+    programs_own = "tcp_board" in sys.modules  # then it may have changed a setting there
     try:
         import tcp_board as board  # type: ignore[import-not-found]
     except ImportError:
         raise ImportError("no /lib/tcp_board.py: run `tcpboard flash --board NAME`, or on a PC `tcpboard run`")
+    if not programs_own:
+        del sys.modules["tcp_board"]
     from machine import SPI, Pin
 
     wires: "dict[str, Any]" = {"sck": Pin(board.SCK), "mosi": Pin(board.MOSI), "miso": Pin(board.MISO)}

@@ -10,6 +10,7 @@ from .sockets import addresses, stream
 from .sockets.constants import AF_INET as AF_INET
 from .sockets.constants import AF_INET6, IPPROTO_ICMP, IPPROTO_TCP, IPPROTO_UDP, SOCK_RAW
 from .sockets.constants import SO_REUSEADDR as SO_REUSEADDR
+from .sockets.constants import SO_YIELD as SO_YIELD
 from .sockets.constants import SOCK_DGRAM as SOCK_DGRAM
 from .sockets.constants import SOCK_STREAM as SOCK_STREAM
 from .sockets.constants import SOL_SOCKET as SOL_SOCKET

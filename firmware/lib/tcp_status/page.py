@@ -1,4 +1,7 @@
-"""Reading a request, and making the page. This leaves RAM after each call, so it keeps no state of its own."""
+"""Reading a request, and making the page. This leaves RAM after each call, so it keeps no state of its own.
+
+MicroPython keeps every string of up to ten characters for good, so the short ones here are cut from longer ones.
+"""
 
 import errno
 import gc
@@ -24,7 +27,9 @@ _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="view
 body{font:16px system-ui;max-width:46em;margin:2em auto;padding:0 1em}h2{font-size:1.1em;margin:1.6em 0 .3em}
 table{border-collapse:collapse;width:100%%}td,th{text-align:left;padding:.25em .8em .25em 0;border-top:1px solid #8884}
 </style><h1>%s</h1>"""
-_COLUMNS = ("local", "remote", "state", "unread", "unacknowledged")
+_SUMMARY = "Address,Netmask,Gateway,DNS,MAC,Link,Connections,Free heap".split(",")
+_COLUMNS = "local remote state unread unacknowledged".split()
+_ENTITIES = '&&amp; <&lt; >&gt; "&quot;'.split()  # each after its character
 _STATES = {0x10: "deprecated", 0x30: "preferred", 0x40: "duplicate"}  # of an IPv6 address
 
 
@@ -32,10 +37,12 @@ def escape(value: object) -> str:
     if isinstance(value, tuple):
         value = ("[%s]:%s" if ":" in value[0] else "%s:%s") % value
     text = "" if value is None else str(value)
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace('"', "&quot;")
+    for entity in _ENTITIES:
+        text = text.replace(entity[0], entity[1:])
+    return text
 
 
-def _table(title: str, rows: "Iterable[Iterable[object]]", heading: "tuple[str, ...]" = ()) -> str:
+def _table(title: str, rows: "Iterable[Iterable[object]]", heading: "Iterable[str]" = ()) -> str:
     parts = ['<h2>%s</h2><table id="%s">' % (title, title.lower())]
     if heading:
         parts.append("<tr><th>" + "<th>".join(heading))
@@ -49,19 +56,10 @@ def _ipv6_table(addresses: "list[tuple[str, int, int, int]]") -> str:
 
 
 def page(nic: "Any") -> str:
-    address, mask, gateway, dns = nic.ifconfig()
     connections = tcp.connections()
     gc.collect()
-    summary = (
-        ("Address", address),
-        ("Netmask", mask),
-        ("Gateway", gateway),
-        ("DNS", dns),
-        ("MAC", nic.config("mac").hex(":")),
-        ("Link", "up" if nic.status() else "down"),
-        ("Connections", len(connections)),
-        ("Free heap", "%d bytes" % gc.mem_free()),
-    )
+    mac, link = nic.config("mac").hex(":"), "up" if nic.status() else "down"
+    summary = zip(_SUMMARY, nic.ifconfig() + (mac, link, len(connections), "%d bytes" % gc.mem_free()))
     name = escape(nic.config("hostname"))
     return (
         _HEAD % (name, name)

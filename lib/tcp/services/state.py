@@ -58,6 +58,7 @@ class _Mdns(Service):
 
 client = _Dhcp()
 responder = _Mdns()
+del Service.__init__, _Dhcp.__init__, _Mdns.__init__  # their code has done its job
 
 
 def drop_lease() -> None:
