@@ -105,19 +105,18 @@ def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
 
 
 def case_the_mac_is_stable_local_and_the_boards_own():
-    from tcp import interface
 
     class Board:
         identity = b"one"
         unique_id = staticmethod(lambda: Board.identity)
 
     net = Cabled()
-    interface.machine = Board
+    sys.modules["machine"] = Board
     macs = []
     for Board.identity in (b"one", b"two", b"one"):
         net.plug_in()
         macs.append(net.nic.config("mac"))
-    interface.machine = machine
+    sys.modules["machine"] = machine
     assert macs[0] == macs[2] != macs[1] and all(mac[0] & 3 == 2 for mac in macs)
 
 

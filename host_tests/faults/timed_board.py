@@ -5,7 +5,6 @@ import sys
 from faults import floods
 from support import w5500_model
 from support.cabled import Cabled, counted
-from tcp import interface
 
 
 class Timer:
@@ -36,7 +35,7 @@ class Board(Cabled):
             Pin = w5500_model.Pin
 
         machine.Timer = Timer
-        sys.modules["machine"] = interface.machine = machine
+        sys.modules["machine"] = machine
         self.ticked_at = 0
         super().__init__(timer=None)
 

@@ -7,6 +7,7 @@ from support.dhcp_server import Server
 from support.scripted import PEER
 
 TRANSIENT = "dhcp dhcp_message probing link_local mdns mdns_records dns_message lookup adverts settings status".split()
+TRANSIENT.append("lifecycle")
 
 
 def loaded(stack):

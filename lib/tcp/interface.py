@@ -1,12 +1,9 @@
 """The network interface, with the methods of network.WIZNET5K and network.LAN.
 
 The stack has one interface at a time. Making another, as a script that is run again does, ends the first.
+This file stays in RAM, so it has only what runs often. The rest is in lifecycle.py and settings.py.
 """
 
-import hashlib
-import os
-
-import machine
 from micropython import const
 
 from .core import clock, engine, heap
@@ -16,6 +13,7 @@ from .link import ethernet
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .services.state import Advert
@@ -45,7 +43,11 @@ def retire_current() -> None:
 
 
 class Interface:
+    _link: "Any"
+    _poller: "Callable[[], int]"
+    _bus: str
     hostname = "micropython"
+    _replaced = False
     _active = False
     _cable = False
     _lends_mode_0 = False  # tcp.start() chose SPI mode 3, which the program's other devices do not expect
@@ -63,100 +65,21 @@ class Interface:
 
     def __init__(self, link: "Any") -> None:
         global current
-        self._link = link
-        self._poller = link.receive
-        self._bus = str(getattr(link, "spi", ""))  # machine.SPI tells its settings only in its repr
-        seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
-        with engine.lock:
-            ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
-            ethernet.forget_address()
-            host.configure(host.ANY, host.ANY, host.ANY)
-            host.dns = ()
-            if host.ipv6:
-                host.ipv6.forget_settings()
-            current = self
+        heap.load("lifecycle")
+        from .lifecycle import adopt
+
+        adopt(self, link, current)
+        current = self
 
     def active(self, wanted: "bool | None" = None) -> "bool | None":
         if wanted is None:
             return self._active
-        if not wanted:
-            self._stop()
-        else:
-            self._start()
+        if not (wanted and self._active and self._running):  # libraries say it again and again
+            heap.load("lifecycle")
+            from .lifecycle import activate
+
+            activate(self, wanted)
         return None
-
-    def _check_current(self) -> None:
-        if self is not current:
-            raise OSError("a newer interface has replaced this one")
-
-    # Ctrl-C can cut these two short, so each finishes whatever either has left half done.
-
-    def _start(self) -> None:
-        self._check_current()
-        with engine.lock:
-            if not self._active:
-                ethernet.link = self._link
-                engine.release_bus = self._link.release
-                self._link.start()
-                self._activated_at = clock.now
-                if self._poller not in engine.pollers:
-                    engine.pollers.insert(0, self._poller)
-                self._active = True
-                self._publish()
-                self._tick()
-        if self._timer is not False and not self._running:
-            with heap.packed():
-                if hasattr(machine, "Timer"):
-                    from .core import background_timer as background
-                else:
-                    from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
-            self._background = background
-            background.stop()
-            background.start(self._link, self._timer)
-            self._running = True
-
-    def _stop(self) -> None:
-        if self is not current:
-            return
-        with engine.lock:
-            if self._poller in engine.pollers:
-                for reset in reversed(engine.resets):  # from the top layer down
-                    reset()
-                self._active = self._cable = False
-                self._publish()
-                self._stop_dhcp()
-                self._link.stop()
-                engine.pollers.remove(self._poller)
-            ethernet.link = None
-        self._stop_background()
-
-    def _stop_background(self) -> None:
-        self._running = False
-        if self._background:
-            self._background.stop()
-
-    def _publish(self, starting_dhcp: bool = False) -> None:
-        """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
-        answered = self._active and self._named and self._wants_mdns
-        if not self._standby and (answered or starting_dhcp):
-            with heap.packed():  # from the bottom up, to spare the C stack
-                from .udp import datagrams  # noqa: F401, I001
-                from .services import state, standby  # noqa: F401
-            self._standby = standby
-        if self._standby:
-            self._standby.publish(self.hostname, answered, self._adverts)
-
-    def _start_dhcp(self) -> None:
-        self._activated_at = clock.now  # if the heap or the stack is too short, a later tick tries again
-        self._named = True
-        self._publish(True)
-        self._standby.start_dhcp()
-        self._dhcp_runs = True
-
-    def _stop_dhcp(self, keep_address: bool = False) -> None:
-        self._dhcp_runs = False
-        if self._standby and self._wants_dhcp:
-            self._standby.stop_dhcp(keep_address)
 
     def _tick(self) -> None:
         host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
@@ -173,7 +96,11 @@ class Interface:
             heap.unload("settings")
         if self._wants_dhcp and not self._dhcp_runs and cable:
             if clock.since(self._activated_at) >= _DHCP_DELAY_MS and not heap.loading:
-                self._start_dhcp()
+                self._activated_at = clock.now  # if the heap or the stack is too short, a later tick tries again
+                heap.load("lifecycle")
+                from .lifecycle import start_dhcp
+
+                start_dhcp(self)
 
     def _has_address(self) -> bool:
         """A link-local one, which is taken for lack of a lease, does not count."""
@@ -192,28 +119,11 @@ class Interface:
     def ifconfig(self, settings: "Any" = None) -> "tuple[str, ...] | None":
         if settings is None:
             return tuple(map(host.show, (host.address, host.mask, host.gateway, (host.dns or (host.ANY,))[0])))
-        if settings == "dhcp":
-            self._load_settings()
-            from .settings import wait_for_lease
+        heap.load("lifecycle")
+        from .lifecycle import ifconfig
 
-            wait_for_lease(self)
-            return None
-        addresses: "list[Any]" = [host.parse(text) if isinstance(text, str) else None for text in settings]
-        if len(addresses) != 4 or None in addresses:
-            raise ValueError("expected (address, mask, gateway, dns), each like '192.0.2.1'")
-        self._set_address(*addresses[:3])
-        host.dns = (addresses[3],) if addresses[3] != host.ANY else ()
+        ifconfig(self, settings)
         return None
-
-    def _set_address(self, address: bytes, mask: bytes, gateway: bytes) -> None:
-        host_bits = int.from_bytes(mask, "big") ^ 0xFFFFFFFF
-        if host_bits & (host_bits + 1) or address[0] >= host.MULTICAST_NET or address[0] == host.LOOPBACK_NET:
-            raise ValueError("not a host's address and a subnet mask")
-        self._check_current()
-        with engine.lock:
-            self._stop_dhcp(keep_address=True)
-            self._wants_dhcp = False
-            host.configure(address, mask, gateway)
 
     def ipconfig(self, *name: str, **values: "Any") -> "Any":
         if name == ("addr6",) and not (values or host.ipv6):  # the status page asks, and should load nothing
@@ -234,29 +144,12 @@ class Interface:
 
         return config(self, name, values)
 
-    def advertise(
-        self, service: str, port: "int | None", name: "str | None" = None, txt: "dict[str, object] | None" = None
-    ) -> None:
-        """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
+    def __getattr__(self, name: str) -> "Any":
+        """advertise(), lightsleep() and regs()."""
         self._load_settings()
-        from .settings import advertise
+        from .settings import method
 
-        advertise(self, service, port, name, txt)
-
-    def lightsleep(self, milliseconds: int) -> None:
-        """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""
-        self._load_settings()
-        from .settings import lightsleep
-
-        lightsleep(self, milliseconds)
-
-    def regs(self) -> None:
-        if self._bus:
-            heap.load("link.w5500_dump")
-            from .link.w5500_dump import show
-
-            heap.unload("link.w5500_dump")
-            show()
+        return method(self, name)
 
     def hold_bus(self) -> "Any":
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""

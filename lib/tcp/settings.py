@@ -7,6 +7,7 @@ import time
 import machine
 from micropython import const
 
+from . import lifecycle
 from .core import clock, engine, heap
 from .ip import arp, host
 from .link import ethernet
@@ -51,7 +52,7 @@ def _use_dhcp(nic: "Interface", wanted: bool) -> None:
             host.dns = ()
             engine.wake_in(0)
         if not wanted and nic._wants_dhcp:
-            nic._stop_dhcp(keep_address=True)
+            lifecycle.stop_dhcp(nic, keep_address=True)
             host.configure(host.ANY, host.ANY, host.ANY)
         nic._wants_dhcp = wanted
 
@@ -113,7 +114,7 @@ def ipconfig(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]
             and int.from_bytes(new_address, "big") & host_bits in (0, host_bits)
         ):
             raise ValueError(f"that is the network's or its broadcast address: {values['addr4']!r}")
-        nic._set_address(new_address, new_mask, new_gateway)
+        lifecycle.set_address(nic, new_address, new_mask, new_gateway)
     elif "gw4" in values:
         with engine.lock:
             host.configure(host.address, host.mask, new_gateway)
@@ -143,7 +144,7 @@ def _set_mac(nic: "Interface", value: "Any") -> None:
         ethernet.forget_address()
         if nic.active():
             nic._link.start()
-            nic._stop_dhcp()  # the lease was the old address's; the next tick starts again
+            lifecycle.stop_dhcp(nic)  # the lease was the old address's; the next tick starts again
             arp.announce()
 
 
@@ -163,12 +164,17 @@ def _update_mdns(nic: "Interface") -> None:
     nic._named = True
     if nic.active():
         with engine.lock:
-            nic._publish()
+            lifecycle.publish(nic)
 
 
 def advertise(
-    nic: "Interface", service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None"
+    nic: "Interface",
+    service: str,
+    port: "int | None",
+    name: "str | None" = None,
+    txt: "dict[str, object] | None" = None,
 ) -> None:
+    """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
     try:
         heap.load("services.adverts")
         from .services.adverts import changed
@@ -185,9 +191,10 @@ def advertise(
 
 
 def lightsleep(nic: "Interface", milliseconds: int) -> None:
+    """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""
     end = time.ticks_add(time.ticks_ms(), milliseconds)
     try:
-        nic._stop_background()
+        lifecycle.stop_background(nic)
         with engine.lock:
             engine.release_bus()  # a transfer by DMA must not be running when the clocks stop
         while (left := time.ticks_diff(end, time.ticks_ms())) > 0:
@@ -195,6 +202,23 @@ def lightsleep(nic: "Interface", milliseconds: int) -> None:
     finally:
         if nic.active():
             nic.active(True)
+
+
+def regs(nic: "Interface") -> None:
+    if nic._bus:
+        heap.load("link.w5500_dump")
+        from .link.w5500_dump import show
+
+        heap.unload("link.w5500_dump")
+        show()
+
+
+def method(nic: "Interface", name: str) -> "Any":
+    methods = {"advertise": advertise, "lightsleep": lightsleep, "regs": regs, "_wait_for_lease": wait_for_lease}
+    if name not in methods:
+        raise AttributeError(f"'Interface' object has no attribute '{name}'")
+    function: "Any" = methods[name]
+    return lambda *arguments, **keywords: function(nic, *arguments, **keywords)
 
 
 def _whole_number(name: str, value: "Any", least: int, most: int) -> int:
@@ -244,3 +268,6 @@ def config(nic: "Interface", names: "tuple[str, ...]", values: "dict[str, Any]")
     if "hostname" in values or "mdns" in values:
         _update_mdns(nic)
     return None
+
+
+lifecycle.leave_ram()  # it then goes when this module does

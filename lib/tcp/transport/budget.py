@@ -12,11 +12,11 @@ import gc
 
 from micropython import const
 
-from ..core import clock, engine
+from ..core import clock, engine, heap
 from ..core.hot import hot, warm
 from ..core.records import new, record, u16, u30
 from ..ip.paths import IPV6_NET, LOCAL
-from . import rings
+from . import rings, table
 from .rings import CHUNK_BYTES, SCRAP_BYTES, chunks_for
 from .segment import LARGEST_MSS
 
@@ -221,6 +221,9 @@ def _tick() -> None:
             _follow_heap()
     elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
         rings.forget_spares()
+        if not table.size:  # or each connection could come to hold a copy
+            heap.unload("transport.recovery")
+            heap.unload("transport.retransmission")
 
 
 def _follow_heap() -> None:
