@@ -32,15 +32,16 @@ class Lock:
                 on_contention(began)  # type: ignore[arg-type, unused-ignore]
         entered = False
         try:
-            on_entry()
-            entered = True
-        finally:
-            if not entered:  # Ctrl-C, or a full C stack, on which a call of __exit__ would fail too
-                try:
+            try:
+                on_entry()
+                entered = True
+            finally:
+                if not entered:
                     on_failure(BaseException, None)
-                finally:
-                    owner = 0
-                    release()
+        finally:  # not within the other `finally`, where viper would lose the exception
+            if not entered:  # Ctrl-C, or a full C stack, on which a call of __exit__ would fail too
+                owner = 0
+                release()
 
     @micropython.viper
     def __exit__(self: object, kind: object, error: object, trace: object) -> object:
