@@ -3,7 +3,7 @@
 import sys
 from array import array
 
-import _rp2  # type: ignore[import-not-found, unused-ignore]  # all of rp2 but its assembler, which takes 1,300 bytes
+import rp2
 import uctypes
 from micropython import const
 
@@ -22,7 +22,7 @@ def attach(spi: "SPI", select: "Pin") -> None:
     pin = int(str(select).split("(GPIO")[-1].split(",")[0])
     if not str(spi).startswith("SPI(") or pin > 31:
         raise ValueError
-    channels[:] = channels or [_rp2.DMA(), _rp2.DMA(), _rp2.DMA()]
+    channels[:] = channels or [rp2.DMA(), rp2.DMA(), rp2.DMA()]
     sender, receiver, copier = channels
     rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
     request = (24 if rp2350 else 16) + 2 * int(str(spi)[len("SPI(")])
