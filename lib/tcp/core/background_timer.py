@@ -124,6 +124,7 @@ class _Arrivals(io.IOBase):
 
 _sleeper = select.poll()
 _sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-ignore]
+_sleeper.ipoll(0)  # the first call allocates, which a blocking read must not
 
 
 def _pause(milliseconds: int) -> None:
