@@ -63,12 +63,14 @@ def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
 
 @pytest.mark.parametrize("call", ["s.read(90_000)", "s.read()", "s.readline()"])
 def test_a_read_needs_twice_its_result(make_stack, call):
-    room = 2 * 90_000 + 30_000  # the rest is for the window, and the harness's record of the ACKs
+    room = 2 * 90_000 + 30_000  # the rest is for the window, the pieces' overhead and the gaps between them
     stack = make_stack(setup=MEASURES + f"set_aside({room})")
     peer = accepted(stack)
     peer.send("A", b"first\n")
     stack.exec("s.setblocking(True); s.readline(); s.read(0)")  # which loads the code
     for turn in range(1, 91):
         stack.inject(peer.segment("FA" if turn == 90 else "A", b"x" * 1000), after=turn)
-    stack.exec("frames = World.inbox[:]; leave_only_the_room()")
+    # The harness must neither free frames nor record any, and the stack is to pack the heap as it does a board's.
+    stack.exec("frames = World.inbox[:]; link.send = lambda *_: None; tcp.core.heap._cramped = True")
+    stack.exec("leave_only_the_room()")
     assert stack.eval(f"len({call})") == 90_000
