@@ -19,7 +19,7 @@ from scapy.layers.inet6 import (
     IPv6ExtHdrRouting,
 )
 
-from support.ipv6 import BOARD6, FAR, LINK_LOCAL, PEER6, ROUTER, accepted, data_of, icmp_of, mac6
+from support.ipv6 import BOARD6, FAR, LINK_LOCAL, PEER6, ROUTER, accepted, advertisement, data_of, icmp_of, mac6
 from support.scripted import BOARD, PEER
 from support.tcp_peer import error_of
 
@@ -152,6 +152,12 @@ def test_errors_are_limited(net):
     net.inject(datagram(b"x"))
     net.inject(*[datagram(b"x")] * 14, *[IPv6(src=PEER6, dst=BOARD6, nh=253)] * 15)
     assert (len(net.sent()), net.count("icmp_error_limited")) == (20, 10)
+
+
+def test_a_connected_socket_with_no_route_still_has_a_name(udp):
+    udp.exec(f"u.connect(({FAR!r}, 9))")
+    udp.inject(advertisement(lifetime=0))
+    assert udp.eval("u.getsockname()") == ("::", 7)
 
 
 def test_a_connected_socket_hears_of_a_closed_port(udp):

@@ -64,6 +64,14 @@ def _is_group(address: bytes) -> bool:
     return host.is_group(address) and address[0] != IPV6_NET
 
 
+def _ipv6_source(peer: bytes) -> bytes:
+    try:
+        with engine.lock:
+            return host.source_for(peer)
+    except OSError:
+        return host.ANY_VERSION
+
+
 def _source(endpoint: Endpoint, peer: bytes) -> bytes:
     local = paths.local_address(endpoint.path)
     is_ipv6 = host.ipv6 is not None and IPV6_NET <= peer[0] <= IPV6_GROUP_NET
@@ -167,8 +175,7 @@ class DatagramSocket(socket):
         path = endpoint.path
         local = paths.local_address(path)
         if path[PEER] and not path[LOCAL]:
-            with engine.lock:
-                local = host.source_for(paths.peer_address(path)) if path[PEER] == IPV6_NET else host.address
+            local = _ipv6_source(paths.peer_address(path)) if path[PEER] == IPV6_NET else host.address
         return host.show(local), endpoint.port()
 
     def getpeername(self) -> "tuple[str, int]":

@@ -27,13 +27,13 @@ def start_again(nic: "Any") -> "Any":
 def await_ipv6(nic: "Any", router_seconds: int, seconds: int) -> None:
     """Switch IPv6 on. Wait so long for a router, and with one so long for the addresses."""
     nic.ipconfig(autoconf6=True)
-    for tenths in range(10 * max(router_seconds, seconds)):
+    for halves in range(2 * max(router_seconds, seconds)):
         if nic.ipconfig("gw6") == "::":
-            if tenths >= 10 * router_seconds:
+            if halves >= 2 * router_seconds:
                 break
         elif all(state >= _FIRST_SETTLED_STATE for _, state, _, _ in nic.ipconfig("addr6")):
             break
-        time.sleep_ms(100)
+        time.sleep_ms(500)
 
 
 def await_address(nic: "Any", seconds: int) -> bool:
