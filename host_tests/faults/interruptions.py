@@ -52,6 +52,7 @@ class StruckReads(Flow):
         else:
             told = striker.attempt(self.sink.readinto, self.buffer) or 0
         taken = (self._taken() - before) & 0xFFFFFFFF
+        assert taken <= len(self.buffer), "bytes have come back that were never taken"
         assert struck_by_ctrl_c() or told == taken, f"{method or 'readinto'}() has lost {taken - told} bytes"
         if struck_by_ctrl_c() and method:
             self.received += taken

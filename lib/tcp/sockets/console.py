@@ -15,7 +15,8 @@ from micropython import const
 
 from ..core.background_timer import pass_on_ctrl_c
 from ..core.counters import count
-from ..transport.tcb import SND_UNA
+from ..transport.tcb import ESTABLISHED, SND_UNA
+from . import postponed  # noqa: F401  (a callback would have too little C stack left to load it)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -62,7 +63,13 @@ class Console:
             self.inside = nested
 
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "Any":
-        return self._shielded(lambda _nested: self.plain.readinto(self.sock, buffer, limit))
+        return self._shielded(self._readinto, buffer, limit)
+
+    def _readinto(self, _nested: bool, buffer: "Buffer", limit: int) -> "Any":
+        tcb = self.sock._connection.tcb
+        if tcb.state == ESTABLISHED and not (tcb.rcv_queued or tcb.put_back or self.sock._timeout_ms):
+            return None  # this is too deep in the C stack to poll, which background work does anyway
+        return self.plain.readinto(self.sock, buffer, limit)
 
     def setblocking(self, blocking: bool) -> None:
         self._shielded(self._setblocking, blocking)

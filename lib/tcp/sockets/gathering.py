@@ -15,7 +15,7 @@ from ..transport import receiving
 from ..transport.tcb import Connection
 from ..wire.frames import BUFFER_BYTES, scratch
 from ..wire.memory import line_length
-from .transfer import UNLIMITED, failure, pump, scratch_at, take_piece
+from .transfer import UNLIMITED, failure, pump, scratch_at
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -28,18 +28,31 @@ _LARGE_RESULT = const(8192)
 _GLANCE = const(128)  # most lines are shorter
 
 
-def _take_bounded(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
-    return take_piece(connection, pieces, at, min(length, BUFFER_BYTES))
+@hot
+def _take(connection: Connection, pieces: "list[bytes]", length: int) -> int:
+    """Move the `length` bytes that were peeked into `scratch` from the connection to `pieces`."""
+    if length:
+        piece = bytes_at(scratch_at, length)
+        unread = receiving.unread(connection)
+        pieces.append(piece)
+        try:
+            receiving.consume(connection, length)
+        except BaseException:
+            if receiving.unread(connection) == unread:  # or, once put back, they would be read twice
+                pieces.pop()
+            raise
+    return length
+
+
+@hot
+def _take_bounded(connection: Connection, pieces: "list[bytes]", _at: int, length: int) -> int:
+    return _take(connection, pieces, receiving.peek(connection, scratch, 0, min(length, BUFFER_BYTES)))
 
 
 @hot
 def _take_line(connection: Connection, pieces: "list[bytes]", at: int, length: int) -> int:
     length = receiving.peek(connection, scratch, 0, min(length, BUFFER_BYTES if at else _GLANCE))
-    if length:
-        length = line_length(scratch, length)
-        pieces.append(bytes_at(scratch_at, length))
-        receiving.consume(connection, length)
-    return length
+    return _take(connection, pieces, line_length(scratch, length))
 
 
 def _put_back(connection: Connection, pieces: "list[bytes]") -> None:

@@ -129,32 +129,33 @@ class socket(io.IOBase):
             binding.listen(self._open(), int(backlog))
 
     def accept(self) -> "tuple[socket, tuple[str, int]]":
-        if accepted := self._take_pending():
-            return accepted
+        if child := self._first_pending():
+            return self._take(child)
         for _ in engine.attempts(self._timeout_ms):
-            if accepted := self._take_pending():
-                return accepted
+            if child := self._first_pending():
+                return self._take(child)
         raise engine.timed_out(self._timeout_ms)
 
     @warm
-    def _take_pending(self) -> "tuple[socket, tuple[str, int]] | None":
+    def _first_pending(self) -> "Connection | None":
         listener = self._connection
         if listener.tcb.state != LISTEN:
             raise OSError(self._open().tcb.error or errno.EINVAL)
         for child in listener.pending:
             if child.is_acceptable():
-                return self._take(child)
+                return child
         return None
 
     @warm
-    def _take(self, child: Connection) -> "tuple[socket, tuple[str, int]] | None":
+    def _take(self, child: Connection) -> "tuple[socket, tuple[str, int]]":
+        """No jump follows the taking, so Ctrl-C cannot drop the connection on its way to the program."""
         accepted = object.__new__(socket), addresses.peer_of(child.words)
         with engine.lock:
-            if child.tcb.owner or not child.is_acceptable():  # it changed before the lock was taken
-                return None
-            accepted[0]._adopt(child)
-            self._connection.pending.remove(child)
-        return accepted
+            if child in self._connection.pending and child.is_acceptable():  # or it changed before the lock was taken
+                accepted[0]._adopt(child)
+                self._connection.pending.remove(child)
+                return accepted
+        return self.accept()
 
     def connect(self, address: "Any") -> None:
         heap.load("sockets.connecting")
