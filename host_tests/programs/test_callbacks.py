@@ -98,6 +98,34 @@ def test_a_read_finds_nothing_and_loses_nothing(stack):
     assert stack.eval("s.recv(9)") == b"waiting"
 
 
+def test_a_write_at_the_end_of_the_c_stack_is_refused_or_delivered(stack):
+    peer = accepted(stack)
+    stack.exec(
+        """
+def dive(left):
+    return dive(left - 1) if left else s.write(b"x")
+def floor(depth=0):
+    try:
+        return floor(depth + 1)
+    except RuntimeError:
+        return depth
+taken, bottom = s.write(b"x"), floor()
+s.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+for depth in range(bottom - 60, bottom + 10):
+    try:
+        taken += dive(depth)
+    except RuntimeError:
+        pass
+"""
+    )
+    assert stack.count("out_of_stack")
+    status = stack.eval("s.status()")
+    assert status["unacknowledged"] + status["unsent"] == stack.eval("taken")
+    stack.advance(3000)
+    peer.received()
+    assert peer.ack == 101 + stack.eval("taken")
+
+
 def background(stack, times):
     stack.exec(f"for _ in range({times}): engine.after_background()")
 

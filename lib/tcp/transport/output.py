@@ -17,6 +17,7 @@ _WORTH_DEFERRING = const(128)  # bytes; a shorter frame is sent before anything 
 _ACK_EVERY = const(5)  # segments, while more are waiting to be read
 
 _FULL_HEAP = MemoryError()
+_FULL_STACK = RuntimeError()
 _owed: "Connection | None" = None
 
 
@@ -84,11 +85,13 @@ def output(connection: Connection) -> None:
 
 @hot
 def output_quietly(connection: Connection) -> None:
-    """For a read or write that has moved bytes: a full heap must not keep it from saying how many."""
+    """For a read or write that has moved bytes: a full heap or C stack must not keep it from saying how many."""
     try:
         output(connection)
     except MemoryError:
         engine.absorb(_FULL_HEAP)
+    except RuntimeError:  # as for a callback's print() on top of a deep program
+        engine.absorb(_FULL_STACK)
 
 
 @hot
