@@ -1,5 +1,5 @@
 # To freeze the library into firmware, include() this file from the board's own manifest, with profile="small" if
-# that is wanted. It runs the build, whose source for armv6m suits every architecture.
+# that is wanted. It runs the build, whose source for stock viper suits every architecture.
 import os
 import subprocess
 

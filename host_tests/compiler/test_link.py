@@ -3,6 +3,7 @@
 import pytest
 
 from tcpboard import tracebacks
+from tcpboard.compiler import slots
 from tcpboard.compiler.syntax import Refusal
 
 JOINED = {"_all": ["upper"]}
@@ -166,6 +167,70 @@ def test_a_layout_keeps_only_the_fields_that_bytecode_uses(package):
     """
     assert package({"__init__.py": source}).run("print(tcp.run())") == "(9029, 0, 2, 0, 0, 1)"
     assert "spare" not in package({"__init__.py": source}).translate().readable["__init__.py"]
+
+
+def test_merged_functions_do_what_they_did(package):
+    source = """
+        log = []
+        def _scaled(value):
+            value *= 2
+            return value + 1
+        def _is_wanted(value):
+            if value > 20:
+                log.append("large")
+                return False
+            return value != 3
+        def _guarded(value):
+            try:
+                return 60 // value
+            except ZeroDivisionError:
+                return "none"
+        def _last(value):
+            kept = value
+            try:
+                log.append(1 // (value - 1))
+            except ZeroDivisionError:
+                other = "caught"
+                log.append(other)
+            finally:
+                log.append(kept)
+        def step(value):
+            if _is_wanted(_scaled(value)):
+                return _guarded(value)
+            _last(value)
+        def run():
+            return [step(value) for value in (0, 1, 2, 30)], log
+    """
+    built = package({"__init__.py": source})
+    assert built.run("print(tcp.run())") == "(['none', None, 30, None], ['caught', 1, 'large', 0, 30])"
+    assert [name for _, _, name, _ in built.translate("small").functions if name[0] == "_"] in ([], ["_last"])
+
+
+def test_merging_puts_no_jump_between_two_stores(package):
+    source = """
+        first = second = 0
+        def _begin(value):
+            global first
+            if value:
+                first = value
+                return
+            first = -1
+        def run(value):
+            global second
+            _begin(value)
+            second = first
+    """
+    assert "_begin" in [name for _, _, name, _ in package({"__init__.py": source}).translate("small").functions]
+
+
+def test_the_busiest_of_many_globals_are_found_at_the_first_probe(package):
+    source = "".join(f"value{index} = []\n" for index in range(350))
+    source += f"def run():\n    return {', '.join(f'len(value{index})' for index in (*range(350), *range(200)))}"
+    output = package({"__init__.py": "from .a import run as run", "a.py": source}, joined={"_a": ["a"]}).translate()
+    names = [output.globals["a"][f"value{index}"][0][1] for index in range(350)]
+    table = slots.Table(len(names), ["__name__", "__file__", "len"])
+    probes = dict(zip(reversed(names), map(table.add, reversed(names))))
+    assert {probes[name] for name in names[:200]} == {1}
 
 
 def test_a_traceback_leads_back_to_the_source(package):

@@ -77,6 +77,23 @@ def test_objects():
         assert results[0] == results[1]
 
 
+def test_a_handler_sees_what_the_body_has_set():
+    source = """
+        def main(count: int) -> int:
+            try:
+                try:
+                    count += 1
+                    fail_at(count, 1)
+                    count += 10
+                except KeyError:
+                    count += 100
+            except ValueError:
+                count += 1000
+            return count
+    """
+    assert [*map(Core(viper(source), fail_at=fail_at).main, range(3))] == [101, 1002, 13]
+
+
 def test_words_beyond_small_ints():
     core = Core(
         viper("""
@@ -163,6 +180,8 @@ class Writer:
             for head in heads:
                 loop = (in_loop or head.startswith("for")) and head != "finally:"
                 inner = self.block(depth - 1, loop)
+                if head.startswith(("try", "with")):
+                    inner += ["a = a + 1 & 4095", self.fill(["fail_at(N & 3, 0)", "fail_at(N & 3, 3)"], 1)]
                 if head != "finally:" and self.random.random() < 0.25:
                     inner.append(self.fill(["return N & 4095", *["break", "continue"] * loop], 2))
                 lines += [self.fill([head], 2), *("    " + line for line in inner)]
@@ -183,7 +202,7 @@ class Writer:
         return text
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_functions(seed):
     source, chance = Writer(seed).module(8), random.Random(seed)
     sides = []

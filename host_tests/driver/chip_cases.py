@@ -94,10 +94,11 @@ def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
     net = Cabled()
     assert "tcp.link.w5500_setup" not in sys.modules
     net.chip.reset()
+    poll = engine.poll  # in a build, looking it up allocates
     for _ in range(8):
         net.now += 250
         micropython.heap_lock()
-        engine.poll()
+        poll()
         micropython.heap_unlock()
     assert net.chip.socket[model.SN_SR] != model.SOCK_MACRAW
     net.check_usable()

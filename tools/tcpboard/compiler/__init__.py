@@ -83,7 +83,9 @@ def translate(
     prune.mark_modules(program)
     acting = {syntax.note(each, "module") for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
-    Merger(kinds, units.reaches, {*exported, exports.LOAD, exports.UNLOAD}).run(keep_definitions=variant.inspectable)
+    Merger(kinds, units.reaches, {*exported, exports.LOAD, exports.UNLOAD}).run(
+        keep_definitions=variant.inspectable, any_frame=variant.profile == "small"
+    )
     if not variant.inspectable:
         prune.dissolve(program, units.of, exported)
     else:

@@ -101,7 +101,9 @@ class Merger:
         }
         self.refused: set[ast.FunctionDef] = set()
 
-    def run(self, keep_definitions: bool) -> None:
+    def run(self, keep_definitions: bool, any_frame: bool) -> None:
+        """With `any_frame`, a function that is neither hot nor warm may outgrow the stack."""
+        self.any_frame = any_frame
         self.uses = Counter(node.id for node in syntax.walk(self.program.statements()) if isinstance(node, ast.Name))
         self.calls = {function: self._calls(function) for function in self.homes}
         self.costs = dict(zip(self.homes, frames.measure(list(self.homes), self.program.symbols)))
@@ -136,7 +138,8 @@ class Merger:
         saved = self.costs[trial.callee].code_bytes + _OVERHEAD
         for caller, new in trial.callers.items():
             if costs[new].frame_words > LARGEST_ON_STACK >= self.costs[caller].frame_words:
-                return False
+                if not self.any_frame or note(caller, "hot") or note(caller, "warm"):
+                    return False
             saved += self.costs[caller].code_bytes - costs[new].code_bytes
             saved += _WORTH_OF_A_HOT_CALL * bool(note(caller, "hot") and note(trial.callee, "hot"))
         return saved > 0

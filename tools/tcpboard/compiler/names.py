@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from . import exports, syntax
-from .plan import Units
+from .plan import STACK, Units
 from .program import Program
 from .slots import Pool, Table
 from .syntax import Refusal, bound_in, globals_of, note
@@ -193,6 +193,7 @@ class Names:
             for node in self.nodes
             if isinstance(node, ast.expr) and node not in calls
         }
+        values -= {getattr(each, "name", None) for each in self.files.get(STACK, ())}  # there they are only hooks
         values |= {symbol for each in self.kept.values() for symbol in each.values()}
         for function in self.nodes:
             if not isinstance(function, ast.FunctionDef) or syntax.is_viper(function):

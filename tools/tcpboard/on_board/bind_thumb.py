@@ -29,7 +29,7 @@ def start(address: int) -> None:
     names, wanted, sample = globals(), WANTED, Lock()  # noqa: F821
     sample.read = 1
     known = id(1) == 3 and id("read") & 7 == 2 and read(id(Lock))[1] & 0x200 and not read(id(list))[1] & 0x200
-    for each in (b".", bytearray(1), array("I", [0])):
+    for each in (bytes(1), bytearray(1), array("I", [0])):
         known = known and read(id(each))[3] == uctypes.addressof(each)
     known = known and read(id(wanted))[2] == len(wanted) and read(read(id(wanted))[3])[0] == id(wanted[0])
     known = known and read(id(names))[1] >> 3 == len(names) and read(id(sample))[1] >> 3 == 1
