@@ -1,0 +1,67 @@
+"""The heap that a user finds after the default boot, a lease and one page. `pytest -s` prints the figures."""
+
+import contextlib
+
+import pytest
+
+from support.mdns import ask_the_link
+from support.network import HOST_ADDRESS
+
+pytestmark = pytest.mark.timeout(900)
+
+LEAST = {"fast": (135_000, 120_000), "small": (165_000, 153_600)}  # bytes free, and in one block
+SERVER = """
+import socket
+listener = socket.socket()
+listener.bind(("0.0.0.0", 80))
+listener.listen(4)
+print("listening")
+with listener.accept()[0] as client:
+    client.write("mine")
+"""
+
+
+@pytest.mark.parametrize("profile", LEAST)
+def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, profile):
+    board = boot(profile=profile)
+    board.sleep(1000)  # buffers go back after half a second of quiet
+    found = {"after one page": board.heap()}
+    ask_the_link(network, HOST_ADDRESS, "micropython.local")
+    for _ in range(3):
+        board.status_page()
+    board.sleep(1500)
+    found["after its name was asked for, and three pages"] = board.heap()
+    print(profile, found)
+    least_free, least_block = LEAST[profile]
+    assert all(free >= least_free and block >= least_block for free, block in found.values()), found
+
+
+def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):
+    board = boot()
+    browser = board.connect(80)  # as browsers do, it has a connection that it never uses
+    board.sleep(500)
+    program = board.start(SERVER)
+    assert program.read_line() == "listening"
+    assert browser.recv(1) == b""
+    assert board.connect(80).recv(4) == b"mine"
+    program.finish()
+    assert board.eval("'tcp_status.page' in __import__('sys').modules") is False
+
+
+def test_a_full_heap_costs_the_status_page_only_that_request(boot):
+    board = boot()
+    board.exec("""
+        import gc
+        held = None
+        try:
+            while True:
+                held = held, bytearray(400)
+        except MemoryError:
+            for _ in range(5):
+                held = held[0]
+    """)
+    with board.connect(80) as browser, contextlib.suppress(ConnectionError):
+        browser.sendall(b"GET / HTTP/1.0\r\n\r\n")
+        assert browser.recv(1) == b""
+    board.exec("held = None")
+    assert "Free heap" in board.status_page()
