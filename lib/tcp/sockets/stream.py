@@ -168,6 +168,7 @@ class socket(io.IOBase):
         if engine.interrupted():
             engine.postpone(self._close)
         elif self._connection.settings:
+            heap.load("sockets.options")
             from . import options
 
             options.close(self)

@@ -54,6 +54,7 @@ def arrive(listener: Connection) -> "Connection | None":
         if flags & SYN or not _flooded:
             refuse()
             return None
+        heap.load("transport.cookies")
         from . import cookies
 
         return cookies.redeem(listener, _spawn(listener), full)
