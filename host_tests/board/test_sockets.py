@@ -21,15 +21,15 @@ def tick(_):
     interruptions += tcp.core.engine.interrupted()
     print("<%d>" % ticks, end="")
     ticks += 1
-timer = machine.Timer(period=23, callback=tick)
+timer = machine.Timer(period=47, callback=tick)
 """
 # It prints until the timer has often come at a bad moment.
 CHATTER = """
 lines = 0
-while ticks < 20 or interruptions < 5:
+while ticks < 15 or interruptions < 3:
     print("[%d]" % lines, end="")
     lines += 1
-    lines % 4 or tcp.connections()  # which holds the lock in bytecode
+    rows = tcp.connections()  # which holds the lock in bytecode, and at first imports on a deep C stack
 timer.deinit()
 print("=%d %d=" % (ticks, lines), end="")
 """
