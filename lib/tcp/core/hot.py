@@ -15,5 +15,5 @@ def hot(function: "Function") -> "Function":
 
 
 def warm(function: "Function") -> "Function":
-    """For code that runs for each connection. It is hot but on an ESP32, which has little RAM for native code."""
+    """For code that runs for each connection, or after a loss. It is hot but on an ESP32, whose code RAM is scarce."""
     return function

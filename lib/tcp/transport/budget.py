@@ -87,7 +87,7 @@ def possible_window(connection: "Connection") -> int:
         chunks = max(_share(tcb, left, tcb.rcv_earned), min(tcb.rcv_claim, _KEPT))
         capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
     window = capacity - tcb.rcv_queued
-    if tcb.near or not tcb.srtt:
+    if tcb.near or not (tcb.srtt and tcb.rcv_earned):  # only a far peer that keeps sending needs more
         window = min(window, _IPV6_BURST if connection.words[LOCAL] == IPV6_NET else _BURST)
     if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
         return window

@@ -6,6 +6,7 @@ from micropython import const
 
 from ..core import clock, heap
 from ..core.counters import count
+from ..core.hot import warm
 from ..ip.ipv4 import CONGESTED
 from ..ip.paths import ECN, arrived
 from ..wire.frames import incoming
@@ -24,6 +25,7 @@ _OLDEST = const(-0xFFFF)  # from RCV.NXT: no window was ever larger
 _ECHO_SLACK_MS = const(1000)
 
 
+@warm
 def arrive(connection: Connection) -> None:
     if connection.tcb.state == SYN_SENT:
         from . import active_open
@@ -51,6 +53,7 @@ def _challenge(connection: Connection, reason: str) -> None:
     send_ack(connection)
 
 
+@warm
 def _acceptable(connection: Connection, start: int) -> bool:
     """The first four checks: sequence number, RST, security (which Diffserv has replaced) and SYN."""
     tcb = connection.tcb
@@ -88,6 +91,7 @@ def _acceptable(connection: Connection, start: int) -> bool:
     return False
 
 
+@warm
 def _remember(connection: Connection, start: int) -> None:
     """Take note of what any valid segment says: a sign of life, a timestamp, congestion, urgency."""
     tcb = connection.tcb
@@ -102,6 +106,7 @@ def _remember(connection: Connection, start: int) -> None:
         urgent.arrive(connection)
 
 
+@warm
 def _acknowledgment(connection: Connection, start: int) -> bool:
     """The fifth check."""
     tcb = connection.tcb
@@ -129,6 +134,7 @@ def _recovery(connection: Connection) -> "Recovery":
     return recovery.of(connection)
 
 
+@warm
 def _accept_ack(connection: Connection, start: int, acked: int) -> None:
     tcb = connection.tcb
     duplicate = not (acked or seg.length or tcp_in.flags & (SYN | FIN)) and tcp_in.window == tcb.peer_window
@@ -141,6 +147,7 @@ def _accept_ack(connection: Connection, start: int, acked: int) -> None:
         _recovery(connection).on_ack(acked, duplicate)
 
 
+@warm
 def _advance(connection: Connection, acked: int) -> None:
     tcb = connection.tcb
     if connection.snd_up:
@@ -153,6 +160,7 @@ def _advance(connection: Connection, acked: int) -> None:
             deadlines.sample_rtt(connection, age)
 
 
+@warm
 def _update_window(connection: Connection, start: int, acked: int) -> None:
     tcb = connection.tcb
     tcb.snd_wl1 = max(start, 0)
@@ -166,6 +174,7 @@ def _update_window(connection: Connection, start: int, acked: int) -> None:
             _recovery(connection).resend_all()  # the window had shrunk over it
 
 
+@warm
 def _text(connection: Connection, start: int) -> None:
     """The seventh and eighth checks. `start` is where the data begins, from RCV.NXT."""
     tcb = connection.tcb

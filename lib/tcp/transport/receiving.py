@@ -51,6 +51,7 @@ def deliver(connection: Connection, at: int, length: int) -> int:
     return stored
 
 
+@warm
 def take_in_order(connection: Connection, start: int, end: int) -> int:
     """Accept the segment's data, which begins at `start`, from RCV.NXT to `end`. Return how much was taken."""
     if not end:

@@ -56,6 +56,7 @@ def _add_syn_options(connection: Connection, size: int) -> int:
     return at + 4 - (TRANSPORT_AT + size)
 
 
+@warm
 def _decorate(connection: Connection, offset: int, length: int, marks: int) -> int:
     """Add what ECN, urgent data and SACK call for. Return the size of the new options."""
     tcb = connection.tcb
