@@ -88,7 +88,7 @@ def _expire(connection: Connection) -> None:
 
 def _await_shortage() -> None:
     """A task that keeps the search for dropped sockets out of RAM until there is a reason for one."""
-    if table.size >= min(table.CROWD, table.limit) or budget.is_spent():
+    if table.size >= min(table.CROWD, table.limit) or table.size > 1 and budget.is_spent():
         heap.load("transport.capacity")
         from . import capacity
 
