@@ -303,8 +303,8 @@ def test_a_full_send_queue_leaves_room_for_the_window_that_was_offered(stack):
     assert stack.count("tcp_no_buffer") == 0
 
 
-@pytest.mark.parametrize("round_trip_ms, window", [(1, 15360), (20, 31744)])
-def test_a_large_budget_offers_more_than_the_chip_holds_only_to_a_distant_peer(stack, round_trip_ms, window):
+@pytest.mark.parametrize("round_trip_ms, window", [(1, 15360 - 1400), (20, 31744)])
+def test_a_large_budget_offers_more_than_the_chip_holds_only_to_a_distant_busy_peer(stack, round_trip_ms, window):
     stack.exec("nic.config(buffers=96 * 1024)")
     listen(stack)
     peer = Peer(stack)
@@ -312,5 +312,9 @@ def test_a_large_budget_offers_more_than_the_chip_holds_only_to_a_distant_peer(s
     peer.expect("SA", window=15360)
     stack.advance(round_trip_ms)
     peer.send("A")
-    stack.exec("server.accept()[0].send(b'x')")
-    peer.expect("PA", b"x", window=window)
+    stack.exec("s = server.accept()[0]; s.send(b'x')")
+    peer.expect("PA", b"x", window=15360)
+    stack.advance(round_trip_ms)
+    peer.send("A", bytes(1400))
+    stack.exec("s.recv(2000); s.send(b'y')")
+    assert peer.received()[-1].window == window
