@@ -37,10 +37,9 @@ def _take(connection: Connection, pieces: "list[bytes]", length: int) -> int:
         pieces.append(piece)
         try:
             receiving.consume(connection, length)
-        except BaseException:
-            if receiving.unread(connection) == unread:  # or, once put back, they would be read twice
+        finally:
+            if receiving.unread(connection) == unread:  # Ctrl-C came first. Put back, they would be read twice.
                 pieces.pop()
-            raise
     return length
 
 
