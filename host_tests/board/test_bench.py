@@ -20,9 +20,10 @@ def test_the_profiler_accounts_for_a_streams_time(firmware, capsys):
     assert checksum[1] == "viper" and 1 <= float(checksum[4]) <= 4  # the segment, its ACK, and their IP headers
 
 
-def test_no_figure_is_below_what_the_bus_needs(firmware, tmp_path):
+def test_no_figure_is_below_what_the_bus_needs(firmware, tmp_path, capsys):
     assert (
         bench(firmware, "--rows", "calls,moving.receive.5", "--jobs", "2", "--save", str(tmp_path / "saved.json")) == 0
     )
+    assert "| SPI calls for a segment sent" in capsys.readouterr().out
     runs = json.loads((tmp_path / "saved.json").read_text())["tcp"]["runs"]
     assert runs["calls.receive"][0] >= 1 and runs["calls.transmit"][0] >= 4 and runs["moving.receive.5"][0] > 500

@@ -6,6 +6,7 @@ import contextlib
 import errno
 import io
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -17,6 +18,7 @@ from mpremote.transport_serial import SerialTransport
 
 from .errors import ToolError
 
+_STDOUT = threading.Lock()  # two threads that redirect it at once would leave it redirected
 PORT_VARIABLE = "TCPBOARD_PORT"
 
 
@@ -99,7 +101,7 @@ class BoardPort:
             ) from None
 
     def enter_raw_repl(self, soft_reset: bool = True) -> None:
-        with self.talking(), contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
+        with _STDOUT, self.talking(), contextlib.redirect_stdout(io.StringIO()):  # mpremote prints the unexpected
             try:
                 self.transport.enter_raw_repl(soft_reset, timeout_overall=self.timeout)
             except TransportError:  # a boot.py that never ends, or a program that caught the first Ctrl-C
