@@ -30,7 +30,11 @@ from support.ipv6 import (
 from support.scripted import BOARD, BOARD_MAC, PEER
 from support.tcp_peer import accepted, error_of
 
-LOADED = "[name for name in __import__('sys').modules if 'ip6' in name]"
+# A build for the tests has stand-ins for its joined modules, which are not modules.
+LOADED = """[
+    name for name, each in __import__("sys").modules.items()
+    if ("ip6." in name or "ipv6" in name) and type(each) is type(tcp)
+]"""
 SECOND = "2001:db8:1::c0ff:fe00:202"
 
 
@@ -53,6 +57,8 @@ def test_nothing_loads_or_is_sent_while_it_is_off(make_net):
     net.inject(advertisement(prefix()))
     net.advance(5000)
     assert (net.eval(LOADED), net.sent(), net.count("ethernet_unknown_type")) == ([], [], 1)
+    net.exec("nic.ipconfig(autoconf6=True)")
+    assert net.eval(LOADED)
 
 
 @pytest.mark.parametrize(
