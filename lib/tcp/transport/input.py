@@ -28,6 +28,7 @@ _ECHO_SLACK_MS = const(1000)
 @warm
 def arrive(connection: Connection) -> None:
     if connection.tcb.state == SYN_SENT:
+        heap.load("transport.active_open")
         from . import active_open
 
         if active_open.arrive(connection):
