@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import runpy
 import struct
 import subprocess
@@ -146,7 +147,10 @@ def test_a_compile_error_names_file_and_line(library):
 
 
 def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys):
-    (pasted := tmp_path / "pasted").write_text('  File "main.py", line 3, in _a\n  File "tcp._clock", line 1, in _a\n')
+    bundle.build(small := Variant("small", "armv6m"))
+    short = re.search(r"def (\w+)", (bundle.folder(small) / "source/tcp/_clock.py").read_text())[1]
+    pasted = tmp_path / "pasted"
+    pasted.write_text(f'  File "main.py", line 3, in _a\n  File "tcp._clock", line 1, in {short}\n')
     assert cli.main(["explain", str(pasted), "--profile", "small"]) == 0
     assert (
         capsys.readouterr().out == '  File "main.py", line 3, in _a\n  File "lib/tcp/core/clock.py", line 1, in now\n'

@@ -136,6 +136,7 @@ def test_firmware_whose_objects_are_unknown_gets_stock_viper(plug_in, flash):
 
 def test_make_flash_needs_no_network(network, plug_in):
     board = plug_in()
+    subprocess.run(["make", "build", "BOARD=w5500_evb_pico", "PROFILE=fast"], cwd=paths.ROOT, check=True)
     command = ["make", "flash", f"PORT={board.port}", "BOARD=w5500_evb_pico"]
     result = subprocess.run(network.command(*command), cwd=paths.ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
