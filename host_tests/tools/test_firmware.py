@@ -1,6 +1,5 @@
 """The programs in firmware/, on the Unix port."""
 
-import re
 import socket
 
 import pytest
@@ -67,7 +66,8 @@ def test_text_from_the_network_is_escaped(network, status_page):
 def test_requests(network, status_page, pieces, status, has_body):
     head, _, body = ask(network, *pieces).partition("\r\n\r\n")
     assert head.startswith(f"HTTP/1.0 {status} ")
-    assert len(body) == has_body * int(re.search(r"Content-Length: (\d+)", head)[1])
+    assert body.startswith("<!doctype html>") if has_body else body == ""
+    assert body.endswith("</table>") == (has_body and status == 200)
 
 
 def test_idle_clients_do_not_lock_others_out(network, status_page):

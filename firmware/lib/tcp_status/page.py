@@ -12,7 +12,7 @@ import tcp
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any, Iterable
+    from typing import Any, Iterable, Iterator
 
     from . import Server
 
@@ -42,49 +42,52 @@ def escape(value: object) -> str:
     return text
 
 
-def _table(title: str, rows: "Iterable[Iterable[object]]", heading: "Iterable[str]" = ()) -> str:
-    parts = ['<h2>%s</h2><table id="%s">' % (title, title.lower())]
+def _table(title: str, rows: "Iterable[Iterable[object]]", heading: "Iterable[str]" = ()) -> "Iterator[str]":
+    yield '<h2>%s</h2><table id="%s">' % (title, title.lower())
     if heading:
-        parts.append("<tr><th>" + "<th>".join(heading))
-    parts.extend("<tr><td>" + "<td>".join(escape(cell) for cell in row) for row in rows)
-    return "".join(parts) + "</table>"
+        yield "<tr><th>" + "<th>".join(heading)
+    for row in rows:
+        yield "<tr><td>" + "<td>".join(escape(cell) for cell in row)
+    yield "</table>"
 
 
-def _ipv6_table(addresses: "list[tuple[str, int, int, int]]") -> str:
-    rows = [(address, _STATES.get(state, "tentative"), valid or "") for address, state, _, valid in addresses]
-    return _table("IPv6", rows, ("address", "state", "seconds left")) if rows else ""
-
-
-def page(nic: "Any") -> str:
+def page(nic: "Any") -> "Iterator[str]":
+    """It comes in small parts, which fit beside a program that has taken nearly all of the heap."""
     connections = tcp.connections()
+    count, rows = len(connections), [[each[key] for key in _COLUMNS] for each in connections[:_MOST_ROWS]]
+    connections.clear()
+    counters = sorted(item for item in tcp.counters().items() if item[1])
     gc.collect()
     mac, link = nic.config("mac").hex(":"), "up" if nic.status() else "down"
-    summary = zip(_SUMMARY, nic.ifconfig() + (mac, link, len(connections), "%d bytes" % gc.mem_free()))
+    summary = zip(_SUMMARY, nic.ifconfig() + (mac, link, count, "%d bytes" % gc.mem_free()))
     name = escape(nic.config("hostname"))
-    return (
-        _HEAD % (name, name)
-        + '<meta http-equiv="refresh" content="5">'
-        + _table("Board", summary)
-        + _ipv6_table(nic.ipconfig("addr6"))
-        + _table("Connections", ([each[key] for key in _COLUMNS] for each in connections[:_MOST_ROWS]), _COLUMNS)
-        + _table("Counters", sorted(item for item in tcp.counters().items() if item[1]))
-    )
+    yield _HEAD % (name, name)
+    yield '<meta http-equiv="refresh" content="5">'
+    yield from _table("Board", summary)
+    if addresses := nic.ipconfig("addr6"):
+        own = ((address, _STATES.get(state, "tentative"), valid or "") for address, state, _, valid in addresses)
+        yield from _table("IPv6", own, ("address", "state", "seconds left"))
+    yield from _table("Connections", rows, _COLUMNS)
+    yield from _table("Counters", counters)
 
 
-def response(nic: "Any", request_line: bytes) -> bytes:
+def response(nic: "Any", request_line: bytes) -> "Iterator[str]":
     words = "".join(chr(byte) if byte < 127 else "?" for byte in request_line).split()
     method, path = (words + ["", ""])[:2]
     if method not in ("GET", "HEAD"):
         status = "405 Method Not Allowed"
     else:
         status = "200 OK" if path.split("?")[0] == "/" else "404 Not Found"
-    text = page(nic) if status == "200 OK" else _HEAD % (status, status) + "<p>%s %s" % (escape(method), escape(path))
-    body = text.encode()
-    head = (
-        "HTTP/1.0 %s\r\nContent-Type: text/html; charset=utf-8\r\nContent-Length: %d\r\n"
-        "Allow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n" % (status, len(body))
+    yield (
+        "HTTP/1.0 %s\r\nContent-Type: text/html; charset=utf-8\r\n"
+        "Allow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n" % status
     )
-    return head.encode() + (b"" if method == "HEAD" else body)
+    if method == "HEAD":
+        return
+    if status == "200 OK":
+        yield from page(nic)
+    else:
+        yield _HEAD % (status, status) + "<p>%s %s" % (escape(method), escape(path))
 
 
 def _read_request(client: "list[Any]") -> bool:
@@ -105,10 +108,9 @@ def _serve(server: "Server", client: "list[Any]") -> None:
     peer = client[0]
     try:
         if _read_request(client):
-            reply = response(server.nic, client[1].split(b"\n")[0])
-            gc.collect()
-            peer.settimeout(1)  # the page fits the send buffer, so this waits only if the pool is empty
-            peer.sendall(reply)
+            peer.settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
+            for part in response(server.nic, client[1].split(b"\n")[0]):
+                peer.sendall(part)
     except OSError as error:
         if error.errno == errno.EAGAIN:
             return
