@@ -7,7 +7,7 @@ from ..core.counters import count
 from ..core.hot import warm
 from ..ip.paths import ADDRESSES_BYTES, PORTS, arrived
 from ..wire.memory import copy, copy_word
-from . import opening, table
+from . import opening, rings, table
 from .segment import ACK, RST, SYN, refuse, tcp_in
 from .tcb import CLOSED, SYN_RECEIVED, Connection
 
@@ -69,6 +69,7 @@ def arrive(listener: Connection) -> "Connection | None":
         if cookies.answer(listener):
             return None
     if opening.has_room(urgent=False):
+        rings.keep_top_free()
         child = _spawn(listener)
         opening.offer_options(child)
         opening.accept_syn(child)

@@ -30,6 +30,8 @@ MOST_CHUNKS = const(_SLOTS - 1)  # a queue may begin anywhere in its first chunk
 MOST_BYTES = const(MOST_CHUNKS * CHUNK_BYTES)
 _NEXT = const(1)  # the slot that chains spare rings
 _PROGRAMS_BYTES = const(36_000)  # at the top of the heap, where the program finds its last large block
+_PROBE_BYTES = const(200)
+_PACK_PAUSE_MS = const(100)  # a collection takes 20 ms on an RP2040
 
 
 @record
@@ -38,6 +40,7 @@ class _State:
     spare_chunks = u16(4)
     filling = u8(6)  # some ring has taken another chunk
     crowded = u8(7)  # even after a collection, a buffer found room only at the top
+    packed_at = u30(8)
 
 
 state = new(_State)
@@ -103,6 +106,13 @@ def _new_buffer(size: int) -> "bytearray | None":
         return buffer
     except MemoryError:
         return None
+
+
+def keep_top_free() -> None:
+    """Before a connection or a request leaves objects behind: collect garbage if it has pushed them to the top."""
+    if addressof(bytearray(_PROBE_BYTES)) > _top and clock.since(state.packed_at) > _PACK_PAUSE_MS:
+        state.packed_at = clock.now
+        heap.pack()
 
 
 @hot
