@@ -3,9 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from support.cases import HOST_TESTS
 
 
+@pytest.mark.only_in("small")  # the library has to be compiled
 def test_every_error_has_the_ports_own_number():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "support.esp32_numbers", "-p", "no:cacheprovider"]
     result = subprocess.run([*command, "scripted", "ip", "services"], cwd=HOST_TESTS, capture_output=True, text=True)

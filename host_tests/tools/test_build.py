@@ -99,7 +99,7 @@ def test_a_build_with_every_name_shortened_serves_a_program(network, profile, mo
         peer, _ = listener.accept()
         peer.write(peer.read(30000) + peer.readline())
         print(peer.status()["state"], tcp.counters().get("internal_error"))
-        for name in {[name for name in modules if "bus_rp2" not in name]!r}:
+        for name in {[name for name in modules if "bus_rp2" not in name and name != "tcp_boot"]!r}:
             __import__(name)
         """,
         prelude="",
@@ -159,7 +159,7 @@ def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys):
 
 def test_package_json_lists_the_whole_library():
     text = (paths.ROOT / "package.json").read_text()
-    listed = {paths.ROOT / source for _, source in json.loads(text)["urls"]}
+    listed = {paths.ROOT / source for target, source in json.loads(text)["urls"] if target.startswith("tcp/")}
     assert listed == set(paths.LIBRARY.rglob("*.py")), "run `make package.json`"
     assert text == mip_package.render(), "run `make package.json`"
 

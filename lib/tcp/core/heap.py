@@ -10,6 +10,7 @@ only with those that go with it, and nothing that stays loaded may keep one of i
 
 import gc
 import sys
+import time
 
 from micropython import const
 
@@ -17,11 +18,18 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+try:
+    from _thread import get_ident
+except ImportError:
+    get_ident = int  # type: ignore[assignment, unused-ignore]
+
+_PATIENCE_MS = const(2000)
 _ROOMY = const(600_000)  # bytes of heap: there a collection takes long, and a gap does no harm
 _GARBAGE_BYTES = const(4096)
 
 _PREFIX = __name__.split(".")[0] + "."
 _cramped = gc.mem_free() + gc.mem_alloc() < _ROOMY
+_importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefault() tests and sets in one step
 loading = False  # inside packed(), and so perhaps halfway through an import
 
 
@@ -67,12 +75,25 @@ def load(name: str) -> object:
 
     Follow it with an ordinary import statement, in whose place the build uses the result.
     """
-    return sys.modules.get(_PREFIX + name) or _import(_PREFIX + name)
+    module = sys.modules.get(_PREFIX + name)
+    return module if module and not _importer else _import(_PREFIX + name)
 
 
 def _import(name: str) -> object:
-    with packed():
-        return __import__(name, None, None, "_")
+    """MicroPython has no lock for imports, and would give another thread a module that is half made."""
+    claim = [get_ident()]
+    try:
+        for _ in range(_PATIENCE_MS):
+            if _importer.setdefault(0, claim) == claim:
+                break
+            time.sleep_ms(1)
+        else:
+            _importer[0] = claim  # Ctrl-C has left that claim behind
+        with packed():
+            return __import__(name, None, None, "_")
+    finally:
+        if _importer.get(0) is claim:
+            del _importer[0]
 
 
 def unload(name: str, ended: bool = False) -> None:
