@@ -26,19 +26,21 @@ BEHAVIOUR = (
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "source_only: it reads the source, or replaces what a build folds or inlines")
+    config.addinivalue_line("markers", "only_in(profile): it is long, and one profile is enough")
     if library.PROFILE != "source":
         os.environ["TCPBOARD_LIBRARY"] = str(library.compiled())
 
 
+def belongs_to_this_profile(item):
+    if mark := item.get_closest_marker("only_in"):
+        return library.PROFILE in mark.args
+    behavioural = not {item.path.parent.name, item.path.stem}.isdisjoint(BEHAVIOUR)
+    return library.PROFILE == "source" or behavioural and not item.get_closest_marker("source_only")
+
+
 def pytest_collection_modifyitems(config, items):
-    if library.PROFILE != "source":
-        left_out = [
-            each
-            for each in items
-            if {each.path.parent.name, each.path.stem}.isdisjoint(BEHAVIOUR) or each.get_closest_marker("source_only")
-        ]
-        config.hook.pytest_deselected(items=left_out)
-        items[:] = [each for each in items if each not in left_out]
+    config.hook.pytest_deselected(items=[each for each in items if not belongs_to_this_profile(each)])
+    items[:] = filter(belongs_to_this_profile, items)
 
 
 def pytest_terminal_summary(terminalreporter):
