@@ -4,6 +4,8 @@ BIN := .venv/bin
 VENV := .venv/installed
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 PROFILE_OPTION = $(if $(PROFILE),--profile "$(PROFILE)")
+# One more than there are cores, since many tests wait.
+WORKERS = -n $$(($$(nproc) + 1)) --dist worksteal
 
 .PHONY: demo test lint build flash bench test-board package.json .venv
 
@@ -11,9 +13,9 @@ demo: $(VENV)
 	$(BIN)/tcpboard demo
 
 test: lint
-	TCP_PROFILE=source $(BIN)/pytest -n auto
-	TCP_PROFILE=fast $(BIN)/pytest -n auto --ignore host_tests/board
-	TCP_PROFILE=small $(BIN)/pytest -n auto --ignore host_tests/board
+	TCP_PROFILE=source $(BIN)/pytest $(WORKERS)
+	TCP_PROFILE=fast $(BIN)/pytest $(WORKERS) --ignore host_tests/board
+	TCP_PROFILE=small $(BIN)/pytest $(WORKERS) --ignore host_tests/board
 
 lint: $(VENV)
 	$(BIN)/ruff check

@@ -41,6 +41,7 @@ def belongs_to_this_profile(item):
 def pytest_collection_modifyitems(config, items):
     config.hook.pytest_deselected(items=[each for each in items if not belongs_to_this_profile(each)])
     items[:] = filter(belongs_to_this_profile, items)
+    items.sort(key=lambda item: not item.get_closest_marker("only_in"))  # the long ones first
 
 
 def pytest_terminal_summary(terminalreporter):
