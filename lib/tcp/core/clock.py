@@ -38,9 +38,9 @@ def update() -> None:
             origin[0] = (origin[0] + ((MASK + 1) >> 24)) & 0xFF
         _milliseconds += (ticks - earlier) & MASK
         now = ticks
-        while _milliseconds >= 1000:
-            _milliseconds -= 1000
-            seconds += 1
+        if _milliseconds >= 1000:
+            seconds += _milliseconds // 1000
+            _milliseconds %= 1000
 
 
 @hot

@@ -16,7 +16,7 @@ from .hot import hot, warm
 _BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # since the last tick
 _MOST_BLOCKS = const(1000)
-_OPEN_RUN = const(8)  # so many blocks in a row are no small gap
+_OPEN_RUN = const(32)  # so many blocks in a row hold the frames of several nested calls
 
 _filled_to = 0
 _received = 0
