@@ -31,7 +31,7 @@ def test_from_a_blank_board_to_a_served_page(make_board, network):
     dnsmasq = [require("dnsmasq", "dnsmasq-base"), "--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping"]
     network.start(*dnsmasq, "--leasefile-ro", "--dhcp-range=192.0.2.77,192.0.2.77").expect("IP range")
     board = make_board(library=False)
-    count = len(library_files())
+    count = len([name for name in library_files() if not name.endswith(("/network.py", "socket.py"))])
 
     output = flash(board, *PICO, "--wait", "120")
     assert f"armv6m: {count} copied, 0 unchanged, 0 removed" in output

@@ -26,7 +26,7 @@ def _measure(buffer: "Buffer", writable: bool) -> int:
     if writable:
         struct.pack_into("", buffer, 0)  # raises TypeError if it is read-only
     view = memoryview(buffer) if type(buffer) is not memoryview else buffer
-    return len(view) if _holds_bytes(view) else len(view) * len(bytes(view[:1]))
+    return len(view) if type(buffer) is str or _holds_bytes(view) else len(view) * len(bytes(view[:1]))
 
 
 def _learn_of_views(view: memoryview) -> bool:
