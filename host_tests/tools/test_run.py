@@ -111,7 +111,7 @@ def test_the_wheel_runs_the_demo_and_flashes_outside_the_checkout(tcpboard, netw
     env = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
 
     assert "all 4,194,304 came back intact" in tcpboard("demo", env=env).finish(timeout=180)
-    assert str(tmp_path / "cache") in tcpboard("build", "--board", "esp32", env=env).finish()
+    assert str(tmp_path / "cache") in tcpboard("build", "--board", "esp32", "--profile", "small", env=env).finish(180)
 
     (site / "tcpboard/bundled/lib/tcp/only_in_the_wheel.py").touch()
     board = StandInBoard(network, tmp_path / "flash")

@@ -5,7 +5,7 @@ from micropython import const
 from ..core import clock
 from ..core.counters import count, counts
 from ..wire import dropped
-from . import budget, closing, table
+from . import budget, closing, rings, table
 from .tcb import FIN_WAIT_2, SYN_RECEIVED, Connection
 
 _CLOSING_ALLOWANCE = const(32)  # closed connections that still deliver data may pass the limit by this many
@@ -15,6 +15,7 @@ _pause = 0
 _next_sweep = 0
 _crowd = table.CROWD  # the table's size at which to search
 _refusals = 0
+_used_at = -1  # rings.state.used_at, at the last search for hoarders
 
 
 def close_dropped() -> None:
@@ -42,11 +43,13 @@ def _hoards(connection: Connection) -> bool:
 
 def watch() -> None:
     """A task. Dropped sockets can use up the buffers or the heap long before the table is full."""
-    global _crowd, _refusals
+    global _crowd, _refusals, _used_at
     if _refusals != (refusals := counts.get("tcp_table_full", 0)):
         _refusals = refusals
         sweep()
-    if budget.is_spent() and clock.seconds >= _next_sweep and any(map(_hoards, table.connections())):
+    wanted = _used_at != rings.state.used_at  # while no data moves, nobody misses what is hoarded
+    if wanted and budget.is_spent() and clock.seconds >= _next_sweep and any(map(_hoards, table.connections())):
+        _used_at = rings.state.used_at
         close_dropped()
     if table.size >= _crowd:
         _crowd = 2 * table.size
