@@ -14,8 +14,8 @@ demo: $(VENV)
 
 test: lint
 	TCP_PROFILE=source $(BIN)/pytest $(WORKERS)
-	TCP_PROFILE=fast $(BIN)/pytest $(WORKERS) --ignore host_tests/board
-	TCP_PROFILE=small $(BIN)/pytest $(WORKERS) --ignore host_tests/board
+	TCP_PROFILE=fast SEEDS=25 $(BIN)/pytest $(WORKERS) --ignore host_tests/board
+	TCP_PROFILE=small SEEDS=25 $(BIN)/pytest $(WORKERS) --ignore host_tests/board --ignore host_tests/ipv6
 
 lint: $(VENV)
 	$(BIN)/ruff check

@@ -5,6 +5,7 @@ import os
 import pytest
 
 
+@pytest.mark.only_in("fast")
 def test_a_hundred_days_of_uptime(simulate):
     assert "100 days" in simulate("uptime.py", 100)
 

@@ -10,7 +10,7 @@ import os
 import pytest
 
 FIRST = int(os.environ.get("FIRST_SEED") or 1)
-DEFAULT_SEEDS = 100  # for each profile
+DEFAULT_SEEDS = 100
 END = FIRST + int(os.environ.get("SEEDS") or DEFAULT_SEEDS)
 BATCH = 25  # MicroPython never frees native code, so a process cannot import the library without end
 
