@@ -98,6 +98,7 @@ def test_a_read_finds_nothing_and_loses_nothing(stack):
     assert stack.eval("s.recv(9)") == b"waiting"
 
 
+@pytest.mark.source_only  # where the stack ends depends on the size of its frames
 def test_a_write_at_the_end_of_the_c_stack_is_refused_or_delivered(stack):
     peer = accepted(stack)
     stack.exec(
@@ -118,7 +119,7 @@ for depth in range(bottom - 60, bottom + 10):
         pass
 """
     )
-    assert stack.count("out_of_stack") or stack.eval("taken") < 71  # some write met the end, late or early
+    assert stack.count("out_of_stack")
     status = stack.eval("s.status()")
     assert status["unacknowledged"] + status["unsent"] == stack.eval("taken")
     stack.advance(3000)

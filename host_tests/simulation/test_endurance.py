@@ -5,7 +5,7 @@ import os
 import pytest
 
 
-@pytest.mark.only_in("fast")
+@pytest.mark.only_in("small")
 def test_a_hundred_days_of_uptime(simulate):
     assert "100 days" in simulate("uptime.py", 100)
 
