@@ -22,8 +22,10 @@ async def serve(reader, writer):
     while await reader.readline() != b"\\r\\n":
         pass
     writer.write(b"HTTP/1.0 200 OK\\r\\n\\r\\n")
-    writer.write(PAYLOAD if path == b"/payload" else writer.get_extra_info("peername")[0].encode())
-    await writer.drain()
+    body = PAYLOAD if path == b"/payload" else writer.get_extra_info("peername")[0].encode()
+    for at in range(0, len(body), 20_000):  # asyncio copies what it cannot write at once
+        writer.write(body[at : at + 20_000])
+        await writer.drain()
     await writer.wait_closed()
     if path == b"/payload":
         done.set()
