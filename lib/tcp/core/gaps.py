@@ -10,16 +10,18 @@ import struct
 from micropython import const
 
 from . import engine
-from .counters import COUNT_MASK, traffic
+from .counters import traffic
 from .hot import hot, warm
 
 _BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
-_BUSY_FRAMES = const(16)  # since the last tick
+_BUSY_FRAMES = const(16)  # in and out, since the last tick
+_FRAMES_WRAP = const(0x10000)  # so that the sum of two counts is a small int
 _MOST_BLOCKS = const(1000)
 _OPEN_RUN = const(32)  # so many blocks in a row hold the frames of several nested calls
 
 _filled_to = 0
-_received = 0
+_frames = 0
+due = False  # again, outside any socket call: a call's own heap frames hide the gaps in which they lie
 
 
 @hot
@@ -29,7 +31,8 @@ def _next_block() -> int:
 
 @hot
 def fill_if_reopened() -> None:
-    global _filled_to
+    global _filled_to, due
+    due = False
     previous = _next_block()
     if _filled_to and previous >= _filled_to:
         return
@@ -50,10 +53,11 @@ def fill_up_to(address: int, free_bytes: int) -> None:
 
 
 def _tick() -> None:
-    global _received
-    if (traffic.received - _received) & COUNT_MASK >= _BUSY_FRAMES:
+    global _frames, due
+    earlier, _frames = _frames, traffic.received % _FRAMES_WRAP + traffic.sent % _FRAMES_WRAP
+    if (_frames - earlier) % _FRAMES_WRAP >= _BUSY_FRAMES:
         fill_if_reopened()
-    _received = traffic.received
+        due = True
 
 
 engine.tasks.append(_tick)

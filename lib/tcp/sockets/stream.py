@@ -5,7 +5,7 @@ import io
 
 from micropython import const
 
-from ..core import engine, heap
+from ..core import engine, gaps, heap
 from ..core.clock import LONGEST_SPAN_MS
 from ..core.hot import hot, warm
 from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
@@ -185,6 +185,8 @@ class socket(io.IOBase):
     @hot
     def write(self, data: "Buffer", first: int = -1, second: int = -1) -> "int | None":
         """write(data), write(data, limit) or write(data, offset, limit)."""
+        if gaps.due:
+            gaps.fill_if_reopened()
         return calls.write(self._connection, data, first, second, self._timeout_ms)
 
     @hot
@@ -200,6 +202,8 @@ class socket(io.IOBase):
 
     @hot
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
+        if gaps.due:
+            gaps.fill_if_reopened()
         return calls.read_into(self, buffer, limit, self._timeout_ms)
 
     @hot

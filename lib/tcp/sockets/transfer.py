@@ -9,7 +9,7 @@ from ..core import clock, engine, gaps, heap
 from ..core.counters import traffic
 from ..core.errors import EPIPE
 from ..core.hot import hot
-from ..transport import receiving, rings
+from ..transport import budget, receiving, rings
 from ..transport.sending import put
 from ..transport.tcb import SYN_SENT, Connection
 from ..wire.frames import SCRATCH_BYTES, scratch
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 UNLIMITED = const(0x1FFFFFFF)  # bytes
 _TOP_UPS = const(3)
+_BATCHES_IN_LINK = const(8)
+_BACKLOG = const(3200)  # bytes that keep the bus busy while the program has its turn
 _LARGE_PIECE = const(1000)
 
 scratch_at = addressof(scratch)
@@ -41,6 +43,8 @@ def pump(connection: Connection, step: "Step", data: object, at: int, end: int, 
     while at < enough:
         moved = 0
         with engine.lock:
+            if step is not put and budget.has_rivals(connection.tcb):
+                _empty_link()
             at += step(connection, data, at, end - at)
             if at < enough and not _is_over(connection, step is put):
                 if step is put:
@@ -58,6 +62,14 @@ def pump(connection: Connection, step: "Step", data: object, at: int, end: int, 
                 break
             engine.pause(left)
     return at
+
+
+@hot
+def _empty_link() -> None:
+    """A read opens a window. Let what the open ones have brought wait in the queues, where there is room for it."""
+    for _ in range(_BATCHES_IN_LINK):
+        if not engine.work() or traffic.waiting < _BACKLOG:
+            break
 
 
 @hot

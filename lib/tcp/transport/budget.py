@@ -30,6 +30,7 @@ _KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it us
 _BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
 _IPV6_BURST = const(15120)  # with the longer headers
 _IDLE_MS = const(500)
+_RIVALRY_MS = const(100)
 _SECONDS_OF_PLENTY = const(3)  # between looks at a roomy heap: each takes 8 to 35 ms on an RP2040
 
 
@@ -41,6 +42,8 @@ class _State:
     claimed = u16(6)
     look_at = u30(8)  # clock.seconds: when the heap is next measured
     used_at = u30(12)  # rings.state.used_at, as last seen
+    rivalled_at = u30(16)  # when segments for two moving receivers last came together
+    sending = u16(20)  # of the claimed chunks, those of send queues
 
 
 state = new(_State)
@@ -153,6 +156,19 @@ def note_read(tcb: "Tcb") -> None:
 
 
 @hot
+def note_neighbours(one: "Tcb", other: "Tcb") -> None:
+    """Segments for these two have come one after the other."""
+    if one.rcv_earned and other.rcv_earned:
+        state.rivalled_at = clock.now
+
+
+@hot
+def has_rivals(tcb: "Tcb") -> bool:
+    """Say whether this is one of several moving receivers, whose windows may add up to more than the chip holds."""
+    return tcb.rcv_earned != 0 and clock.since(state.rivalled_at) < _RIVALRY_MS
+
+
+@hot
 def may_widen(connection: "Connection") -> bool:
     """After a read, say whether the window could grow by enough to be worth a segment of its own."""
     tcb = connection.tcb
@@ -165,7 +181,8 @@ def may_widen(connection: "Connection") -> bool:
 def send_room(connection: "Connection") -> int:
     """Return how many bytes the program may add. A sender is moving as far as the peer's window reaches."""
     tcb = connection.tcb
-    left = state.chunks - state.claimed + tcb.snd_claim
+    # Their eighth is theirs even if the budget has shrunk below the windows that were offered.
+    left = max(state.chunks - state.claimed, state.chunks // 8 - state.sending) + tcb.snd_claim
     chunks = max(_share(tcb, left, chunks_for(tcb.snd_head, tcb.snd_wnd)), tcb.snd_claim)
     if tcb.insistent:
         chunks = max(chunks, left - state.reserved)
@@ -189,9 +206,15 @@ def claim_to_send(connection: "Connection", count: int) -> bool:
         return False
     connection.sending = ring
     tcb.snd_head = head
-    state.claimed += claim - tcb.snd_claim
-    tcb.snd_claim = claim
+    _set_send_claim(tcb, claim)
     return True
+
+
+@hot
+def _set_send_claim(tcb: "Tcb", claim: int) -> None:
+    state.claimed += claim - tcb.snd_claim
+    state.sending += claim - tcb.snd_claim
+    tcb.snd_claim = claim
 
 
 @hot
@@ -202,13 +225,11 @@ def trim_sending(connection: "Connection") -> None:
     head = tcb.snd_head
     earlier = tcb.snd_claim
     if tcb.snd_queued:
-        claim = min(chunks_for(head, tcb.snd_queued), earlier)
-        state.claimed += claim - earlier
-        tcb.snd_claim = claim
+        _set_send_claim(tcb, min(chunks_for(head, tcb.snd_queued), earlier))
     elif ring:
         connection.sending = None
-        state.claimed -= earlier
-        tcb.snd_claim = tcb.snd_head = 0
+        tcb.snd_head = 0
+        _set_send_claim(tcb, 0)
         rings.recycle(ring, head, earlier == 0)
 
 

@@ -16,6 +16,7 @@ _next_sweep = 0
 _crowd = table.CROWD  # the table's size at which to search
 _refusals = 0
 _used_at = -1  # rings.state.used_at, at the last search for hoarders
+_looked_at = -1  # clock.seconds; going through the table at every tick would slow a crowd down
 
 
 def close_dropped() -> None:
@@ -43,14 +44,16 @@ def _hoards(connection: Connection) -> bool:
 
 def watch() -> None:
     """A task. Dropped sockets can use up the buffers or the heap long before the table is full."""
-    global _crowd, _refusals, _used_at
+    global _crowd, _refusals, _used_at, _looked_at
     if _refusals != (refusals := counts.get("tcp_table_full", 0)):
         _refusals = refusals
         sweep()
     wanted = _used_at != rings.state.used_at  # while no data moves, nobody misses what is hoarded
-    if wanted and budget.is_spent() and clock.seconds >= _next_sweep and any(map(_hoards, table.connections())):
-        _used_at = rings.state.used_at
-        close_dropped()
+    if wanted and budget.is_spent() and clock.seconds >= _next_sweep and clock.seconds != _looked_at:
+        _looked_at = clock.seconds
+        if any(map(_hoards, table.connections())):
+            _used_at = rings.state.used_at
+            close_dropped()
     if table.size >= _crowd:
         _crowd = 2 * table.size
         close_dropped()

@@ -7,7 +7,7 @@ from ..core.counters import traffic
 from ..core.hot import hot
 from ..ip.ipv4 import DEFER
 from ..link import ethernet
-from . import congestion, deadlines
+from . import budget, congestion, deadlines
 from .tcb import FIN_WAIT_1, LAST_ACK, SYN_RECEIVED, Connection, Tcb
 from .transmission import send_ack, send_new
 
@@ -102,6 +102,7 @@ def owe(connection: Connection) -> None:
     if earlier is not connection:
         _owed = connection
         if earlier:
+            budget.note_neighbours(earlier.tcb, connection.tcb)
             output(earlier)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from operator import methodcaller
 
 from ..errors import ToolError
@@ -35,7 +36,10 @@ class Row:
 
     @property
     def needs_emulator(self) -> bool:
-        return bool(self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi)
+        needs_linux = self.conditions == MOVING
+        return bool(
+            self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi or needs_linux
+        )
 
 
 def _both_ways(
@@ -91,9 +95,16 @@ def _rows() -> Iterator[Row]:
             yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1, both_profiles=False)
     for count in (1, 5, 25):
         for job, done in _DIRECTIONS:
+            row = partial(Row, conditions=MOVING, lwip=count <= 1, both_profiles=False)
             title = f"A segment {done}, moving connections: {count}"
-            measure = methodcaller("moving_segment_us", job, count)
-            yield Row(f"moving.{job}.{count}", title, "µs", MOVING, measure, lwip=count <= 1, both_profiles=False)
+            yield row(f"moving.{job}.{count}", title, "µs", measure=partial(_moving, "segment_us", job, count))
+            if count > 1:
+                title = f"{job.capitalize()}, {count} connections together"
+                yield row(f"together{count}.{job}", title, MEGABITS, measure=partial(_moving, "megabits", job, count))
+
+
+def _moving(figure: str, job: str, count: int, session: Session) -> float:
+    return float(getattr(session.moving(job, count), figure))
 
 
 def _bytes_each(session: Session) -> float:

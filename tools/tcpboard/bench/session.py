@@ -3,9 +3,10 @@
 import contextlib
 import functools
 import socket
+import struct
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import streams
 from ..board_port import BoardError
@@ -22,6 +23,7 @@ ECHO_ROUNDS, SHORT_CONNECTIONS, MOST_HELD = 200, 100, 256
 REQUESTS, PAGES = 30, 3
 STEADY_BYTES = 128 * 1024  # little enough that a stack which allocates needs no collection
 HEAP_STEP = 1024
+_DATA_SEGMENTS = struct.Struct("152xII")  # tcpi_data_segs_in and tcpi_data_segs_out, in Linux's struct tcp_info
 
 HostJob = Callable[[socket.socket, int], None]
 
@@ -38,6 +40,17 @@ def _host_job(board_job: str) -> HostJob:
     return send_stream if board_job.startswith("receive") else read_stream
 
 
+def _data_segments(peer: socket.socket) -> int:
+    """Return how many segments with data Linux has received and sent."""
+    info = peer.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _DATA_SEGMENTS.size)
+    return sum(_DATA_SEGMENTS.unpack(info))
+
+
+class Movement(NamedTuple):
+    segment_us: float  # for each segment on the wire, whatever its size
+    megabits: float
+
+
 class Session:
     """One start of a board. Its methods return the figures; `size` is the bytes of a bulk transfer."""
 
@@ -49,6 +62,7 @@ class Session:
         self._spi_calls = 0.0  # for each unit of the last exchange
         self._loaded: set[str] = set()
         self._idle: list[socket.socket] = []
+        self._movements: dict[tuple[str, int], Movement] = {}
         self._spin_alone_us = 0.0
 
     def close(self) -> None:
@@ -194,18 +208,27 @@ class Session:
         self._keep_idle(idle)
         return SEGMENT * 8 / self.megabits(job)
 
-    def moving_segment_us(self, job: str, count: int) -> float:
+    def moving(self, job: str, count: int) -> Movement:
         """One stream's bytes are shared among `count` connections, which a select.poll loop serves."""
-        self._need("bench_moving")
-        self._keep_idle(count)
-        share = max(self.size // count // 256, 1) * 256
+        if (job, count) not in self._movements:
+            self._need("bench_moving")
+            self._keep_idle(count)
+            self._move(job, count, self.size)  # code loads during this one
+            self._movements[job, count] = self._move(job, count, self.size)
+        return self._movements[job, count]
+
+    def _move(self, job: str, count: int, size: int) -> Movement:
+        share = max(size // count // 256, 1) * 256
 
         def move_all(_: socket.socket, _size: int) -> None:
             with ThreadPoolExecutor(count) as pool:
                 list(pool.map(lambda connection: _host_job(job)(connection, share), self._idle))
 
         board_job = f"lambda *_: move_all(idle_connections, {share}, buffer, {'block' if job == 'transmit' else None})"
-        return self._seconds(board_job, move_all, share * count) * 1e6 * SEGMENT / (share * count)
+        earlier = sum(map(_data_segments, self._idle))
+        microseconds = self._seconds(board_job, move_all, share * count) * 1e6
+        segments = sum(map(_data_segments, self._idle)) - earlier
+        return Movement(microseconds / segments, share * count * 8 / microseconds)
 
     def idle_percent(self, idle: int) -> float:
         """How much longer a busy loop of about a second takes than it did before the stack started."""
