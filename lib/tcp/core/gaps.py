@@ -46,6 +46,12 @@ def fill_if_reopened() -> None:
     _filled_to = previous
 
 
+def note_obstacle() -> None:
+    """Something large and lasting has been made, past which every search may have to go."""
+    global _filled_to
+    _filled_to = 0
+
+
 @warm
 def fill_up_to(address: int, free_bytes: int) -> None:
     while free_bytes > 0 and _next_block() < address:

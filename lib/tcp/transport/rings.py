@@ -10,7 +10,7 @@ import gc
 from micropython import const
 from uctypes import addressof
 
-from ..core import clock, heap
+from ..core import clock, gaps, heap
 from ..core.hot import hot
 from ..core.records import new, record, u8, u16, u30
 from ..wire import memory
@@ -97,6 +97,7 @@ def recycle(ring: "Ring", position: int, scrap: bool) -> None:
 
 def _new_buffer(size: int) -> "bytearray | None":
     """It may live long, so it must not land at the top just because garbage fills the rest."""
+    gaps.note_obstacle()
     try:
         buffer = bytearray(size)
         if addressof(buffer) > _top and not state.crowded:

@@ -108,7 +108,7 @@ def translate(
     if not variant.inspectable:
         names.choose_attributes(foreign)
         names.shorten_parameters()
-    names.choose_globals(borrowing={STACK})
+    names.choose_globals(lambda unit: plan.is_public(unit) or units.is_package(unit))
     names.apply()
     for body in files.values():
         put_common_names_first(body)

@@ -1,14 +1,19 @@
-"""Shorten private names. Each distinct name takes its length and 7 bytes of heap for good, so all draw on one pool."""
+"""Replace private names. Each distinct name takes its length and 7 bytes of heap for good, unless the firmware has it.
+
+So fields and the globals of private files borrow the firmware's names. What a program could come across, such as an
+attribute of a socket, gets a short name with an underscore.
+"""
 
 import ast
 import builtins
 import keyword
 import string
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from . import exports, syntax
+from .firmware_names import FIRMWARE_NAMES
 from .plan import STACK, Units
 from .program import Program
 from .slots import Pool, Table
@@ -18,8 +23,6 @@ from .syntax import Refusal, bound_in, globals_of, note
 _FOREIGN = {"args", "errno", "value", "start", "stop", "step", "registers", "channel", "ctrl", "count", "read", "write"}
 _FOREIGN |= {"_machine", "_mpy", "name", "version"}
 _VIPER_WORDS = {"int", "uint", "bool", "ptr8", "ptr16", "ptr32"}
-_SPECIAL_TO_THE_COMPILER = {"const", "micropython", "ptr", *_VIPER_WORDS}
-_BUSIEST = 24  # globals that borrow no name, since one in the firmware takes longer to find
 _OF_EVERY_MODULE = ("__name__", "__file__")
 _HOT_WEIGHT = 4  # a use in viper takes more bytes than one in bytecode, and a use in hot code is made more often
 _NEAR_NAMES = 250  # a file's first 128 names take one byte each in bytecode, and its first 32 or 160 least in viper
@@ -41,10 +44,14 @@ def _uses(trees: Sequence[ast.stmt], *kinds: type) -> Counter[str]:
     return uses
 
 
+def _hot_uses(trees: Sequence[ast.stmt], kind: type) -> Counter[str]:
+    return _uses([node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef) and note(node, "hot")], kind)
+
+
 def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
     """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
     functions = [node for node in syntax.walk(body) if isinstance(node, ast.FunctionDef)]
-    hot = _uses([each for each in functions if note(each, "hot")], ast.Name)
+    hot = _hot_uses(body, ast.Name)
     used = hot + Counter(name for name in _uses(functions, ast.Name) if everywhere and name.islower())  # no exceptions
     names = sorted(name for name in used.keys() - globals_of(body) if hasattr(builtins, name) and name[0] != "_")
     body[:0] = [syntax.noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
@@ -83,7 +90,12 @@ class Names:
         self.program, self.units, self.files, self.kept = program, units, files, kept
         self.trees = [statement for body in files.values() for statement in body]
         self.nodes = syntax.walk(self.trees)
-        self.pool = Pool({getattr(node, field, "") for node in self.nodes for field in ("id", "attr", "arg", "name")})
+        variables = {getattr(node, field, "") for node in self.nodes for field in ("id", "arg", "name")}
+        hidden_attributes = {
+            node.attr for node in self.nodes if isinstance(node, ast.Attribute) and node.attr[0] == "_"
+        }
+        self.hidden = Pool(variables | hidden_attributes)
+        self.borrowed = Pool(variables | hidden_attributes, FIRMWARE_NAMES)
         self.attributes: dict[str, str] = {}
         self.globals: dict[str, dict[str, str]] = {}  # by unit and symbol
 
@@ -95,10 +107,10 @@ class Names:
         defined = {
             node.attr for node in members if isinstance(node.ctx, ast.Store) and getattr(node.value, "id", "") == "self"
         }
-        defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and note(node, "field")}
         for each in _classes(self.trees):
             defined.update(bound_in(each.body))
             methods |= {node.name for node in each.body if isinstance(node, ast.FunctionDef)}
+        defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and note(node, "field")}
         fixed = (
             _FOREIGN
             | {*foreign}
@@ -115,24 +127,18 @@ class Names:
             if isinstance(node, ast.Call) and node.keywords and note(node.keywords[0], "field")
         ]
         tables = [(group, Table(len(group), sorted(group - private))) for group in groups]
-        uses = _uses(self.trees, ast.Attribute)
-        for name in sorted(private, key=lambda name: (-uses[name], name)):
+        hot, uses = _hot_uses(self.trees, ast.Attribute), _uses(self.trees, ast.Attribute)
+        for name in sorted(private, key=lambda name: (-hot[name], -uses[name], name)):
             homes = [table for group, table in tables if name in group]
-            self.attributes[name] = self.pool.draw({*self.attributes.values()}, homes)
+            pool = self.hidden if name[0] == "_" else self.borrowed
+            self.attributes[name] = pool.draw({*self.attributes.values()}, homes)
 
-    def choose_globals(self, borrowing: Collection[str]) -> None:
-        """In the units that are `borrowing`, variables take names that are in RAM anyway, such as `append`."""
+    def choose_globals(self, is_visible: Callable[[str], bool]) -> None:
+        """A unit `is_visible` if programs import it, or it gains globals as other files load."""
         for unit, body in self.files.items():
-            self.globals[unit] = self._for_unit(unit, body, self._to_borrow(body) if unit in borrowing else [])
+            self.globals[unit] = self._for_unit(unit, body, self.hidden if is_visible(unit) else self.borrowed)
 
-    def _to_borrow(self, body: list[ast.stmt]) -> list[str]:
-        nodes = syntax.walk(body)
-        words = _words(body) | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-        variables = {name for node in nodes for name in (getattr(node, "id", ""), *syntax.bound_by(node))}
-        words -= {*variables, *self.attributes, *self.program.symbols, *dir(builtins), *_SPECIAL_TO_THE_COMPILER}
-        return sorted(word for word in words if not word.startswith("__"))
-
-    def _for_unit(self, unit: str, body: list[ast.stmt], borrowed: list[str]) -> dict[str, str]:
+    def _for_unit(self, unit: str, body: list[ast.stmt], pool: Pool) -> dict[str, str]:
         nodes = syntax.walk(body)
         names = [name for node in nodes for name in (getattr(node, "id", None), *syntax.bound_by(node)) if name]
         symbols = {name: self.program.symbols[name] for name in names if name in self.program.symbols}
@@ -167,16 +173,12 @@ class Names:
         own, uses = globals_of(body), _uses(body, ast.Name)
         fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
         table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
-        ranking = sorted(symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -uses[name], name))
-        for rank, name in enumerate(ranking):
-            may_borrow = rank >= _BUSIEST and name in own and name not in functions and name not in classes
-            if word := next(
-                (each for each in borrowed if may_borrow and each not in used and table.has_room_for(each)), None
-            ):
-                table.add(word)
-            chosen[name] = word or self.pool.draw(
-                used | methods if name in functions else used, [table] * (name in own)
-            )
+        hot = _hot_uses(body, ast.Name)
+        ranking = sorted(
+            symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -hot[name], -uses[name], name)
+        )
+        for name in ranking:
+            chosen[name] = pool.draw(used | methods if name in functions else used, [table] * (name in own))
             used.add(chosen[name])
         return chosen
 
@@ -185,7 +187,7 @@ class Names:
         return self.globals[self.units.of[self.program.symbols[symbol].module]][symbol]  # type: ignore[index]
 
     def shorten_parameters(self) -> None:
-        """Bytecode keeps its parameters' names, for keywords. Only a function that no program can call loses them."""
+        """Bytecode keeps its parameters' names, for keywords. Those that no program can use are lost."""
         keywords = {node.arg for node in self.nodes if isinstance(node, ast.keyword) and not note(node, "field")}
         calls = {node.func for node in self.nodes if isinstance(node, ast.Call)}
         values = {
@@ -199,15 +201,12 @@ class Names:
             if not isinstance(function, ast.FunctionDef) or syntax.is_viper(function):
                 continue
             symbol = self.program.symbols.get(function.name)
-            if (symbol.name[0] == "_" or symbol.id not in values) if symbol else function.name in self.attributes:
-                inside = {
-                    getattr(node, field, None) for node in syntax.walk(function) for field in ("id", "arg", "name")
-                }
-                free = [letter for letter in string.ascii_lowercase if letter not in inside]
-                new = dict(
-                    zip([each.arg for each in syntax.parameters(function) if each.arg not in {"self", *keywords}], free)
-                )
-                syntax.rename(syntax.walk([*syntax.parameters(function), *function.body]), new)
+            private = (symbol.name[0] == "_" or symbol.id not in values) if symbol else function.name in self.attributes
+            old = [each.arg for each in syntax.parameters(function) if each.arg not in {"self", *keywords}]
+            old = [name for name in old if private or name[0] == "_" or name == "cls"]
+            inside = {getattr(node, field, None) for node in syntax.walk(function) for field in ("id", "arg", "name")}
+            free = [letter for letter in string.ascii_lowercase if letter not in inside]
+            syntax.rename(syntax.walk([*syntax.parameters(function), *function.body]), dict(zip(old, free)))
 
     def apply(self) -> None:
         for each in _classes(self.trees):

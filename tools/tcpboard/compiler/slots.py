@@ -11,6 +11,8 @@ from collections.abc import Collection, Iterable, Iterator
 
 _SIZES = (2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223, 293, 389, 521, 691, 919)  # py/map.c
 _LAST_HASH = 255
+_FIRST_QUEUED_HASH = 185
+_SHORT_SPELLINGS = 62 + 62**2  # of one or two characters after the underscore
 
 
 @functools.cache
@@ -47,19 +49,22 @@ def _spellings() -> Iterator[str]:
 
 
 class Pool:
-    """One name for each hash. Those beyond share the last hash, so that they queue behind the others in a table."""
+    """One name for each hash. Those beyond share the last hashes, so that they queue behind the others in a table."""
 
-    def __init__(self, taken: Collection[str]) -> None:
-        free = (name for name in _spellings() if name not in taken)
+    def __init__(self, taken: Collection[str], names: Iterable[str] | None = None) -> None:
+        """Without `names`, or when they run out, it makes some up."""
         by_hash: dict[int, str] = {}
         self._spare: list[str] = []
-        while len(by_hash) < _LAST_HASH - 1:
-            if short_hash(name := next(free)) == _LAST_HASH:
+        for name in itertools.islice(_spellings(), _SHORT_SPELLINGS) if names is None else names:
+            if name in taken:
+                continue
+            if short_hash(name) >= _FIRST_QUEUED_HASH:
                 self._spare.append(name)
             else:
                 by_hash.setdefault(short_hash(name), name)
         self._first = list(by_hash.values())
-        self._more = (name for name in free if short_hash(name) == _LAST_HASH)
+        longer = itertools.islice(_spellings(), _SHORT_SPELLINGS, None)
+        self._more = (name for name in longer if name not in taken and short_hash(name) >= _FIRST_QUEUED_HASH)
 
     def draw(self, used: Collection[str], tables: Collection[Table] = ()) -> str:
         """Return the earliest name that is not `used`, with a slot of its own in each table if there is one."""
