@@ -141,9 +141,9 @@ def test_all_of_the_smallest_window_can_come_out_of_order(make_stack):
 def test_held_data_gives_way_when_the_heap_is_full(stack):
     peer = accepted(stack, sack=True)
     assert send(peer, 1100, 2000) == (0, (1100, 2000))
-    stack.exec("rings = tcp.transport.rings; make = rings._new_buffer; rings._new_buffer = lambda _: None")
+    stack.exec("rings = tcp.transport.rings; make = rings.new_buffer; rings.new_buffer = lambda _: None")
     assert send(peer, 0, 1100) == (0,) and chunks_in_use(stack) == 0  # or the same could happen at each retransmission
-    stack.exec("rings._new_buffer = make")
+    stack.exec("rings.new_buffer = make")
     send(peer, 0, 1100)
     assert send(peer, 1100, 2000) == (2000,) and stack.eval("s.read()") == STREAM[:2000]
 

@@ -163,13 +163,15 @@ class Network(Namespace):
         self.run("tee", "/proc/sys/" + name.replace(".", "/"), input=str(value))
 
     def socket(self, family=socket.AF_INET, kind=socket.SOCK_STREAM, protocol=0):
-        self._sockets.append(super().socket(family, kind, protocol))
-        self._sockets[-1].settimeout(PATIENCE)
-        return self._sockets[-1]
+        made = super().socket(family, kind, protocol)
+        self._sockets.append(made)
+        made.settimeout(PATIENCE)
+        return made
 
     def _keep(self, popen):
-        self._processes.append(Process(popen))
-        return self._processes[-1]
+        process = Process(popen)
+        self._processes.append(process)
+        return process
 
     def close(self):
         for each in self._sockets:

@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ..core import placement
 from ..core.hot import hot
 from ..transport.receiving import take
 from ..transport.sending import put
@@ -25,6 +26,8 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
         end = start + limit
     if not 0 <= start < end:
         return 0
+    if not timeout_ms:
+        placement.keep_top_free()
     count = pump(connection, put, data, start, end, end, timeout_ms) - start
     if count:
         return count

@@ -9,9 +9,9 @@ import errno
 from micropython import const
 from uctypes import bytes_at
 
-from ..core import clock, engine, heap
+from ..core import clock, engine, heap, placement
 from ..core.hot import hot
-from ..transport import receiving, rings
+from ..transport import receiving
 from ..transport.tcb import Connection
 from ..wire.frames import BUFFER_BYTES, scratch
 from ..wire.memory import line_length
@@ -117,7 +117,7 @@ def read(sock: "socket", limit: int) -> "bytes | None":
 
 def readline(sock: "socket", limit: "int | None" = -1) -> "bytes | None":
     limit = UNLIMITED if limit is None or limit < 0 else min(limit, UNLIMITED)
-    rings.keep_top_free()
+    placement.keep_top_free()
     pieces: "list[bytes]" = []
     if limit and sock._connection.tcb.rcv_queued:  # usually the whole line is there
         pump(sock._connection, _take_line, pieces, 0, limit, 1, 0)

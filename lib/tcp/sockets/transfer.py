@@ -114,24 +114,24 @@ def check_stream(connection: Connection, writing: bool, timeout_ms: int) -> "int
 
 
 def _peek_large(connection: Connection, length: int) -> bytes:
+    """Return nothing if the heap has no block for it. A short read will do then."""
     try:
-        room = bytearray(length)
-        return bytes(memoryview(room)[: receiving.peek(connection, room, 0, length)])
-    except MemoryError:  # a short read will do, and the program may need a large block next
-        rings.forget_spares()
-        return bytes_at(scratch_at, receiving.peek(connection, scratch, 0, SCRATCH_BYTES))
+        return rings.as_bytes(connection.received, connection.tcb.rcv_head, length)
+    except MemoryError:
+        rings.forget_spares()  # the program may need a large block next
+        return b""
 
 
 @hot
 def copy_piece(connection: Connection, pieces: "list[bytes]", length: int) -> int:
     """Add unread bytes to `pieces`, and leave them unread."""
     tcb = connection.tcb
-    length = min(length, receiving.unread(connection) if tcb.put_back else tcb.rcv_queued)
-    if length > SCRATCH_BYTES:
-        pieces.append(_peek_large(connection, length))
-        return len(pieces[-1])
+    if length > SCRATCH_BYTES and tcb.rcv_queued > SCRATCH_BYTES and not tcb.put_back:
+        if piece := _peek_large(connection, min(length, tcb.rcv_queued)):
+            pieces.append(piece)
+            return len(piece)
+    length = receiving.peek(connection, scratch, 0, min(length, SCRATCH_BYTES))
     if length:
-        length = receiving.peek(connection, scratch, 0, length)
         pieces.append(bytes_at(scratch_at, length))
     return length
 

@@ -2,12 +2,12 @@
 
 from micropython import const
 
-from ..core import clock, heap
+from ..core import clock, heap, placement
 from ..core.counters import count
 from ..core.hot import warm
 from ..ip.paths import ADDRESSES_BYTES, PORTS, arrived
 from ..wire.memory import copy, copy_word
-from . import opening, rings, table
+from . import opening, table
 from .segment import ACK, RST, SYN, refuse, tcp_in
 from .tcb import CLOSED, SYN_RECEIVED, Connection
 
@@ -69,7 +69,7 @@ def arrive(listener: Connection) -> "Connection | None":
         if cookies.answer(listener):
             return None
     if opening.has_room(urgent=False):
-        rings.keep_top_free()
+        placement.keep_top_free()
         child = _spawn(listener)
         opening.offer_options(child)
         opening.accept_syn(child)

@@ -5,13 +5,12 @@ position in it wraps at 32 KiB. A scrap is a ring with one small chunk, and does
 come from the heap when traffic needs them, and go back to it when the network is quiet.
 """
 
-import gc
-
 from micropython import const
-from uctypes import addressof
+from uctypes import addressof, bytearray_at
 
-from ..core import clock, gaps, heap
+from ..core import clock, placement
 from ..core.hot import hot
+from ..core.placement import new_buffer
 from ..core.records import new, record, u8, u16, u30
 from ..wire import memory
 
@@ -29,9 +28,6 @@ _SLOTS = const(32)
 MOST_CHUNKS = const(_SLOTS - 1)  # a queue may begin anywhere in its first chunk
 MOST_BYTES = const(MOST_CHUNKS * CHUNK_BYTES)
 _NEXT = const(1)  # the slot that chains spare rings
-_PROGRAMS_BYTES = const(36_000)  # at the top of the heap, where the program finds its last large block
-_PROBE_BYTES = const(200)
-_PACK_PAUSE_MS = const(100)  # a collection takes 20 ms on an RP2040
 
 
 @record
@@ -39,14 +35,11 @@ class _State:
     used_at = u30(0)
     spare_chunks = u16(4)
     filling = u8(6)  # some ring has taken another chunk
-    crowded = u8(7)  # even after a collection, a buffer found room only at the top
-    packed_at = u30(8)
 
 
 state = new(_State)
 _chunks: "list[bytearray | None]" = [None] * _SLOTS  # a stack; changing its size would allocate
 _spares: "list[Ring]" = [None, None]  # a chain of rings, and one of scraps
-_top = addressof(bytearray(CHUNK_BYTES)) + gc.mem_free() - _PROGRAMS_BYTES
 
 
 @hot
@@ -77,7 +70,7 @@ def obtain(scrap: bool) -> "Ring":
 
 
 def _new_ring(scrap: bool) -> "Ring":
-    buffer = _new_buffer(SCRAP_BYTES)  # for a ring too, which then lands as low
+    buffer = new_buffer(SCRAP_BYTES)  # for a ring too, which then lands as low
     try:
         return buffer and ([buffer, None] if scrap else [None] * _SLOTS)
     except MemoryError:
@@ -95,27 +88,6 @@ def recycle(ring: "Ring", position: int, scrap: bool) -> None:
     _spares[scrap] = ring
 
 
-def _new_buffer(size: int) -> "bytearray | None":
-    """It may live long, so it must not land at the top just because garbage fills the rest."""
-    gaps.note_obstacle()
-    try:
-        buffer = bytearray(size)
-        if addressof(buffer) > _top and not state.crowded:
-            heap.pack()
-            buffer = bytearray(size)
-            state.crowded = addressof(buffer) > _top
-        return buffer
-    except MemoryError:
-        return None
-
-
-def keep_top_free() -> None:
-    """Before a connection or a request leaves objects behind: collect garbage if it has pushed them to the top."""
-    if addressof(bytearray(_PROBE_BYTES)) > _top and clock.since(state.packed_at) > _PACK_PAUSE_MS:
-        state.packed_at = clock.now
-        heap.pack()
-
-
 @hot
 def store(ring: "Ring", position: int, source: "Buffer", at: int, count: int) -> int:
     """Copy into the ring. Return how many bytes the heap had room for."""
@@ -130,7 +102,7 @@ def store(ring: "Ring", position: int, source: "Buffer", at: int, count: int) ->
                 state.spare_chunks -= 1
                 chunk = _chunks[state.spare_chunks]
             else:
-                chunk = _new_buffer(CHUNK_BYTES)
+                chunk = new_buffer(CHUNK_BYTES)
                 if not chunk:
                     break
             ring[slot] = chunk
@@ -152,6 +124,17 @@ def fetch(ring: "Ring", position: int, target: "Buffer", at: int, count: int) ->
         count -= step
 
 
+def as_bytes(ring: "Ring", position: int, count: int) -> bytes:
+    """Copy out of the ring, with no other large allocation than the result."""
+    parts = []
+    while count > 0:
+        step = min(CHUNK_BYTES - position % CHUNK_BYTES, count)
+        parts.append(bytearray_at(addressof(ring[_slot(position)]) + position % CHUNK_BYTES, step))
+        position += step
+        count -= step
+    return b"".join(parts)
+
+
 @hot
 def release(ring: "Ring", position: int, count: int) -> None:
     """Take back the chunks that end within these bytes."""
@@ -171,7 +154,7 @@ def moved(ring: "Ring", position: int, count: int, scrap: bool) -> "Ring":
     """Return a new ring that begins with these bytes, which would fit a scrap. Or None, if the heap is full."""
     new_ring = obtain(scrap)
     if new_ring and not new_ring[0]:
-        new_ring[0] = _new_buffer(CHUNK_BYTES)
+        new_ring[0] = new_buffer(CHUNK_BYTES)
     if not (new_ring and new_ring[0]):
         return None
     fetch(ring, position, new_ring[0], 0, count)
@@ -183,7 +166,7 @@ def has_spares() -> bool:
 
 
 def forget_spares() -> None:
-    state.spare_chunks = state.crowded = 0
+    state.spare_chunks = placement.state.crowded = 0
     _spares[False] = _spares[True] = None
     for index in range(_SLOTS):
         _chunks[index] = None
