@@ -17,7 +17,7 @@ def test_the_profiler_accounts_for_a_streams_time(firmware, capsys):
     lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in report.splitlines() if line.count("|") == 6]
     assert abs(sum(float(line[2]) for line in lines[2:]) - busy) < 0.02 * busy
     (checksum,) = [line for line in lines if line[0].endswith(" checksum")]
-    assert checksum[1] == "viper" and 1 <= float(checksum[4]) <= 4  # the segment, its ACK, and their IP headers
+    assert checksum[1] == "viper" and 2 <= float(checksum[4]) <= 5  # for each segment and ACK, and their IP headers
 
 
 def test_no_figure_is_below_what_the_bus_needs(firmware, tmp_path, capsys):

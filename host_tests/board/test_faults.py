@@ -219,14 +219,15 @@ def test_a_timer_callback_is_served_or_refused(board, peer):
 
         def meddle(_):
             try:
-                socket.socket().close()
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
                 outcomes.add(0)
             except OSError as error:
                 outcomes.add(error.errno)
 
-        timer = machine.Timer(period=3, callback=meddle)
+        timer = machine.Timer(period=7, callback=meddle)
     """)
     echo(board, peer, 32 * 1024)
+    board.exec("with nic.hold_bus(): spin(20)")  # machine code lets no callback in, so the echo may never be caught out
     assert board.eval("timer.deinit() or sorted(outcomes)") == [0, 16]  # EBUSY
 
 

@@ -6,6 +6,7 @@ Each test prints the heap that is left (`pytest -s`), for the table in docs/boar
 import hashlib
 import random
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import microdot
@@ -108,6 +109,25 @@ def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, networ
     assert server.read_line(300) == f"0123456789 {digest} ONE TWO", server.interrupt()
     assert server.interrupt() == ""  # where Microdot prints what went wrong
     finish(board, "Microdot")
+
+
+def test_microdot_takes_its_largest_post_after_bursts_of_requests(boot):
+    """select.poll keeps some finished sockets alive. Made amid a burst's garbage, they could split the last block."""
+    board = boot("small", files=MICRODOT | site(0))
+    server = board.start("import asyncio, web_app; asyncio.run(web_app.main(port=80))")
+    assert server.read_line(300) == "serving"
+    headers = "".join(f"X-{number}: {'v' * 50}\r\n" for number in range(8))  # about as much as a browser sends
+
+    def ask(request, body=b""):
+        with board.connect(80) as peer:
+            peer.sendall(f"{request} HTTP/1.1\r\n{headers}Content-Length: {len(body)}\r\n\r\n".encode() + body)
+            return peer.makefile("rb").read().partition(b"\r\n\r\n")[2]
+
+    for _ in range(4):
+        with ThreadPoolExecutor(6) as pool:
+            assert all(pool.map(ask, [f"GET /static/{number}.js" for number in range(6)]))
+        assert ask("POST /digest", digits(16 * KIB)).decode() == hashlib.sha256(digits(16 * KIB)).hexdigest()
+    assert server.interrupt() == ""
 
 
 @pytest.mark.parametrize("profile, size", [("fast", 32 * KIB), ("small", 48 * KIB)])

@@ -23,13 +23,18 @@ def tick(_):
     ticks += 1
 timer = machine.Timer(period=47, callback=tick)
 """
-# It prints until the timer has often come at a bad moment.
+# Left to chance, the timer could keep in step with the loop and never find the lock held.
 CHATTER = """
 lines = 0
 while ticks < 15 or interruptions < 3:
     print("[%d]" % lines, end="")
     lines += 1
     rows = tcp.connections()  # which holds the lock in bytecode, and at first imports on a deep C stack
+    if lines % 4 == 0:
+        with tcp.core.engine.lock:
+            seen = ticks
+            while ticks == seen:
+                pass
 timer.deinit()
 print("=%d %d=" % (ticks, lines), end="")
 """

@@ -257,6 +257,7 @@ def test_on_an_esp32_no_viper_loads_late(package):
     [
         ("x", "return [y for y in x]", "cannot use"),
         ("x", "yield x", "cannot use"),
+        ("x", "raise", "cannot use"),
         ("x", "return noted(*x)", r"cannot pass \*"),
         ("x", "return wire.absent", "no field `absent`"),
         ("x", "return 1 << 31", "small ints"),

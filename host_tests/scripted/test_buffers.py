@@ -115,6 +115,31 @@ def test_idle_windows_leave_whole_segments_to_a_sender(stack):
     assert stack.eval("s.send(bytes(9000))") >= 2 * len(FULL)
 
 
+def test_a_sender_keeps_whole_segments_when_the_budget_shrinks_below_the_offered_windows(stack):
+    for number in range(12):
+        peer = accepted(stack, port=41000 + number, name=f"s{number}")
+        for _ in range(3):
+            send_window(peer, peer.status()["receive_window"])
+            stack.exec(f"s{number}.recv(99_999)")
+    accepted(stack)
+    stack.exec("nic.config(buffers=32768)")
+    assert stack.claimed() > 32
+    assert [stack.eval(f"{name}.send(bytes(9000))") for name in ("s", "s9", "s10", "s11")] == [2048, 1024, 1024, SCRAP]
+
+
+@pytest.mark.parametrize("quiet_ms, taken_in", [(0, len(FULL)), (200, 0)])
+def test_a_read_among_moving_receivers_first_takes_in_what_waits_in_the_link(stack, quiet_ms, taken_in):
+    """Otherwise reads would open every window while the chip's buffer fills."""
+    one, other = peers = [accepted(stack, port=41000 + number, name=f"s{number}") for number in range(2)]
+    for peer in peers:
+        peer.send("A", FULL)
+        stack.exec(f"{peer.name}.recv(9999)")
+    stack.inject(one.segment("A", FULL), other.segment("A", b"x"))
+    stack.advance(quiet_ms)
+    stack.inject(other.segment("A", FULL), poll=False)
+    assert stack.eval("(s0.readinto(bytearray(9)), s1.status()['unread'])", poll=False) == (9, 1 + taken_in)
+
+
 def test_peers_that_do_not_read_leave_a_third_of_the_budget(stack):
     for number in range(12):
         accepted(stack, port=41000 + number, name=f"s{number}", window=0)

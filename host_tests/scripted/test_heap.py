@@ -74,3 +74,27 @@ def test_a_read_needs_twice_its_result(make_stack, call):
     stack.exec("frames = World.inbox[:]; link.send = lambda *_: None; tcp.core.heap._cramped = True")
     stack.exec("leave_only_the_room()")
     assert stack.eval(f"len({call})") == 90_000
+
+
+def test_a_large_recv_needs_only_its_result(make_stack):
+    stack = make_stack(setup=MEASURES + "set_aside(18_000)")
+    peer = accepted(stack)
+    data = bytes(range(250)) * 48
+    for at in range(0, len(data), 1000):
+        peer.send("A", data[at : at + 1000])
+    stack.exec("s.recv(7); link.send = lambda *_: None; leave_only_the_room()")
+    stack.exec("got = s.recv(99_999); ballast = None")
+    assert stack.eval("got") == data[7:]
+
+
+def test_after_a_burst_a_write_still_needs_no_heap(stack):
+    """A tick in a burst leaves the heap's gaps for the next call to fill."""
+    peer = accepted(stack)
+    for _ in range(20):
+        peer.send("A", b"x")
+    stack.exec("import micropython; s.write(b'first'); link.send = lambda *_: None")
+    stack.advance(250)
+    stack.exec(
+        "written = 0\nmicropython.heap_lock()\ntry: written = s.write(b'more')\nfinally: micropython.heap_unlock()"
+    )
+    assert stack.eval("written") == 4

@@ -33,17 +33,20 @@ def _next_block() -> int:
 def fill_if_reopened() -> None:
     global _filled_to, due
     due = False
-    previous = _next_block()
-    if _filled_to and previous >= _filled_to:
-        return
-    run = 0
-    for _ in range(_MOST_BLOCKS):
-        address = _next_block()
-        run = run + 1 if address - previous == _BLOCK_BYTES else 0
-        previous = address
-        if run == _OPEN_RUN:
-            break
-    _filled_to = previous
+    try:
+        previous = _next_block()
+        if _filled_to and previous >= _filled_to:
+            return
+        run = 0
+        for _ in range(_MOST_BLOCKS):
+            address = _next_block()
+            run = run + 1 if address - previous == _BLOCK_BYTES else 0
+            previous = address
+            if run == _OPEN_RUN:
+                break
+        _filled_to = previous
+    except MemoryError:
+        pass  # the heap is full or locked, and a call that needs none of it must still work
 
 
 def note_obstacle() -> None:

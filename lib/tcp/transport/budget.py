@@ -204,9 +204,9 @@ def claim_to_send(connection: "Connection", count: int) -> bool:
         head = 0
     if not ring:
         return False
+    _set_send_claim(tcb, claim)  # first, since a call can fail
     connection.sending = ring
     tcb.snd_head = head
-    _set_send_claim(tcb, claim)
     return True
 
 
@@ -227,9 +227,9 @@ def trim_sending(connection: "Connection") -> None:
     if tcb.snd_queued:
         _set_send_claim(tcb, min(chunks_for(head, tcb.snd_queued), earlier))
     elif ring:
+        _set_send_claim(tcb, 0)
         connection.sending = None
         tcb.snd_head = 0
-        _set_send_claim(tcb, 0)
         rings.recycle(ring, head, earlier == 0)
 
 

@@ -135,8 +135,8 @@ class _Lowering(Expressions):
                 body = self.block(body)
                 caught = [self._handler(each) for each in handlers]
                 return [ast.Try(body, caught, self.block(orelse), self.block(finalbody))]
-            case ast.Raise(error, None):
-                return [ast.Raise(error and self.object(error), None)]
+            case ast.Raise(ast.expr() as error, None):  # viper has no bare `raise`
+                return [ast.Raise(self.object(error), None)]
             case ast.Delete([ast.Subscript(owner, index)]):
                 return [ast.Delete([ast.Subscript(self.object(owner), self.object(index), ast.Del())])]
             case ast.AnnAssign() | ast.Assert():  # the build compiles with -O3, which drops assertions
