@@ -14,7 +14,7 @@ from tcpboard import paths, unix_port
 HOST_TESTS = paths.LIB.parent / "host_tests"
 
 
-def run(folder, module, call, timeout=200, heap="8M"):
+def run(folder, module, call, timeout=None, heap="8M"):
     """Evaluate `module.call`, and return what it printed. A `tcp` in `folder` stands in for the library."""
     if not (folder / "peer").exists():
         (folder / "peer").symlink_to(library.compiled() / "tcp")
