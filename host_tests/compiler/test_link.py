@@ -4,6 +4,7 @@ import pytest
 
 from tcpboard import tracebacks
 from tcpboard.compiler import slots
+from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 from tcpboard.compiler.syntax import Refusal
 
 JOINED = {"_all": ["upper"]}
@@ -272,3 +273,12 @@ def test_assigning_a_pair_allocates_nothing(package):
 def test_what_cannot_be_linked_is_refused(package, files, message):
     with pytest.raises(Refusal, match=message):
         package(files).translate()
+
+
+def test_a_renamed_attribute_takes_no_name_that_its_object_has(package):
+    """A string keeps an attribute's name, and these are the ones that the build would borrow first."""
+    kept = FIRMWARE_NAMES[:20]
+    source = "class Thing:\n    def __init__(self):\n        self.private = -1\n"
+    source += "".join(f"        self.{name} = 1\n" for name in kept)
+    source += f"def run():\n    thing = Thing()\n    return thing.private, sum(getattr(thing, n) for n in {kept})"
+    assert package({"__init__.py": source}).run("print(tcp.run())") == "(-1, 20)"

@@ -110,6 +110,7 @@ class Names:
         for each in _classes(self.trees):
             defined.update(bound_in(each.body))
             methods |= {node.name for node in each.body if isinstance(node, ast.FunctionDef)}
+        of_instances = set(defined)
         defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and note(node, "field")}
         fixed = (
             _FOREIGN
@@ -120,6 +121,7 @@ class Names:
         fixed |= {name for name in methods if name[0] != "_"} | {name for name in defined if name.endswith("__")}
         fixed |= {name for name in defined if name[0].isupper()}  # such as WLAN.IF_STA
         private = defined - fixed
+        staying = {node.attr for node in members} - private  # any of them may be on the same object
         groups = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
         groups += [
             {str(each.arg) for each in node.keywords}
@@ -131,7 +133,8 @@ class Names:
         for name in sorted(private, key=lambda name: (-hot[name], -uses[name], name)):
             homes = [table for group, table in tables if name in group]
             pool = self.hidden if name[0] == "_" else self.borrowed
-            self.attributes[name] = pool.draw({*self.attributes.values()}, homes)
+            neighbours = staying if name in of_instances else ()
+            self.attributes[name] = pool.draw({*self.attributes.values(), *neighbours}, homes)
 
     def choose_globals(self, is_visible: Callable[[str], bool]) -> None:
         """A unit `is_visible` if programs import it, or it gains globals as other files load."""
