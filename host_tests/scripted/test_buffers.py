@@ -105,22 +105,23 @@ def test_a_greeting_goes_at_once_when_the_budget_is_spent(make_stack, buffers):
     peer.expect("PA", b"hello")
 
 
-def test_idle_windows_leave_whole_segments_to_a_sender(stack):
-    for number in range(24):
+def finished_uploads(stack, count):
+    """Each of these connections keeps the window that it has earned."""
+    for number in range(count):
         peer = accepted(stack, port=41000 + number, name=f"s{number}")
         for _ in range(3):
             send_window(peer, peer.status()["receive_window"])
             stack.exec(f"s{number}.recv(99_999)")
-    peer = accepted(stack)
+
+
+def test_idle_windows_leave_whole_segments_to_a_sender(stack):
+    finished_uploads(stack, 24)
+    accepted(stack)
     assert stack.eval("s.send(bytes(9000))") >= 2 * len(FULL)
 
 
 def test_a_sender_keeps_whole_segments_when_the_budget_shrinks_below_the_offered_windows(stack):
-    for number in range(12):
-        peer = accepted(stack, port=41000 + number, name=f"s{number}")
-        for _ in range(3):
-            send_window(peer, peer.status()["receive_window"])
-            stack.exec(f"s{number}.recv(99_999)")
+    finished_uploads(stack, 12)
     accepted(stack)
     stack.exec("nic.config(buffers=32768)")
     assert stack.claimed() > 32
