@@ -83,3 +83,26 @@ for spare in range(40):
 print(failures)
 """
     assert printed(source) == ["True"] * 40 + ["40"]
+
+
+@pytest.mark.parametrize("blocks", [1, 3, 4, 5, 6, 8])
+def test_filling_leaves_no_gap_behind(blocks):
+    source = f"""
+import struct
+from tcp.core import gaps
+fill, held, lowest = gaps.fill_if_reopened, [None] * 400, 0
+def riddle():
+    gc.collect()
+    for index in range(len(held)):
+        held[index] = bytearray(4 * struct.calcsize("P") * {blocks})
+    for index in range(len(held) - 40, len(held) - 2, 2):
+        held[index] = None
+    gc.collect()
+def check():
+    fill()
+    return id((held,)) > id(held[-1])
+riddle()
+gaps.note_obstacle()
+print(check())
+"""
+    assert printed(source) == ["True"]

@@ -31,22 +31,26 @@ def _next_block() -> int:
 
 @hot
 def fill_if_reopened() -> None:
-    global _filled_to, due
+    global due
     due = False
     try:
-        previous = _next_block()
-        if _filled_to and previous >= _filled_to:
-            return
-        run = 0
-        for _ in range(_MOST_BLOCKS):
-            address = _next_block()
-            run = run + 1 if address - previous == _BLOCK_BYTES else 0
-            previous = address
-            if run == _OPEN_RUN:
-                break
-        _filled_to = previous
+        if not _filled_to or _next_block() < _filled_to:
+            _fill()
     except MemoryError:
         pass  # the heap is full or locked, and a call that needs none of it must still work
+
+
+@hot
+def _fill() -> None:
+    """Joined with its caller it would be large enough for a heap frame, and so hide a gap itself."""
+    global _filled_to
+    run = 0
+    for _ in range(_MOST_BLOCKS):
+        address = _next_block()
+        run = run + 1 if address - _filled_to == _BLOCK_BYTES else 0
+        _filled_to = address
+        if run == _OPEN_RUN:
+            break
 
 
 def note_obstacle() -> None:
