@@ -146,12 +146,13 @@ def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
         board.sleep(300)  # modules load
         share = board.eval("spin(500) / alone[0]")
     print(flood.__name__, share)
-    assert board.counts()["frames_in"] > 100
+    assert board.counts()["frames_in"] + board.counts()["overflow_drops"] > 1000  # the flood did come
     assert share >= 0.5
 
 
 def test_a_transfer_finishes_under_a_flood(board, peer):
-    with flooding(board, peer, floods.FLOODS[:-1], 300):
+    within_its_pace = {"fast": 300, "small": 100}[board.profile]
+    with flooding(board, peer, floods.FLOODS[:-1], within_its_pace):
         echo(board, peer, 32 * 1024)
 
 

@@ -75,13 +75,14 @@ def test_a_stream_allocates_nothing(board):
     program = board.start("""
         import gc
         peer, buffer = listener.accept()[0], bytearray(2048)
+        gc.collect()  # only here: after each, the stack fills the heap's gaps again
+        gc.disable()
         def echo(rounds):
-            gc.collect()
             before = gc.mem_alloc()
             for _ in range(rounds):
                 peer.write(buffer, peer.readinto(buffer))
             return gc.mem_alloc() - before
-        print(min(echo(8) for _ in range(6)))  # the tasks of each second, and Linux's solicitations, do allocate
+        print(min(echo(2) for _ in range(24)))  # the ticks' tasks, and Linux's solicitations, do allocate
     """)
     with connect(board, socket.SOCK_STREAM, address, 7) as peer:
         for _ in range(48):

@@ -11,7 +11,8 @@ from support.network import BOARD_ADDRESS
 from tcpboard import streams
 
 TCP_REPAIR, TCP_REPAIR_QUEUE, TCP_QUEUE_SEQ, SEND_QUEUE = 19, 20, 21, 2
-WARM_UP, LOCKED = 48 * 1024, 32 * 1024
+BURST = 12 * 1024  # the chip holds that much, so no frame is lost however slowly the stack reads
+WARM_UP, LOCKED = 4 * BURST, 3 * BURST
 
 SERVER = """
     import hashlib, micropython
@@ -30,10 +31,10 @@ SERVER = """
 """
 
 
-def echo_through(peer, data):
-    for at in range(0, len(data), 16384):
-        peer.sendall(data[at : at + 16384])
-        streams.expect(peer, data[at : at + 16384])
+def echo_through(peer, data, burst=16384):
+    for at in range(0, len(data), burst):
+        peer.sendall(data[at : at + burst])
+        streams.expect(peer, data[at : at + burst])
 
 
 def assert_undamaged(board):
@@ -128,10 +129,10 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
                 return (({first_byte - 1} - ticks) % 2**32).to_bytes(4, "big")
 
         def warm_up():  # buffers grow with the traffic, so let both queues fill
-            echo(peer, 16384, (4096,))
-            for _ in range({WARM_UP // 16384 - 1}):
+            echo(peer, {BURST}, (4096,))
+            for _ in range({WARM_UP // BURST - 1}):
                 time.sleep_ms(100)
-                peer.write(peer.read(16384))
+                peer.write(peer.read({BURST}))
 
         def locked_echo(peer, pieces):
             micropython.heap_lock()
@@ -151,7 +152,7 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
     assert program.read_line() == "listening"
     with connect_from(board, first_byte) as peer:
         try:
-            echo_through(peer, random.Random(3).randbytes(WARM_UP + LOCKED))
+            echo_through(peer, random.Random(3).randbytes(WARM_UP + LOCKED), BURST)
         except OSError:
             program.interrupt()  # raises the board's own error, which says more
             raise
