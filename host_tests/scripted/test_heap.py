@@ -98,3 +98,15 @@ def test_after_a_burst_a_write_still_needs_no_heap(stack):
         "written = 0\nmicropython.heap_lock()\ntry: written = s.write(b'more')\nfinally: micropython.heap_unlock()"
     )
     assert stack.eval("written") == 4
+
+
+def test_a_first_write_that_finds_the_heap_full_keeps_no_claim(stack):
+    earlier = accepted(stack, port=41000, name="earlier")
+    stack.exec("import micropython; block = bytes(2000); earlier.send(block)")
+    earlier.received()
+    earlier.send("R")  # its ring is spare now, so the next write gets as far as its claim
+    accepted(stack)
+    stack.exec("micropython.heap_lock()\ntry: s.send(block)\nexcept MemoryError: pass\nmicropython.heap_unlock()")
+    assert stack.count("repairs") == 1
+    stack.exec("s.abort(); earlier.abort()")
+    assert stack.claimed() == 0

@@ -224,10 +224,9 @@ def trim_sending(connection: "Connection") -> None:
     ring = connection.sending
     head = tcb.snd_head
     earlier = tcb.snd_claim
-    if tcb.snd_queued:
-        _set_send_claim(tcb, min(chunks_for(head, tcb.snd_queued), earlier))
-    elif ring:
-        _set_send_claim(tcb, 0)
+    # Even with no ring: a full heap can stop claim_to_send() between the claim and the ring.
+    _set_send_claim(tcb, min(chunks_for(head, tcb.snd_queued), earlier) if tcb.snd_queued else 0)
+    if ring and not tcb.snd_queued:
         connection.sending = None
         tcb.snd_head = 0
         rings.recycle(ring, head, earlier == 0)
