@@ -29,9 +29,15 @@ def report():
     # A finished connection stays listed until the next tick, and spare buffers stay for half a second.
     while tcp.transport.deadlines.watched or tcp.transport.rings.has_spares():
         time.sleep_ms(20)
-    with tcp.core.engine.lock:  # or the stack's thread goes on making garbage, however long this one is kept waiting
-        gc.collect()
-        used = gc.mem_alloc()
+    # The stack's thread would go on making garbage. And the collector takes what is left in that thread's
+    # registers for live, which after a copy of a list is dozens of dead connections.
+    thread = tcp.core.background_thread
+    link = thread._link
+    thread.stop()
+    time.sleep_ms(500)  # it ends after its wait of 5 ms
+    gc.collect()
+    used = gc.mem_alloc()
+    thread.start(link, None)
     print("heap", used, "errors", tcp.counters().get("internal_error", 0))
 
 print("listening")
