@@ -242,3 +242,11 @@ def test_own_port_in_time_wait_can_be_used_again(stack):
     new = connected(stack, "s.bind(('', 80))")
     assert 2 < (new.syn.frame.seq - old.syn.frame.seq) % (1 << 32) < 1 << 31
     assert [row["state"] for row in stack.eval("tcp.connections()")] == ["ESTABLISHED"]
+
+
+@pytest.mark.source_only
+def test_time_wait_answers_though_its_code_loaded_before_the_first_record(stack):
+    stack.exec("import tcp.transport.time_wait_input")
+    peer = in_state(stack, "TIME-WAIT")
+    peer.send("FA", seq=301)
+    peer.expect("A", seq=102, ack=302)

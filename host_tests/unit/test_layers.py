@@ -1,4 +1,4 @@
-"""Layers import only downward, and no modules import each other in a circle."""
+"""Layers import only downward, in no circle, and take no copy of a name that may change."""
 
 import ast
 import graphlib
@@ -64,6 +64,17 @@ def check_no_circle(modules):
         names = imports(package, source, with_types=False)
         graph[module] = {name if name in modules else name.rpartition(".")[0] for name in names} - {"tcp"}
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_module_copies_a_global_that_is_bound_again():
+    """The copy would keep the old value. For a buffer, viper would then read past its end."""
+    modules, rebound = library(), set()
+    for module, (_, source) in modules.items():
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Global):
+                rebound |= {f"{module}.{name}" for name in node.names}
+    assert "tcp.transport.time_wait.records" in rebound
+    assert [(name, each) for name, module in modules.items() for each in imports(*module) if each in rebound] == []
 
 
 def test_layers_import_only_downward():

@@ -8,10 +8,10 @@ from ..wire.memory import copy_word
 from ..wire.sequence import distance
 from . import segment, time_wait
 from .segment import ACK, FIN, HEADER_BYTES, RST, SEG_ACK, SEG_SEQ, STAMPS_BYTES, SYN, seg, tcp_in
-from .time_wait import RECORD_RCV_NXT, RECORD_SND_NXT, RECORD_TS_RECENT, Record, records
+from .time_wait import RECORD_RCV_NXT, RECORD_SND_NXT, RECORD_TS_RECENT, Record
 
 
-def _is_new(at: int, stamps: int) -> bool:
+def _is_new(records: bytearray, at: int, stamps: int) -> bool:
     """RFC 6191 section 2."""
     if seg.stamp_at:
         newer = distance(incoming, records, seg.stamp_at, at + RECORD_TS_RECENT) if stamps else 1
@@ -22,9 +22,10 @@ def _is_new(at: int, stamps: int) -> bool:
 
 def arrive(at: int, listening: bool) -> bool:
     """Deal with a segment for the record at `at`. Return false if it is a SYN that the listener may take (MAY-2)."""
+    records = time_wait.records
     fields = view(Record, records, at)
     flags = tcp_in.flags
-    if listening and flags & (SYN | ACK | RST) == SYN and _is_new(at, fields.stamps):
+    if listening and flags & (SYN | ACK | RST) == SYN and _is_new(records, at, fields.stamps):
         fields.challenged = False
         return False
     start = distance(incoming, records, SEG_SEQ, at + RECORD_RCV_NXT)
