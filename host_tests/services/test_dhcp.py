@@ -31,14 +31,14 @@ from support.scripted import PEER
 BEFORE_WRAP = (1 << 30) - 5000
 FULL_FOR_40_SECONDS = """
 def fill():
-    held = None
+    held, poll = None, engine.poll  # on a build, finding that name takes heap
     try:
         while True:
             held = held, bytearray(200)
     except MemoryError:
         for _ in range(160):
             World.now += 250
-            engine.poll()
+            poll()
 fill()
 """
 
