@@ -146,7 +146,8 @@ def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
         board.sleep(300)  # modules load
         share = board.eval("spin(500) / alone[0]")
     print(flood.__name__, share)
-    assert board.counts()["frames_in"] + board.counts()["overflow_drops"] > 1000  # the flood did come
+    counts = board.counts()
+    assert counts["frames_in"] + counts["overflow_drops"] > 1000  # the flood did come
     assert share >= 0.5
 
 

@@ -90,7 +90,7 @@ def test_filling_leaves_no_gap_behind(blocks):
     source = f"""
 import struct
 from tcp.core import gaps
-fill, held, lowest = gaps.fill_if_reopened, [None] * 400, 0
+fill, held = gaps.fill_if_reopened, [None] * 400
 def riddle():
     gc.collect()
     for index in range(len(held)):

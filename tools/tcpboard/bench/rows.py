@@ -93,10 +93,10 @@ def _rows() -> Iterator[Row]:
             title = f"A segment {done}, idle connections: {count}"
             measure = methodcaller("segment_us", job, count)
             yield Row(f"segment.{job}.{count}", title, "µs", CROWD, measure, lwip=count <= 1, both_profiles=False)
+    # These count segments on the wire, and lwIP's hold only 800 bytes.
+    row = partial(Row, conditions=MOVING, lwip=False, both_profiles=False)
     for count in (1, 5, 25):
         for job, done in _DIRECTIONS:
-            # These count segments on the wire, and lwIP's hold only 800 bytes.
-            row = partial(Row, conditions=MOVING, lwip=False, both_profiles=False)
             title = f"A segment {done}, moving connections: {count}"
             yield row(f"moving.{job}.{count}", title, "µs", measure=partial(_moving, "segment_us", job, count))
             if count > 1:
