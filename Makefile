@@ -4,6 +4,7 @@ BIN := .venv/bin
 VENV := .venv/installed
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 PROFILE_OPTION = $(if $(PROFILE),--profile "$(PROFILE)")
+RESIDENT_OPTION = $(if $(RESIDENT),$(if $(filter 0,$(RESIDENT)),--no-resident,--resident))
 # One more than there are cores, since many tests wait.
 WORKERS = -n $$(($$(nproc) + 1)) --dist worksteal
 
@@ -27,7 +28,7 @@ build: $(VENV)
 	$(BIN)/tcpboard build $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION)
 
 flash: $(VENV)
-	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION)
+	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION) $(RESIDENT_OPTION)
 
 package.json: $(VENV)
 	$(BIN)/python -m tcpboard.mip_package
@@ -40,7 +41,7 @@ bench: $(VENV)
 
 test-board: $(VENV)
 	$(NEED_FIRMWARE)
-	TCP_PROFILE=$(or $(PROFILE),fast) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
+	TCP_PROFILE=$(or $(PROFILE),fast) TCP_RESIDENT=$(RESIDENT) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
 
 .venv: $(VENV)
 

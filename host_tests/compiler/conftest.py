@@ -10,10 +10,7 @@ from tcpboard import compiler, paths, unix_port
 from tcpboard.compiler.cross import compile_text
 from tcpboard.compiler.plan import Plan
 
-CORE = {
-    f"core/{name}.py": (paths.LIBRARY / f"core/{name}.py").read_text()
-    for name in ("__init__", "hot", "records", "heap")
-}
+CORE = {f"core/{name}.py": (paths.LIBRARY / f"core/{name}.py").read_text() for name in ("__init__", "hot", "records")}
 
 
 class Package:

@@ -1,8 +1,10 @@
 """A linked package does what its source does."""
 
+import re
+
 import pytest
 
-from tcpboard import tracebacks
+from tcpboard import paths, tracebacks
 from tcpboard.compiler import slots
 from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 from tcpboard.compiler.syntax import Refusal
@@ -116,24 +118,54 @@ def test_attributes_are_shortened_unless_something_names_them(package):
     )
 
 
-def test_a_module_can_be_loaded_and_unloaded_by_name(package):
-    files = {
-        "__init__.py": """
-            from .core import heap
-            def run():
-                heap.load("kept")
-                heap.load("service")
-                from . import service
-                service.work()
-                heap.unload("service")
-        """,
-        "kept.py": "print('kept')",
-        "service.py": "print('loading')\ndef work():\n    print('working')",
-    }
-    output = package(files, joined={"": [""], "_kept": ["kept"]}).run("tcp.run(); tcp.run()")
-    assert output.split() == ["kept", "loading", "working", "loading", "working"]
-    with pytest.raises(Refusal, match="__init__.py:8: 'service' shares a file"):
-        package(files, joined={"_all": ["service"]}).translate()
+def with_features(table, files):
+    source = (paths.LIBRARY / "core/features.py").read_text()
+    return {"core/features.py": re.sub(r'(?s)_TABLE = """.*?"""', f'_TABLE = """{table}"""', source)} | files
+
+
+FEATURES = """
+kept: kept
+service: helper
+  service + kept
+"""
+USING_FEATURES = {
+    "__init__.py": """
+        from .core import features
+        def run(resident):
+            features.set_resident(resident)
+            features.load("service")
+            from . import service
+            service.work()
+            features.release("service")
+        def elsewhere():
+            from . import kept
+    """,
+    "kept.py": "print('kept')",
+    "helper.py": "print('loading')\ndef say(word):\n    print(word)",
+    "service.py": "from .helper import say\ndef work():\n    say('working')",
+}
+
+
+def test_a_feature_is_one_file_that_loads_and_leaves(package):
+    made = package(with_features(FEATURES, USING_FEATURES), joined={"": [""]})
+    output = made.run("tcp.run(False); tcp.run(False); tcp.run(True); tcp.run(True)")
+    assert output.split() == [*["loading", "working"] * 2, "loading", "kept", "working", "working"]
+    assert made.translate().files.keys() == {"__init__.py", "kept.py", "_service.py"}
+
+
+def test_a_feature_that_is_linked_in_is_not_asked_for(package):
+    files = with_features(FEATURES, USING_FEATURES | {"__init__.py": "from .main import run as run"})
+    made = package(files | {"main.py": USING_FEATURES["__init__.py"]}, joined={"_stack": ["main"]}, always=["service"])
+    assert "load('service')" in made.translate("small").readable["_stack.py"]
+    assert "load('service')" not in made.translate("fast").readable["_stack.py"]
+
+
+@pytest.mark.parametrize(
+    "table, message", [("\nservice: absent\n", "names absent"), ("\nkept: kept\n", "no feature 'service'")]
+)
+def test_a_mistake_in_the_features_is_refused(package, table, message):
+    with pytest.raises(Refusal, match=message):
+        package(with_features(table, USING_FEATURES)).translate()
 
 
 def test_a_fallback_import_stays_a_fallback(package):

@@ -91,6 +91,7 @@ def case_reserved_bits_may_read_as_ones():
 
 
 def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
+    tcp.core.features.resident = False
     net = Cabled()
     assert "tcp.link.w5500_setup" not in sys.modules
     net.chip.reset()

@@ -88,6 +88,19 @@ def case_a_lost_interrupt_edge_costs_one_tick():
     net.check()
 
 
+def case_the_next_frame_starts_the_ticks_again_after_one_was_dropped():
+    net = Board()
+    net.run(100, 10)
+    net.ticks_to_drop = 1
+    net.run(100, 10)
+    time.sleep_ms(150)  # background work goes by the real clock
+    assert not Timer.running
+    net.chip.arrive(floods.INTRODUCTION)
+    net.run(100, 10)
+    assert Timer.running and net.answers_within() == 1
+    net.check()
+
+
 def case_the_interrupt_works_again_after_a_brown_out():
     net = Board()
     net.chip.reset()

@@ -10,7 +10,7 @@ from support.cabled import Cabled, counted
 class Timer:
     """As on an ESP32-C3: two hardware timers, and no virtual ones."""
 
-    PERIODIC = 1
+    ONE_SHOT, PERIODIC = 0, 1
     running = []
 
     def __init__(self, number):
@@ -19,7 +19,8 @@ class Timer:
         self.number = number
 
     def init(self, period, mode, callback):
-        self.period, self.callback = period, callback
+        self.period, self.mode, self.callback = period, mode, callback
+        self.deinit()
         Timer.running.append(self)
 
     def deinit(self):
@@ -36,7 +37,7 @@ class Board(Cabled):
 
         machine.Timer = Timer
         sys.modules["machine"] = machine
-        self.ticked_at = 0
+        self.ticked_at = self.ticks_to_drop = 0
         super().__init__(timer=None)
 
     def plug_in(self, reset_pin=True, timer=None):
@@ -47,10 +48,15 @@ class Board(Cabled):
         if self.chip.edge and self.chip.interrupt.handler:
             self.chip.edge = False
             self.chip.interrupt.handler(self.chip.interrupt)
-        for timer in Timer.running:
+        for timer in Timer.running[:]:
             if self.now - self.ticked_at >= timer.period:
                 self.ticked_at = self.now
-                timer.callback(timer)
+                if timer.mode == Timer.ONE_SHOT:
+                    timer.deinit()
+                if self.ticks_to_drop:
+                    self.ticks_to_drop -= 1
+                else:
+                    timer.callback(timer)
 
     def answers_within(self):
         """Return how many ms pass, from just after a tick, until a request is answered."""

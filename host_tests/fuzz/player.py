@@ -38,6 +38,7 @@ class Player:
     """The stack's link as well."""
 
     interrupt = None
+    buffer_bytes = 16384
     program_class = program.Program
 
     def __init__(self, now=0):

@@ -6,7 +6,7 @@ from fuzz import campaign
 from support import cases, instrument
 
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
-PARSERS = """ip/arp ip/inbound ip/options ip/source_route ip/reassembly ip/icmp ip/icmp_errors ip/igmp udp/datagrams
+PARSERS = """ip/arp ip/inbound ip/options ip/source_route ip/reassembly ip/icmp ip/failures ip/igmp udp/datagrams
 udp/endpoints transport/segment transport/prediction transport/input transport/reassembly transport/recovery
 transport/cookies transport/time_wait_input transport/path_errors
 services/dhcp_message services/dns_message services/lookup services/mdns"""

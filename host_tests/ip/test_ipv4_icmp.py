@@ -116,10 +116,9 @@ def test_pings_and_resets_are_limited(stack, provocation, limit, counter):
     assert len(stack.sent_raw()) == limit and stack.count(counter) == 5
 
 
-def test_a_connection_is_refused_before_tcp_has_loaded(stack):
-    stack.exec("tcp.ip.inbound.receive_tcp = None")
+def test_a_connection_is_refused_before_the_program_has_made_a_socket(stack):
     stack.inject(packet(TCP(dport=9)))
-    assert [(frame[ICMP].type, frame[ICMP].code) for frame in stack.sent()] == [(3, 3)]
+    assert [str(frame[TCP].flags) for frame in stack.sent()] == ["RA"]
 
 
 @pytest.mark.parametrize("address", [BOARD, "127.0.0.1", "127.9.9.9"])

@@ -39,8 +39,9 @@ def flow(stack, peer, seconds):
     return peer.received()[-1].window
 
 
-def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack):
-    stack = make_stack(setup=MEASURES + "set_aside(24_000)")
+@pytest.mark.parametrize("resident", [False, True])
+def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack, resident):
+    stack = make_stack(setup=MEASURES + "set_aside(24_000)", config={"resident": resident})
     peer = accepted(stack)
     assert flow(stack, peer, 1) > 13_000
     stack.exec("leave_only_the_room()")
@@ -64,14 +65,14 @@ def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
 @pytest.mark.parametrize("call", ["s.read(90_000)", "s.read()", "s.readline()"])
 def test_a_read_needs_twice_its_result(make_stack, call):
     room = 2 * 90_000 + 30_000  # the rest is for the window, the pieces' overhead and the gaps between them
-    stack = make_stack(setup=MEASURES + f"set_aside({room})")
+    stack = make_stack(setup=MEASURES + f"set_aside({room})", config={"resident": False})
     peer = accepted(stack)
     peer.send("A", b"first\n")
     stack.exec("s.setblocking(True); s.readline(); s.read(0)")  # which loads the code
     for turn in range(1, 91):
         stack.inject(peer.segment("FA" if turn == 90 else "A", b"x" * 1000), after=turn)
     # The harness must neither free frames nor record any, and the stack is to pack the heap as it does a board's.
-    stack.exec("frames = World.inbox[:]; link.send = lambda *_: None; tcp.core.heap._cramped = True")
+    stack.exec("frames = World.inbox[:]; link.send = lambda *_: None; tcp.core.features.cramped = True")
     stack.exec("leave_only_the_room()")
     assert stack.eval(f"len({call})") == 90_000
 

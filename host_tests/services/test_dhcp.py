@@ -86,11 +86,13 @@ def test_the_first_lease(make_stack):
     assert [(arp.psrc, arp.pdst) for arp in server.arps] == [(NONE, LEASED)] * 3 + [(LEASED, LEASED)] * 2
 
 
-def test_a_static_address_loads_no_service(stack):
+@pytest.mark.parametrize("resident", [False, True])
+def test_a_static_address_loads_no_service(make_stack, resident):
+    stack = make_stack(config={"resident": resident})
     stack.advance(seconds=10)
     assert stack.sent() == []
     files = stack.eval("[getattr(each, '__file__', '') for each in __import__('sys').modules.values()]")
-    assert [file for file in files if ("/services/" in file or "udp" in file) and "__init__" not in file] == []
+    assert [file for file in files if file.endswith(("dhcp.mpy", "mdns.mpy", "link_local.mpy", "endpoints.mpy"))] == []
     assert any("/tcp/" in file for file in files)
 
 

@@ -50,10 +50,13 @@ def test_a_script_that_is_run_again_gets_its_port(limited, between):
     assert len(limited.eval("tcp.connections()")) == 1
 
 
-def test_they_are_found_long_before_they_fill_the_heap(make_stack):
-    stack = make_stack(heap="600k")
+@pytest.mark.parametrize("resident", [False, True])
+def test_they_are_found_long_before_they_fill_the_heap(make_stack, resident):
+    stack = make_stack(heap="600k", config={"resident": resident})
     stack.exec(CONNECT)
     for _ in range(10):
         stack.exec("for _ in range(10): connect()")
         stack.advance(250)
+        if resident:  # the search waits for a call of the program's
+            stack.exec("socket.socket().close()")
         assert stack.eval("len(tcp.connections())") < 45

@@ -1,4 +1,4 @@
-"""Code that has done its job leaves RAM, and comes back for the next."""
+"""Unless the stack is resident, code that has done its job leaves RAM, and comes back for the next."""
 
 from scapy.layers.dns import DNS, DNSQR
 from scapy.layers.inet import IP, UDP
@@ -6,13 +6,14 @@ from scapy.layers.inet import IP, UDP
 from support.dhcp_server import Server
 from support.scripted import PEER
 
-TRANSIENT = "dhcp dhcp_message probing link_local mdns mdns_records dns_message lookup adverts settings status".split()
-TRANSIENT.append("lifecycle")
+SMALL_HEAP = "700k"  # with which the stack is not resident
+TRANSIENT = "dhcp dhcp_message link_local mdns mdns_records dns_message lookup lookups adverts settings status".split()
+TRANSIENT += ["activation", "switching"]
 
 
 def loaded(stack):
     files = "[name for name, each in __import__('sys').modules.items() if hasattr(each, '__file__')]"
-    return {name.rpartition(".")[2] for name in stack.eval(files)} & set(TRANSIENT)
+    return {name.rpartition(".")[2].lstrip("_") for name in stack.eval(files)} & set(TRANSIENT)
 
 
 def asking_for(name):
@@ -20,7 +21,7 @@ def asking_for(name):
 
 
 def test_nothing_stays_after_a_lease_a_query_a_lookup_or_a_renewal(make_stack):
-    stack = make_stack(address=None)
+    stack = make_stack(address=None, heap=SMALL_HEAP)
     server = Server(stack, renewal_time=100)
     server.silent = True
     stack.exec("nic.advertise('_http._tcp', 80)")
@@ -44,7 +45,7 @@ def test_nothing_stays_after_a_lease_a_query_a_lookup_or_a_renewal(make_stack):
 
 
 def test_dhcp_is_out_of_ram_between_its_steps(make_stack):
-    stack = make_stack(address=None)
+    stack = make_stack(address=None, heap=SMALL_HEAP)
     Server(stack)
     for _ in range(40):
         assert loaded(stack) == set()
@@ -52,7 +53,8 @@ def test_dhcp_is_out_of_ram_between_its_steps(make_stack):
     assert stack.eval("nic.isconnected()")
 
 
-def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_between(stack):
+def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_between(make_stack):
+    stack = make_stack(heap=SMALL_HEAP)
     stack.exec("nic.config(hostname='hall'); nic.config('mac'), nic.config('hostname'), tcp.connections()")
     for _ in range(30):
         assert loaded(stack) == set()
@@ -61,9 +63,8 @@ def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_bet
 
 
 def test_background_work_waits_while_the_program_is_importing(make_stack):
-    stack = make_stack(
-        address=None, setup="from tcp.core import heap; importing = heap.packed(); importing.__enter__()"
-    )
+    stack = make_stack(address=None, heap=SMALL_HEAP)
+    stack.exec("importing = tcp.core.features.importing(); importing.__enter__()")
     server = Server(stack)
     stack.advance(seconds=2)
     assert server.heard == []
@@ -92,7 +93,7 @@ descend()
 
 
 def test_work_that_finds_the_c_stack_full_at_any_point_frees_the_lock_and_is_tried_again(make_stack):
-    stack = make_stack(address=None)
+    stack = make_stack(address=None, heap=SMALL_HEAP)
     stack.exec(AT_EVERY_DEPTH, poll=False)
     assert not any(stack.eval("held", poll=False))
     assert stack.count("out_of_stack")

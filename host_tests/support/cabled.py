@@ -36,6 +36,7 @@ def raises(kind, function, *arguments):
 
 class PeerLink:
     interrupt = None
+    buffer_bytes = 16384
 
     def __init__(self, chip):
         self.chip = chip

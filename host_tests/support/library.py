@@ -2,6 +2,7 @@
 
 A build is for the architecture of the interpreter (see MICROPYTHON in docs/tools.md). It is the inspectable
 variant, with support/source_names.py added, so that tests reach its insides by their names in the source.
+The stack is resident if the heap is large, as by default. In `small` it is not, and so loads its code at need.
 """
 
 import functools
@@ -50,6 +51,8 @@ def sources():
         if not (files | packages).keys() & _paths(module)
     }
     files["__init__.py"] += "from ._source_names import install as _install\n_install(__name__)\n"
+    if PROFILE == "small":
+        files["__init__.py"] += "__import__('sys').modules[__name__ + '.core.features'].resident = False\n"
     return packages | files | {"_source_names.py": f"TABLE = {joined!r}\n{SHIM.read_text()}"}
 
 

@@ -190,15 +190,16 @@ class Stack:
         return self.eval("__import__('tcp.transport.budget', None, None, ('_',)).state.claimed", poll=False)
 
     def close(self):
-        """End the process, and fail if the stack hid an exception."""
+        """End the process, and fail if the stack hid an exception, or held the program up while resident."""
         try:
-            error = self._call("last_error", False)
+            error, offences = self._call("last_error", False), self._call("offences", False)
         finally:
             self._process.kill()
             self._process.wait()
             self._replies.close()
             self._requests.close()
         assert not error, f"internal_error: {error}"
+        assert not offences, f"resident background work made {offences}"
 
 
 def _exception(name, arguments, trace):

@@ -1,10 +1,34 @@
 """The MicroPython side of support/scripted.py: a link made of lists, a virtual clock, and a command loop."""
 
+import gc
 import io
 import json
 import sys
 
 requests, replies = open(int(sys.argv[1])), open(int(sys.argv[2]), "w")
+
+
+class Watched:
+    """Stands in for the gc module. While the stack is resident, background work must not use it, or load code."""
+
+    in_background = False
+    offences = []
+    mem_alloc, threshold, enable, disable = gc.mem_alloc, gc.threshold, gc.enable, gc.disable
+
+    @staticmethod
+    def collect():
+        if Watched.in_background:
+            Watched.offences.append("gc.collect()")
+        gc.collect()
+
+    @staticmethod
+    def mem_free():
+        if Watched.in_background:
+            Watched.offences.append("gc.mem_free()")
+        return gc.mem_free()
+
+
+sys.modules["gc"] = Watched
 
 import tcp  # noqa: E402
 
@@ -32,7 +56,7 @@ class World:
 
 clock.use(lambda: World.now)
 
-from tcp.core import engine  # noqa: E402
+from tcp.core import engine, features  # noqa: E402
 from tcp.link import ethernet  # noqa: E402
 from tcp.wire.frames import incoming, outgoing  # noqa: E402
 
@@ -59,6 +83,7 @@ def record(frame):
 
 class Link:
     interrupt = None
+    buffer_bytes = 16384
     multicast_wanted = False
 
     def receive(self):
@@ -97,10 +122,20 @@ def consult_responder():
         queue([bytes.fromhex(frame) for frame in json.loads(requests.readline())])
 
 
+def in_background(work):
+    modules, Watched.in_background = len(sys.modules), features.resident
+    try:
+        return work()
+    finally:
+        if Watched.in_background and len(sys.modules) != modules:
+            Watched.offences.append("an import")
+        Watched.in_background = False
+
+
 def settle():
     """Poll until nothing more happens at this instant."""
     for _ in range(100_000):
-        handled = engine.poll()
+        handled = in_background(engine.poll)
         consult_responder()
         if not (handled or frame_is_due()):
             return
@@ -151,11 +186,13 @@ def traceback_of(error):
 def serve():
     engine.pause = pause
     scope = {"tcp": tcp, "engine": engine, "clock": clock, "link": Link(), "World": World, "record": record}
+    scope.update(Watched=Watched, in_background=in_background)
     actions = {
         "eval": lambda code: eval(code, scope),
         "exec": lambda code: exec(code, scope),
         "set": lambda name, value: setattr(World, name, value),
         "last_error": lambda: engine.last_error and traceback_of(engine.last_error),
+        "offences": lambda: Watched.offences,
         "advance": advance,
         "inject": inject,
     }

@@ -52,31 +52,35 @@ def test_the_plain_routines_stop_a_bad_access(access):
 def test_object_layouts_are_known_on_this_port():
     source = """
 from array import array
+from tcp.allocator import dropped
 from tcp.wire import objects
 class Kind:
     pass
 one = Kind()
 one.number = 7
 print([objects.holds_bytes(memoryview(each)) for each in (b"a", bytearray(1), array("B"), array("I"))])
-print(objects.attributes_at(id(one), [id(Kind)]), objects.attributes_at(id(one), [id(int)]))
+print(dropped.attributes_at(id(one), [id(Kind)]), dropped.attributes_at(id(one), [id(int)]))
 """
     assert printed(source) == ["[True, True, True, False]", "[7] []"]
 
 
 def test_an_unknown_object_layout_is_noticed_and_buffers_are_still_measured(tmp_path):
     """In a copy of the library, each field is looked for in the wrong place."""
-    path = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "wire/objects.py"
-    path.write_text(
-        path.read_text().replace("id(view), 0, _WORD", "id(view), 0, 0").replace("kind, used,", "used, kind,")
-    )
+    copy = shutil.copytree(paths.LIBRARY, tmp_path / "tcp")
+    for name, right, wrong in (
+        ("wire/objects.py", "id(view), 0, _WORD", "id(view), 0, 0"),
+        ("allocator/dropped.py", "kind, used,", "used, kind,"),
+    ):
+        (copy / name).write_text((copy / name).read_text().replace(right, wrong))
     source = """
 from array import array
+from tcp.allocator import dropped
 from tcp.sockets.buffers import size_in_bytes
 from tcp.wire import objects
-print(objects.holds_bytes(memoryview(b"a")), objects.attributes_at(id(objects), []))
+print(objects.holds_bytes(memoryview(b"a")), dropped.find([objects], [0], []))
 print([size_in_bytes(memoryview(each), False) for each in (b"abc", array("H", [1, 2, 3]), b"")])
 """
-    assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["False None", "[3, 6, 0]"]
+    assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["False []", "[3, 6, 0]"]
 
 
 def test_the_lock_works_on_firmware_without_threads():

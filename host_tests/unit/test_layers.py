@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 
 import pytest
 
@@ -10,7 +11,7 @@ from tcpboard import paths
 
 # From the bottom up. TOP is the package itself and the modules directly in it.
 TOP = ""
-LAYERS = ["core", "wire", "link", "ip", "udp", "transport", "ip6", "services", "sockets", TOP, "debug"]
+LAYERS = ["core", "wire", "allocator", "link", "ip", "udp", "transport", "ip6", "services", "sockets", TOP, "debug"]
 SIDE_BY_SIDE = {"udp", "transport"}
 
 
@@ -79,6 +80,39 @@ def test_no_module_copies_a_global_that_is_bound_again():
 
 def test_layers_import_only_downward():
     assert {name: found for name, module in library().items() if (found := upward_imports(*module))} == {}
+
+
+def test_the_allocator_is_known_only_through_heap():
+    modules = library()
+    outside = {name: module for name, module in modules.items() if layer(name) != "allocator"}
+    used = {
+        each.split(".")[2] for module in outside.values() for each in imports(*module) if layer(each) == "allocator"
+    }
+    assert used == {"heap"}
+    assert [name for name, (_, source) in outside.items() if "import gc" in source] == ["tcp.core.features"]
+
+
+def test_a_device_is_known_only_to_its_link_and_to_what_makes_it():
+    knowing = {name for name, module in library().items() if any("w5500" in each for each in imports(*module))}
+    assert {name for name in knowing if layer(name) != "link"} == {"tcp.board", "tcp.debug.inside"}
+
+
+def test_features_have_few_doors():
+    doors = [door for _, source in library().values() for door in re.findall(r"features\.(?:load|using)\(", source)]
+    assert 0 < len(doors) <= 25
+
+
+def test_no_import_joins_a_module_to_another():
+    """At the top of a file, nothing is stored in or called on another module of the library, but for the wiring."""
+    found = []
+    for name, (package, source) in library().items():
+        others = {each.rpartition(".")[2] for each in imports(package, source)}
+        for statement in ast.parse(source).body:
+            targets = statement.targets if isinstance(statement, ast.Assign) else []
+            for node in [statement.value] if isinstance(statement, ast.Expr) else targets:
+                if (start := re.match(r"(\w+)\.", ast.unparse(node))) and start[1] in others:
+                    found.append((name, ast.unparse(node)))
+    assert found == [("tcp.socket", "wiring.wire('stack')")]
 
 
 def test_imports_form_no_circle():

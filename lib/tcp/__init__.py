@@ -2,59 +2,101 @@
 
 import os
 import sys
+import time
 
 from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Iterator
+    from types import ModuleType
 
-_folder: "Any" = __path__  # in MicroPython, one string
-if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
-    try:
-        os.stat(_folder)
-        __path__ = _folder = os.getcwd().rstrip("/") + "/" + _folder
-    except OSError:
-        pass  # frozen into the firmware
+    from machine import SPI, Pin
+
+    from .interface import Interface
 
 try:
     from .core import lock  # noqa: F401  (the first of the viper modules)
 except SyntaxError:
     from . import without_viper  # noqa: F401
 
-from .core import heap  # noqa: E402
+from .core import features  # noqa: E402
 
-_NO_ROOM = "no room for tcp: try flash --profile small"  # on an ESP32, in the RAM for machine code too
-
-
-def W5500(spi: "Any", cs: "Any", reset: "Any" = None, interrupt: "Any" = None, portable: bool = False) -> "Any":
-    """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
+_folder: str = __path__  # type: ignore[assignment]  # in MicroPython, one string
+if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
     try:
-        with heap.packed():
-            from . import interface
-            from .link import w5500
-    except MemoryError:
-        raise MemoryError(_NO_ROOM)
-    interface.retire_current()
-    w5500.attach(spi, cs, reset, interrupt, portable)
-    return interface.Interface(w5500)
+        os.stat(_folder)
+        __path__ = _folder = os.getcwd().rstrip("/") + "/" + _folder
+    except OSError:
+        features.resident = True  # frozen into the firmware, where code takes no heap
 
 
-def TAP(fd: int) -> "Any":
+def _load(feature: str) -> None:
+    try:
+        features.load(feature)
+    except MemoryError:  # on an ESP32, in the RAM for machine code too
+        raise MemoryError("no room for tcp: try flash --profile small")
+
+
+def _new_w5500(wires: "tuple[SPI, Pin, Pin | None, Pin | None, bool] | None") -> "Interface":
+    _load("stack")
+    _load("w5500")
+    with features.using("board"), features.importing():  # it imports the bus that suits the wires
+        from . import board
+
+        return board.from_wires(*wires) if wires else board.from_file()
+
+
+def W5500(
+    spi: "SPI", cs: "Pin", reset: "Pin | None" = None, interrupt: "Pin | None" = None, portable: bool = False
+) -> "Interface":
+    """Return the interface for a W5500. With `portable`, an RP2040 uses machine.SPI alone, as other ports do."""
+    return _new_w5500((spi, cs, reset, interrupt, portable))
+
+
+def TAP(fd: int) -> "Interface":
     """Return the interface for a descriptor that carries one Ethernet frame for each read or write."""
     from . import interface
     from .link.tap import TapLink
 
     interface.retire_current()
-    return interface.Interface(TapLink(fd))
+    return interface.Interface(TapLink(fd))  # type: ignore[arg-type]  # it has no INT pin to rearm()
+
+
+def _new_interface() -> "Interface":
+    """Return the board's interface, not yet active."""
+    tap = hasattr(os, "getenv") and os.getenv("TAP_FD")  # the Unix port, under `tcpboard run`
+    return TAP(int(tap)) if tap else _new_w5500(None)
+
+
+def start(address: "tuple[str, str, str, str] | str | None" = None, wait: float = 10, **config: object) -> "Interface":
+    """Activate the interface, call install(), and return the interface. One that is already active is kept.
+
+    `address` is an ifconfig() tuple or "192.0.2.2/24"; without one it is the board file's, or from DHCP. The call
+    waits up to `wait` seconds for a link and an address. If they do not come, the stack keeps trying in the
+    background. `config` goes to nic.config().
+    """
+    _load("stack")
+    from . import interface
+
+    nic = interface.current if interface.current and interface.current.active() else _new_interface()
+    if config:
+        nic.config(**config)
+    if isinstance(address, str):
+        nic.ipconfig(addr4=address)
+    elif address:
+        nic.ifconfig(address)
+    nic.active(True)
+    install()
+    began = time.ticks_ms()
+    while not nic.isconnected() and time.ticks_diff(time.ticks_ms(), began) < wait * 1000:
+        time.sleep_ms(20)
+    return nic
 
 
 def install() -> None:
     """Make `import socket` give this stack's sockets."""
-    with heap.packed():
-        from . import socket
-
-    sys.modules["socket"] = sys.modules["usocket"] = socket
+    sys.modules["socket"] = sys.modules["usocket"] = __getattr__("socket")
 
 
 def counters() -> "dict[str, int]":
@@ -63,26 +105,22 @@ def counters() -> "dict[str, int]":
     return dict(counts, frames_received=traffic.received, frames_sent=traffic.sent)
 
 
+def each_connection() -> "Iterator[dict[str, object]]":
+    """Give the status of each TCP listener and connection, one at a time."""
+    _load("stack")
+    with features.using("status"):
+        from .transport import status
+
+        return status.each_connection()
+
+
 def connections() -> "list[dict[str, object]]":
-    """Return the status of each TCP listener and connection."""
-    heap.load("transport.status")
-    from .transport import status
-
-    heap.unload("transport.status")
-    return status.connections()
+    return list(each_connection())
 
 
-def __getattr__(name: str) -> "Any":
-    if name == "start":
-        try:
-            with heap.packed():
-                from .board import start
-        except MemoryError:
-            raise MemoryError(_NO_ROOM)
-        heap.unload("board")  # its code goes when the call has ended
-        return start
+def __getattr__(name: str) -> "ModuleType":
     try:  # MicroPython comes here for `from tcp import socket` too
-        with heap.packed():
+        with features.importing():
             return __import__(__name__ + "." + name, None, None, ("_",))
     except ImportError as error:
         raise AttributeError(str(error))

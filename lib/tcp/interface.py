@@ -1,25 +1,29 @@
 """The network interface, with the methods of network.WIZNET5K and network.LAN.
 
 The stack has one interface at a time. Making another, as a script that is run again does, ends the first.
-This file stays in RAM, so it has only what runs often. The rest is in lifecycle.py and settings.py.
 """
+
+import errno
 
 from micropython import const
 
-from .core import clock, engine, heap
-from .core.counters import count
-from .ip import arp, host, inbound  # noqa: F401  (inbound registers itself)
+from . import wiring
+from .configuration import Configuration
+from .core import clock, engine, features
+from .ip import host
 from .link import ethernet
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Sequence
     from typing import Any
 
-    from .services.state import Advert
+    from .activation import Activation
+    from .link.device import Hold, Link
+    from .settings import Settings
 
-_DHCP_DELAY_MS = const(200)  # a program that sets an address straight after active(True) never loads DHCP
-_SETTINGS_SECONDS = const(2)  # for which settings.py stays in RAM after a call that a program may repeat
+_LEASE_WAIT_MS = const(10_000)
+_SETTINGS_SECONDS = const(2)  # for which their code is kept, after a call that a program may repeat
 
 NO_LINK = const(0)
 NO_ADDRESS = const(1)
@@ -29,12 +33,8 @@ current: "Interface | None" = None
 
 
 def _tick() -> None:
-    if current and current._active:
+    if current:
         current._tick()
-
-
-engine.tasks.append(_tick)
-engine.repairs.insert(0, heap.mend)
 
 
 def retire_current() -> None:
@@ -43,116 +43,104 @@ def retire_current() -> None:
 
 
 class Interface:
-    _link: "Any"
-    _poller: "Callable[[], int]"
-    _bus: str
-    hostname = "micropython"
-    _replaced = False
-    _active = False
-    _cable = False
-    _lends_mode_0 = False  # tcp.start() chose SPI mode 3, which the program's other devices do not expect
-    _wants_dhcp = True
-    _activated_at = 0
-    _dhcp_runs = False
-    _wants_mdns = True
-    _named = False  # the program or a DHCP server has used the hostname, so the board is to be found by it
-    _adverts: "tuple[Advert, ...]" = ()
-    _standby: "Any" = None  # the module, once DHCP or mDNS has run
+    _recent_settings: "Settings | None" = None
     _settings_until = 0  # clock.seconds
-    _background: "Any" = None
-    _running = False  # the background work
-    _timer: "int | bool | None" = None
 
-    def __init__(self, link: "Any") -> None:
+    def __init__(self, link: "Link") -> None:
         global current
-        heap.load("lifecycle")
-        from .lifecycle import adopt
+        wiring.wire("stack")
+        self._link = link
+        self._poller = link.receive
+        self._configuration = Configuration()
+        activation = self._activation()
+        with engine.lock:
+            activation.begin_afresh()
+            if _tick not in engine.tasks:
+                engine.tasks.insert(0, _tick)
+            if current:
+                current._configuration.replaced = True
+            current = self
 
-        adopt(self, link, current)
-        current = self
+    def _activation(self) -> "Activation":
+        with features.using("switching"):
+            from .activation import Activation
+
+            return Activation(self._link, self._poller, self._configuration)
 
     def active(self, wanted: "bool | None" = None) -> "bool | None":
+        """Libraries say active(True) again and again, which loads nothing."""
         if wanted is None:
-            return self._active
-        if not (wanted and self._active and self._running):  # libraries say it again and again
-            heap.load("lifecycle")
-            from .lifecycle import activate
-
-            activate(self, wanted)
+            return self._configuration.active
+        if wanted and not (self._configuration.active and self._configuration.running):
+            self._activation().start()
+        elif not (wanted or self._configuration.replaced):
+            self._activation().stop()
         return None
 
     def _tick(self) -> None:
-        host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
-        cable = self._link.maintain()
-        if cable != self._cable:
-            self._cable = cable
-            count("link_ups" if cable else "link_downs")
-            if cable:
-                arp.announce()
-                for job in host.link_ups:
-                    job()
-        if self._settings_until and self._settings_until <= clock.seconds:
-            self._settings_until = 0
-            heap.unload("settings")
-        if self._wants_dhcp and not self._dhcp_runs and cable:
-            if clock.since(self._activated_at) >= _DHCP_DELAY_MS and not heap.loading:
-                self._activated_at = clock.now  # if the heap or the stack is too short, a later tick tries again
-                heap.load("lifecycle")
-                from .lifecycle import start_dhcp
-
-                start_dhcp(self)
-
-    def _has_address(self) -> bool:
-        """A link-local one, which is taken for lack of a lease, does not count."""
-        return self._dhcp_runs and self._standby.has_lease() if self._wants_dhcp else host.address != host.ANY
-
-    def _load_settings(self) -> None:
-        heap.load("settings")
-        self._settings_until = clock.seconds + _SETTINGS_SECONDS
+        if self._recent_settings and self._settings_until <= clock.seconds:
+            self._recent_settings = None
+        if self._configuration.active:
+            host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
+            self._configuration.follow_cable(self._link.maintain())
 
     def status(self, _name: "str | None" = None) -> int:
-        return NO_LINK if not self._cable else READY if self._has_address() else NO_ADDRESS
+        return NO_LINK if not self._configuration.cable else READY if self._configuration.has_address() else NO_ADDRESS
 
     def isconnected(self) -> bool:
         return self.status() == READY
 
-    def ifconfig(self, settings: "Any" = None) -> "tuple[str, ...] | None":
+    def _settings(self, may_repeat: object = False) -> "Settings":
+        """A program may poll what it reads, but it sets a thing once."""
+        if not (settings := self._recent_settings):
+            with features.using("settings"):
+                from .settings import Settings
+
+                settings = Settings(self._configuration)
+        self._settings_until = clock.seconds + _SETTINGS_SECONDS
+        self._recent_settings = settings if may_repeat else None
+        return settings
+
+    def ifconfig(self, settings: "Sequence[str] | None" = None) -> "Any":
         if settings is None:
             return tuple(map(host.show, (host.address, host.mask, host.gateway, (host.dns or (host.ANY,))[0])))
-        heap.load("lifecycle")
-        from .lifecycle import ifconfig
+        if settings != "dhcp":
+            self._settings().ifconfig(settings)
+            return None
+        self.ipconfig(dhcp4=True)
+        for _ in engine.attempts(_LEASE_WAIT_MS):
+            if self.isconnected():
+                return None
+        raise OSError(errno.ETIMEDOUT, "no DHCP lease" if self._configuration.cable else "no link")
 
-        ifconfig(self, settings)
-        return None
-
-    def ipconfig(self, *name: str, **values: "Any") -> "Any":
+    def ipconfig(self, *name: str, **values: object) -> "Any":
         if name == ("addr6",) and not (values or host.ipv6):  # the status page asks, and should load nothing
             return []
-        self._load_settings()
-        from .settings import ipconfig
+        return self._settings(name).ipconfig(name, values)
 
-        return ipconfig(self, name, values)
-
-    def config(self, *name: str, **values: "Any") -> "Any":
+    def config(self, *name: str, **values: object) -> "Any":
         if not values:  # what programs often show, and so should load nothing
             if name == ("mac",):
                 return bytes(ethernet.mac)
-            if name == ("hostname",) and self._named:
-                return self.hostname
-        self._load_settings()
-        from .settings import config
+            if name == ("resident",):
+                return features.resident
+            if name == ("hostname",) and self._configuration.named:
+                return self._configuration.hostname
+        return self._settings(name).config(name, values)
 
-        return config(self, name, values)
+    def advertise(
+        self, service: str, port: "int | None", name: "str | None" = None, txt: "dict[str, object] | None" = None
+    ) -> None:
+        """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
+        self._settings().advertise(service, port, name, txt)
 
-    def __getattr__(self, name: str) -> "Any":
-        """advertise(), lightsleep() and regs()."""
-        self._load_settings()
-        from .settings import method
+    def lightsleep(self, milliseconds: int) -> None:
+        """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""
+        self._activation().sleep(milliseconds)
 
-        return method(self, name)
+    def regs(self) -> None:
+        self._link.show_registers()
 
-    def hold_bus(self) -> "Any":
+    def hold_bus(self) -> "Hold":
         """Return a context in which the stack leaves the SPI bus alone. The chip's settings are restored after it."""
-        from .link.bus_hold import BusHold
-
-        return BusHold(self._link, self._bus, self._lends_mode_0)
+        return self._link.hold()

@@ -4,8 +4,8 @@ import sys
 
 from micropython import const
 
-from . import W5500, install, interface
-from .core import heap
+from . import W5500, _new_interface, install, interface
+from .configuration import Configuration
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -29,12 +29,10 @@ def _has_wifi() -> bool:
 
 
 def _name_interfaces(name: str) -> None:
-    heap.load("settings")
-    from .settings import checked_hostname
+    from .services.naming import checked_hostname
 
-    heap.unload("settings")
-    interface.Interface.hostname = checked_hostname(name)
-    interface.Interface._named = True
+    Configuration.hostname = checked_hostname(name)
+    Configuration.named = True
 
 
 def WIZNET5K(
@@ -54,16 +52,12 @@ def WIZNET5K(
 
         if pin_cs is None:
             raise TypeError("give spi, cs and reset, or nothing")
-        cs, reset, interrupt = (Pin(pin) if isinstance(pin, (int, str)) else pin for pin in (pin_cs, pin_rst, pin_intn))
-        nic = W5500(spi, cs, reset, interrupt)
-    elif not (nic := interface.current):
-        heap.load("board")
-        from .board import make_nic
-
-        heap.unload("board")
-        nic = make_nic()
+        pins = [Pin(pin) if isinstance(pin, (int, str)) else pin for pin in (pin_cs, pin_rst, pin_intn)]
+        nic = W5500(spi, *pins)  # type: ignore[arg-type]
+    else:
+        nic = interface.current or _new_interface()
     install()
-    return nic  # type: ignore[no-any-return, unused-ignore]
+    return nic
 
 
 def LAN(*id: int, **wiring: "Any") -> "Any":
@@ -78,7 +72,7 @@ def hostname(name: "str | None" = None) -> "str | None":
     """Get or set the name, which also goes to interfaces that are made later."""
     nic = interface.current
     if name is None:
-        return nic.config("hostname") if nic else interface.Interface.hostname
+        return nic.config("hostname") if nic else Configuration.hostname
     _name_interfaces(name)
     if nic:
         nic.config(hostname=name)
@@ -87,7 +81,7 @@ def hostname(name: "str | None" = None) -> "str | None":
     return None
 
 
-def ipconfig(*name: str, **values: "Any") -> "Any":
+def ipconfig(*name: str, **values: object) -> "Any":
     """Get or set `dns` and `prefer`."""
     return (interface.current or WIZNET5K()).ipconfig(*name, **values) if name or values else None
 
@@ -101,9 +95,8 @@ def country(code: "str | None" = None) -> "str | None":
     return None
 
 
-def __getattr__(name: str) -> "Any":
+def __getattr__(name: str) -> object:
     if name == "WLAN" or name.startswith("STAT_") or name in ("STA_IF", "AP_IF", "__all__"):
-        heap.load("wlan")
         from .wlan import NAMES
 
         if name == "__all__":

@@ -1,14 +1,12 @@
 """What `import socket` gives after tcp.install()."""
 
-import errno
-
 from micropython import const
 
-from .core import heap
+from . import wiring
 from .ip import host
-from .sockets import addresses, stream
+from .sockets import addresses
 from .sockets.constants import AF_INET as AF_INET
-from .sockets.constants import AF_INET6, IPPROTO_ICMP, IPPROTO_TCP, IPPROTO_UDP, SOCK_RAW
+from .sockets.constants import AF_INET6
 from .sockets.constants import SO_REUSEADDR as SO_REUSEADDR
 from .sockets.constants import SO_YIELD as SO_YIELD
 from .sockets.constants import SOCK_DGRAM as SOCK_DGRAM
@@ -31,27 +29,6 @@ def getaddrinfo(
     return [(AF_INET6 if ":" in text else AF_INET, type or SOCK_STREAM, proto, "", (text, number))]
 
 
-def _other_class(asked: "type[socket]", af: int, type: int, proto: int) -> "type[socket]":
-    if (int(af), int(type), int(proto)) == (AF_INET, SOCK_RAW, IPPROTO_ICMP):  # None is a TypeError
-        heap.load("sockets.raw")
-        from .sockets.raw import RawSocket
-
-        return RawSocket
-    usual = IPPROTO_TCP if type == SOCK_STREAM else IPPROTO_UDP
-    if af not in (AF_INET, AF_INET6) or type not in (SOCK_STREAM, SOCK_DGRAM) or proto not in (0, usual):
-        raise OSError(errno.EINVAL, "only SOCK_STREAM, SOCK_DGRAM, or SOCK_RAW for ICMP over IPv4")
-    if af == AF_INET6:
-        from .ip6 import switch
-
-        switch.on()
-    if type == SOCK_STREAM:
-        return asked
-    heap.load("sockets.datagram")
-    from .sockets.datagram import DatagramSocket
-
-    return DatagramSocket
-
-
 def __getattr__(name: str) -> "Any":
     """The rarer names stay out of RAM until one is asked for."""
     if name[0] == "_" and name != "__all__":
@@ -60,7 +37,6 @@ def __getattr__(name: str) -> "Any":
         from .sockets.conversions import inet_ntop, inet_pton
 
         return inet_pton if name == "inet_pton" else inet_ntop
-    heap.load("sockets.constants")
     from .sockets import constants
 
     if name == "__all__":
@@ -69,4 +45,4 @@ def __getattr__(name: str) -> "Any":
     return getattr(constants, name)
 
 
-stream.other_class = _other_class
+wiring.wire("stack")  # sockets work with no interface too, between each other

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     Buffer = bytes | bytearray | memoryview
 
 _FARTHEST = const(0x20000000)
+NEWLINE = ord("\n")
 
 
 def _bytes(buffer: "Buffer", at: int, count: int, alignment: int = 1) -> memoryview:

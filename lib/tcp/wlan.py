@@ -8,11 +8,11 @@ import errno
 
 from micropython import const
 
-from . import install, interface
-from .core import heap
+from . import _new_interface, install, interface
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from .interface import Interface
@@ -26,14 +26,9 @@ _RADIO = {"ssid": "Ethernet", "essid": "Ethernet", "channel": 0, "txpower": 0, "
 
 
 def _cable() -> "Interface":
-    if not interface.current:
-        heap.load("board")
-        from .board import make_nic
-
-        heap.unload("board")
-        make_nic()
+    nic = interface.current or _new_interface()
     install()
-    return interface.current  # type: ignore[return-value]
+    return nic
 
 
 class WLAN:
@@ -80,7 +75,7 @@ class WLAN:
     def scan(self) -> "list[object]":
         return []
 
-    def ifconfig(self, settings: "Any" = None) -> "tuple[str, ...] | None":
+    def ifconfig(self, settings: "Sequence[str] | None" = None) -> "tuple[str, ...] | None":
         if self._station:
             return _cable().ifconfig(settings)
         return None if settings else ("0.0.0.0",) * 4

@@ -15,7 +15,7 @@ from .errors import ToolError
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 PINS = ("SCK", "MOSI", "MISO", "CS", "RESET", "INTERRUPT")
-OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG")
+OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG", "RESIDENT")
 CURE = "Compare it with a file in boards/; docs/boards.md describes the settings."
 
 Ifconfig = tuple[str, str, str, str]
@@ -36,6 +36,7 @@ class Board:
     reset: int | None = None
     interrupt: int | None = None
     ifconfig: Ifconfig | None = None
+    resident: bool | None = None  # None leaves it to the size of the heap
 
     @property
     def source(self) -> str:
@@ -71,6 +72,7 @@ SETTINGS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "BAUDRATE": (_is_between(100_000, 80_000_000), "a whole number of hertz from 100_000 to 80_000_000"),
     **{name: (_is_between(0, 63), "a GPIO number") for name in PINS},
     "IFCONFIG": (_is_ifconfig, 'four addresses, as in ("192.0.2.2", "255.255.255.0", "192.0.2.1", "192.0.2.1")'),
+    "RESIDENT": (lambda value: isinstance(value, bool), "True, False or None"),
 }
 
 

@@ -1,6 +1,6 @@
 """A status page that is served in the background, so that the REPL or your own program keeps the foreground.
 
-Only this file stays in RAM. page.py is loaded for each request.
+Unless the stack is resident, only this file stays in RAM, and the others load in turn for each request.
 """
 
 import gc
@@ -14,13 +14,18 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from tcp.interface import Interface
+
 _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
+_GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
 
 
 class Server:
     """It works in callbacks, between two bytecodes of the program: it never waits for a request."""
 
-    def __init__(self, nic: "Any", port: int) -> None:
+    free_heap = 0  # when resident: to measure it for each page would hold the program up
+
+    def __init__(self, nic: "Interface", port: int) -> None:
         self.nic = nic
         self.clients: "list[list[Any]]" = []  # each begins with its socket
         self.listener = listener = socket.socket()
@@ -30,7 +35,7 @@ class Server:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_YIELD, self.close)
         self.watch(listener)
 
-    def watch(self, sock: "Any") -> None:
+    def watch(self, sock: socket.socket) -> None:
         sock.setblocking(False)
         sock.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, self.run)
 
@@ -44,21 +49,47 @@ class Server:
             self.clients.pop(0)[0].close()
 
     def run(self, _: object) -> None:
-        gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
+        ready: "list[list[Any]]" = []
         try:
-            __import__("tcp_status.page").page.attend(self)
+            ready = self.call("request", self)
+            for client in ready:
+                try:
+                    self.call("page", self, self.call("facts"), client[0], client[1])
+                except OSError:
+                    pass  # the client has gone
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
             self.drop(0)
             try:
                 self.listener.accept()[0].close()
             except (OSError, MemoryError):
                 pass
-        if not getattr(globals().get("page"), "__file__", "").endswith(".py"):  # source is too slow to compile again
-            sys.modules.pop("tcp_status.page", None)
-            globals().pop("page", None)
-        gc.collect()
+        finally:
+            for client in ready:
+                client[0].close()
+
+    def call(self, module: str, *arguments: object) -> "Any":
+        if self.free_heap:
+            return globals()[module].run(*arguments)
+        name = __name__ + "." + module
+        earlier = gc.threshold() or 0
+        gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
+        gc.threshold(_GARBAGE_BYTES)
+        try:
+            return getattr(__import__(name), module).run(*arguments)
+        finally:
+            gc.threshold(earlier)
+            if not getattr(globals().get(module), "__file__", "").endswith(".py"):  # source is slow to compile again
+                sys.modules.pop(name, None)
+                globals().pop(module, None)
 
 
-def serve(nic: "Any", port: int = 80) -> Server:
+def serve(nic: "Interface", port: int = 80) -> Server:
     """Start serving the page, and return at once. It ends with the result's close(), or when the port is bound."""
-    return Server(nic, port)
+    server = Server(nic, port)
+    if nic.config("resident"):
+        from . import facts, page, request  # noqa: F401
+
+        nic.config("hostname")  # the page shows it, and the first use of it switches mDNS on
+        gc.collect()
+        server.free_heap = gc.mem_free()
+    return server

@@ -73,6 +73,7 @@ class Host:
     """A stack, and its link."""
 
     interrupt = None
+    buffer_bytes = 16384
 
     def __init__(self, world, package, address, faults, **config):
         self.world, self.package, self.address, self.faults = world, package, address, faults

@@ -11,20 +11,26 @@ from .counters import count
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Protocol
+
+    class Link(Protocol):
+        def wait(self, milliseconds: int) -> None: ...
+
 
 _PERIOD_MS = const(5)
 _STACK_BYTES = const(524288)  # the thread compiles the modules that load at first use
 _EXIT_WAIT_MS = const(5000)
 _MODULES = const(256)
 
-_link: "Any" = None
+_link: "Link | None" = None
 _generation = 0
 _exit_hooked = False
-_earlier_exit: "Any" = None
+_earlier_exit: "Callable[[], object] | None" = None
 
 
-def _serve(link: "Any", generation: int) -> None:
+def _serve(link: "Link", generation: int) -> None:
+    engine.background_thread = engine.this_thread()
     while generation == _generation:
         try:
             if engine.busy():
@@ -71,14 +77,14 @@ def _at_exit() -> None:
 
 def _widen_module_table() -> None:
     """The Unix port has no global lock, and a dict looks empty to one thread while another makes it grow."""
-    modules: "Any" = sys.modules
+    modules: "dict[object, object]" = sys.modules  # type: ignore[assignment]
     for number in range(_MODULES):
         modules[number] = None
     for number in range(_MODULES):
         del modules[number]  # the table keeps its size
 
 
-def start(link: "Any", _timer_id: "int | None") -> None:
+def start(link: "Link", _timer_id: "int | None") -> None:
     global _link, _exit_hooked, _earlier_exit
     _link = link
     engine.pause = _pause
@@ -98,3 +104,4 @@ def stop() -> None:
     global _link, _generation
     _link = None
     _generation += 1
+    engine.background_thread = 0

@@ -1,4 +1,10 @@
-"""Background work on a board: a timer and the INT pin poll the stack between the program's bytecodes."""
+"""Background work on a board: a timer and the INT pin poll the stack between the program's bytecodes.
+
+Their callbacks wait in the scheduler's queue, which has eight entries for the whole program and drops any more.
+So the stack keeps to one entry for each: a tick asks for the next as it runs, and INT is armed once for each callback.
+If a tick is dropped, the pin starts them again. Failing that, a slow second timer comes to the rescue. Where timers
+are hardware, and scarce, a socket call does.
+"""
 
 import errno
 import io
@@ -16,7 +22,8 @@ from .ioctl import STREAM_POLL
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any, Protocol
+    from collections.abc import Callable
+    from typing import Protocol
 
     class Link(Protocol):
         interrupt: "machine.Pin | None"
@@ -25,34 +32,104 @@ if TYPE_CHECKING:
 
 
 _PERIOD_MS = const(20)
-_BUDGET_US = const(7000)  # of each period: the program keeps more than half of the core under a flood
+_BUDGET_US = const(7000)  # of each period, for frames: the program keeps more than half of the core under a flood
+_SHARE_US = const(7600)  # of each period, for frames and the sockets' callbacks together
+_MOST_SAVED_US = const(100_000)  # of that share
+_MOST_OWED_US = const(2_000_000)  # after a callback that slept, or waited for a peer
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
+_OVERDUE_MS = const(100)
+_RESCUE_MS = const(2500)
+_TICKS_BETWEEN_DELAYS = const(16)  # of the rescue
+_EDGE_TICKS = const(2)  # a callback that was queued before one tick has run by the next
 _NUDGE_US = const(200)
 _POLLS_BEFORE_SLEEP = const(8)
 _DEEP = const(2700)  # bytes of stack
 _VERY_DEEP = const(3600)
 _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
+_VIRTUAL = const(-1)  # a timer's id
 _RP2 = sys.platform == "rp2"
 _SETBACKS = OSError, MemoryError, RuntimeError
 
 _link: "Link | None" = None
 _timer: "machine.Timer | None" = None
+_rescuer: "machine.Timer | None" = None
+_wind_up: "Callable[..., object]" = dict  # _timer.init, or while there is none something that takes its keywords
+_one_shot = 0  # Timer.ONE_SHOT
+_ticked_at = time.ticks_ms()
+_ticks = 0  # until the rescue is put off again
 _credit = 0
+_shared_credit = 0
+_skipped = 0  # runs that were cut short, and are yet to be counted
 _armed = False  # the INT pin will fall for the next frame
-_nudged_at: "Any" = 0
+_edge_due = 0  # ticks, for which the pin's callback may still be in the queue
+_nudged_at = time.ticks_us()
 _seen = 0  # how many frames had come when a waiting program last looked
 _nudge_seen = 0
 _put_off = 0
 _ctrl_c = io.BytesIO(b"\x03")
 
 
+def _run(source: object) -> None:
+    """The callback of the timers and the pin. It is kept small: a larger frame would be taken from the heap.
+
+    A deep program may leave no C stack for a call to Python, so the next tick is asked for here, and nothing is called
+    after a failure.
+    """
+    global _skipped
+    try:
+        if source is _timer:
+            _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=_run)
+        _spend(source)
+    except KeyboardInterrupt:
+        return pass_on_ctrl_c()
+    except _SETBACKS:
+        _skipped += 1
+
+
+def _restart_ticks() -> None:
+    """A tick that finds the scheduler's queue full is dropped, and so asks for no other."""
+    global _ticked_at
+    _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=_run)
+    _ticked_at = time.ticks_ms()
+
+
+def _check_ticks(patience_ms: int) -> None:
+    if time.ticks_diff(time.ticks_ms(), _ticked_at) > patience_ms:
+        _restart_ticks()
+
+
+def _delay_rescue() -> None:
+    global _ticks
+    _ticks = _TICKS_BETWEEN_DELAYS
+    if _rescuer and _wind_up is not dict:
+        _rescuer.init(mode=machine.Timer.PERIODIC, period=_RESCUE_MS, callback=_run)
+
+
+def _tick() -> None:
+    global _ticked_at, _ticks, _credit, _shared_credit, _edge_due, _skipped
+    _ticked_at = time.ticks_ms()
+    _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
+    if _shared_credit < _MOST_SAVED_US:
+        _shared_credit += _SHARE_US
+    if _edge_due:
+        _edge_due -= 1
+    _ticks -= 1
+    if _ticks <= 0:
+        _delay_rescue()
+    while _skipped:
+        count("background_skipped")
+        _skipped -= 1
+
+
 def _spend(source: object) -> None:
-    global _credit, _armed, _seen, _put_off
+    global _armed, _edge_due, _seen, _put_off
     if source is _timer:
-        _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
+        _tick()
     else:
         _armed = False
+        _edge_due = 0
+        _check_ticks(_OVERDUE_MS)
     if engine.busy():
         return
     # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB.
@@ -70,27 +147,31 @@ def _spend(source: object) -> None:
     elif source is _timer:
         engine.poll()
     engine.not_in_use()
-    if engine.after_background:
-        engine.after_background()
+    if engine.after_background and _shared_credit > 0:
+        _run_callbacks()
 
 
 def _drain() -> None:
-    global _credit
+    global _credit, _shared_credit
     began = time.ticks_us()
     while _credit > 0 and _link and _poll():
         now = time.ticks_us()
-        _credit -= time.ticks_diff(now, began) + _WAKE_US
+        spent = time.ticks_diff(now, began) + _WAKE_US
+        _credit -= spent
+        _shared_credit -= spent
         began = now
 
 
-def _run(source: object) -> None:
-    """Kept small: a larger frame would be taken from the heap at every tick."""
+def _run_callbacks() -> None:
+    global _shared_credit
+    began = time.ticks_us()
+    engine.background_thread, engine.deep = engine.this_thread(), _put_off > 0
     try:
-        _spend(source)
-    except KeyboardInterrupt:
-        return pass_on_ctrl_c()
-    except _SETBACKS:
-        count("background_skipped")
+        if engine.after_background:
+            engine.after_background()
+    finally:
+        engine.background_thread = 0
+        _shared_credit -= min(time.ticks_diff(time.ticks_us(), began), _MOST_OWED_US)
 
 
 def pass_on_ctrl_c() -> None:
@@ -103,11 +184,12 @@ def pass_on_ctrl_c() -> None:
 
 
 def _poll() -> int:
-    global _armed
+    global _armed, _edge_due
     handled = 1
     with engine.lock:
-        if not _armed and _link:
+        if not (_armed or _edge_due) and _link:
             _armed = True
+            _edge_due = _EDGE_TICKS if _link.interrupt else 0
             _link.rearm()
         handled = engine.work()
     if handled:
@@ -132,6 +214,8 @@ def _pause(milliseconds: int) -> None:
     _put_off = 0
     if not engine.active() and traffic.received == _seen and (_armed or not _poll()):
         engine.not_in_use()
+        if not _rescuer:
+            _check_ticks(_RESCUE_MS)
         _sleeper.ipoll(milliseconds)
     _seen = traffic.received
 
@@ -140,9 +224,10 @@ def _listen() -> int:
     """Leave INT armed, so that a frame ends the next sleep. Return whether one has come since the last call."""
     global _nudge_seen
     polls = 0
-    while not _armed and polls < _POLLS_BEFORE_SLEEP:
-        _poll()
+    while not _armed and polls < _POLLS_BEFORE_SLEEP and _poll():
         polls += 1
+    if not _rescuer:
+        _check_ticks(_RESCUE_MS)
     engine.not_in_use()
     earlier, _nudge_seen = _nudge_seen, traffic.received
     return earlier != _nudge_seen
@@ -170,7 +255,7 @@ def _nudge() -> int:
 
 def _new_timer(timer_id: "int | None") -> machine.Timer:
     # The RP2040 has only virtual timers (-1). An ESP32 has only hardware ones: take its last.
-    for candidate in (-1, 3, 2, 1, 0) if timer_id is None else (timer_id,):
+    for candidate in (_VIRTUAL, 3, 2, 1, 0) if timer_id is None else (timer_id,):
         try:
             return machine.Timer(candidate)
         except ValueError:
@@ -179,20 +264,24 @@ def _new_timer(timer_id: "int | None") -> machine.Timer:
 
 
 def start(link: "Link", timer_id: "int | None") -> None:
-    global _link, _timer
-    _timer = _new_timer(timer_id)
-    _link = link
+    global _link, _timer, _rescuer, _wind_up, _one_shot, _edge_due
+    _timer, _one_shot = _new_timer(timer_id), machine.Timer.ONE_SHOT
+    _rescuer = machine.Timer(_VIRTUAL) if _RP2 else None
+    _link, _wind_up, _edge_due = link, _timer.init, 0
     engine.pause = _pause
     engine.nudge = _nudge
-    _timer.init(period=_PERIOD_MS, mode=machine.Timer.PERIODIC, callback=_run)
+    _restart_ticks()
+    _delay_rescue()
     if link.interrupt:
         link.interrupt.irq(_run, machine.Pin.IRQ_FALLING)
 
 
 def stop() -> None:
-    global _link, _timer
+    global _link, _timer, _rescuer, _wind_up
+    _wind_up = dict  # first, or a callback that is in the queue would start the timers again
     if _link and _link.interrupt:
         _link.interrupt.irq(None)
-    if _timer:
-        _timer.deinit()
-    _link = _timer = None
+    for timer in _timer, _rescuer:
+        if timer:
+            timer.deinit()
+    _link = _timer = _rescuer = None

@@ -1,8 +1,8 @@
 """The work that is done under the stack's one lock, and the waiting between rounds of it.
 
-Layers register their work here, so that nothing imports upward. Ctrl-C and MemoryError can
-strike at any jump in bytecode. Instead of undoing half-done work, the next holder of the lock
-runs `repairs`, which rebuild whatever can be derived.
+wiring.py enters each layer's work here, so that nothing imports upward. Ctrl-C and MemoryError can strike at any
+jump in bytecode. Instead of undoing half-done work, the next holder of the lock runs `repairs`, which rebuild
+whatever can be derived.
 """
 
 import errno
@@ -20,6 +20,9 @@ from .records import new, record, u8, u30
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+    from typing import TypeVar
+
+    Job = TypeVar("Job")
 
 try:
     from _thread import allocate_lock, get_ident
@@ -45,7 +48,11 @@ class _State:
     sent_when_active = u30(12)  # the count of sent frames when active() last looked
     sent_when_polled = u30(16)
     behind = u8(20)  # jobs were postponed
+    out_of_stack = u8(21)  # is yet to be counted
 
+
+SHORTAGES = MemoryError, RuntimeError  # a full heap, and MicroPython's word for a full C stack
+_FULL_HEAP = MemoryError()
 
 _state = new(_State)
 _mutex = allocate_lock()
@@ -63,10 +70,18 @@ nudge: "Callable[[], int]" = int  # for a socket that select.poll finds not read
 after_background: "Callable[[], None] | None" = None  # runs outside the lock, so it may use sockets
 unfinished: "Callable[[], bool]" = bool  # closes what the program left open; true until that is delivered
 last_error: "Exception | None" = None  # behind the counter internal_error
+background_thread = 0  # this_thread() of the one that is doing background work
+deep = False  # that work has begun on top of a program that is deep in its calls
+
+
+def enlist(jobs: "list[Job]", job: "Job") -> None:
+    """Add a job to one of these lists, or to another like them, unless it is there."""
+    if job not in jobs:
+        jobs.append(job)
 
 
 @hot
-def _this_thread() -> int:
+def this_thread() -> int:
     thread: int = get_ident()
     return thread & COUNT_MASK | 1
 
@@ -74,7 +89,11 @@ def _this_thread() -> int:
 @hot
 def interrupted() -> bool:
     """Say whether this thread already holds the lock: the caller is then a callback, or holds the bus."""
-    return locking.owner != 0 and locking.owner == _this_thread()
+    return locking.owner != 0 and locking.owner == this_thread()
+
+
+def in_background() -> bool:
+    return background_thread == this_thread()
 
 
 def postpone(job: "Callable[[], None]") -> None:
@@ -85,7 +104,7 @@ def postpone(job: "Callable[[], None]") -> None:
 
 def _catch_up() -> None:
     while _postponed:
-        _run_each([_postponed.pop(0)])
+        attempt(_postponed.pop(0))
     _state.behind = len(_postponed) > 0  # with no jump, at which a callback could add one
 
 
@@ -98,7 +117,7 @@ def _contend(began: int) -> None:
 
 @hot
 def _enter() -> None:
-    locking.owner = _this_thread()
+    locking.owner = this_thread()
     _state.used = 1
     clock.update()
     if _state.damaged:
@@ -110,6 +129,9 @@ def _enter() -> None:
 def _repair() -> None:
     _state.damaged = 0
     count("repairs")
+    if _state.out_of_stack:
+        _state.out_of_stack = 0
+        count("out_of_stack")
     _run_each(repairs)
     _state.unrepaired, _state.damaged = _state.damaged, 0
 
@@ -131,7 +153,7 @@ def _note(error: Exception) -> None:
     global last_error
     if isinstance(error, MemoryError):
         count("out_of_memory")
-    elif error.__class__ is RuntimeError:  # MicroPython's word for a full C stack
+    elif error.__class__ is RuntimeError:
         count("out_of_stack")
     else:
         last_error = error
@@ -145,10 +167,36 @@ def absorb(error: Exception) -> None:
     _note(error)
 
 
+def absorb_full_heap() -> None:
+    """For hot code, which cannot name what it has caught."""
+    absorb(_FULL_HEAP)
+
+
+def absorb_full_stack() -> None:
+    """With too little C stack left for absorb(). The repairs count it."""
+    _state.damaged = _state.out_of_stack = 1
+    release_bus()
+
+
+def ask_for_repairs() -> None:
+    """For a caller that could not get the lock."""
+    _state.damaged = 1
+
+
+def attempt(job: "Callable[[], object]") -> bool:
+    """Under the lock: run a job whose failure must not stop the caller. Return whether it came to its end."""
+    try:
+        job()
+    except Exception as error:
+        absorb(error)
+        return False
+    return True
+
+
 def _run_each(jobs: "list[Callable[[], None]]") -> None:
     for job in jobs:
         try:
-            job()
+            job()  # not through attempt(): each call takes a thirtieth of an RP2040's C stack
         except Exception as error:
             absorb(error)
 

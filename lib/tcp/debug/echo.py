@@ -7,7 +7,7 @@ import time
 from ..core import engine
 from ..core.records import view
 from ..ip import host, icmp, ipv4
-from ..ip.icmp_message import ECHO, ECHO_REPLY, HEADER_BYTES, Icmp
+from ..ip.icmp import ECHO, ECHO_REPLY, HEADER_BYTES, Icmp
 from ..ip.paths import IPV6_NET, PEER, arrived, new_path, peer_address
 from ..sockets import addresses
 from ..wire.frames import TRANSPORT_AT, outgoing

@@ -29,7 +29,7 @@ def _unread(queue: "list[bytes]") -> int:
 def netstat() -> None:
     """Print the sockets. Recv-Q is what the program has not read; Send-Q is what the peer has not acknowledged."""
     rows: "list[Any]" = [("Proto", "Recv-Q", "Send-Q", "Local address", "Remote address", "State")]
-    connections: "list[Any]" = status.connections()
+    connections: "Any" = status.each_connection()
     for each in connections:
         queued = each["unacknowledged"] + each["unsent"]
         rows.append(("tcp", each["unread"], queued, _end(each["local"]), _end(each["remote"]), each["state"]))

@@ -24,6 +24,7 @@ _TRIES = const(4)  # a second apart
 _ASK_SOON = const(-1)
 
 _IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4"
+_UNKNOWN_MAC = b"\0\0\0\0\0\0"
 _REQUEST = const(1)
 _REPLY = const(2)
 _PACKET_BYTES = const(28)
@@ -34,11 +35,12 @@ class _Arp:
     operation = u16(6)
 
 
-SENDER_MAC = IP_AT + 8
-SENDER = SENDER_MAC + MAC_BYTES
-_TARGET_MAC = SENDER + ADDRESS_BYTES
-TARGET = _TARGET_MAC + MAC_BYTES
+_SENDER_MAC = IP_AT + 8
+_SENDER = _SENDER_MAC + MAC_BYTES
+_TARGET_MAC = _SENDER + ADDRESS_BYTES
+_TARGET = _TARGET_MAC + MAC_BYTES
 _arp_in = view(_Arp, incoming, IP_AT)
+_arp_out = view(_Arp, outgoing, IP_AT)
 
 # An entry of the cache begins with the IP address.
 ENTRY_MAC = const(4)
@@ -53,7 +55,7 @@ _waiting: "list[tuple[bytes, bytes]]" = []  # next hop and packet
 _asked: "dict[bytes, int]" = {}  # next hop, and the seconds since it was first asked for
 _second = 0
 
-unreachable: "list[Callable[[bytes], None]]" = []  # given each packet that ARP gave up on
+unreachable: "Callable[[bytes], object]" = len  # given each packet that ARP gave up on
 observer: "Callable[[], None] | None" = None  # sees each valid ARP packet in `incoming`
 
 
@@ -88,17 +90,40 @@ def is_waiting() -> bool:
     return bool(_waiting)
 
 
-def _transmit(operation: int, sender: bytes, target: "bytes | bytearray") -> None:
-    """`target` is a MAC address and an IP address."""
-    packet = _IPV4_OVER_ETHERNET + operation.to_bytes(2, "big") + ethernet.mac + sender + target
-    copy(outgoing, packet, IP_AT, 0, _PACKET_BYTES)
-    ethernet.address(ethernet.EVERYONE if operation == _REQUEST else target, 0, ethernet.ARP)
+def _transmit(operation: int, sender: bytes, target: "bytes | bytearray", target_at: int) -> None:
+    """The target's MAC address is in place. This allocates nothing, so that a full heap stops no probe."""
+    copy(outgoing, _IPV4_OVER_ETHERNET, IP_AT, 0, len(_IPV4_OVER_ETHERNET))
+    _arp_out.operation = operation
+    copy(outgoing, ethernet.mac, _SENDER_MAC, 0, MAC_BYTES)
+    copy(outgoing, sender, _SENDER, 0, ADDRESS_BYTES)
+    copy(outgoing, target, _TARGET, target_at, ADDRESS_BYTES)
     ethernet.send(_PACKET_BYTES, False)
 
 
-def request(target: bytes, sender: bytes) -> None:
+def request(target: "bytes | bytearray", sender: bytes, target_at: int = 0) -> None:
     """Ask who has `target`. A sender of 0.0.0.0 makes it a probe, and `target` itself an announcement."""
-    _transmit(_REQUEST, sender, bytes(MAC_BYTES) + target)
+    copy(outgoing, _UNKNOWN_MAC, _TARGET_MAC, 0, MAC_BYTES)
+    ethernet.address(ethernet.EVERYONE, 0, ethernet.ARP)
+    _transmit(_REQUEST, sender, target, target_at)
+
+
+def _reply() -> None:
+    copy(outgoing, incoming, _TARGET_MAC, _SENDER_MAC, MAC_BYTES)
+    ethernet.address(incoming, _SENDER_MAC, ethernet.ARP)
+    _transmit(_REPLY, host.address, incoming, _SENDER)
+
+
+def contests(address: bytes) -> bool:
+    """Say whether the packet that has arrived is from another host that has the address, or also probes for it.
+
+    RFC 5227 section 2.1.1, and RFC 3927 section 2.2.1.
+    """
+    rival_probe = incoming.startswith(host.ANY, _SENDER) and incoming.startswith(address, _TARGET)
+    claimed = incoming.startswith(address, _SENDER) or rival_probe and address != host.address
+    for at in range(MAC_BYTES):
+        if incoming[_SENDER_MAC + at] != ethernet.mac[at]:
+            return claimed
+    return False
 
 
 def _worth(at: int) -> "tuple[int, int]":
@@ -112,7 +137,7 @@ def _learn(sender: bytes, at: int) -> None:
         cache[at + _USED] = 0
     ethernet.forget_address()
     copy(cache, sender, at, 0, ADDRESS_BYTES)
-    copy(cache, incoming, at + ENTRY_MAC, SENDER_MAC, MAC_BYTES)
+    copy(cache, incoming, at + ENTRY_MAC, _SENDER_MAC, MAC_BYTES)
     cache[at + SECONDS_LEFT] = _LIFETIME
     _asked.pop(sender, 0)
     while packet := _take_waiting(sender):
@@ -129,17 +154,17 @@ def _take_waiting(hop: bytes) -> bytes:
     return b""
 
 
-def _receive(length: int) -> None:
+def receive(length: int) -> None:
     operation = _arp_in.operation
     is_ours = length >= _PACKET_BYTES and incoming.startswith(_IPV4_OVER_ETHERNET, IP_AT)
-    if not is_ours or incoming[SENDER_MAC] & 1 or not _REQUEST <= operation <= _REPLY:  # an odd MAC is a group's
+    if not is_ours or incoming[_SENDER_MAC] & 1 or not _REQUEST <= operation <= _REPLY:  # an odd MAC is a group's
         return count("arp_malformed")
     if observer:
         observer()
-    sender = bytes(incoming[SENDER:_TARGET_MAC])
+    sender = bytes(incoming[_SENDER:_TARGET_MAC])
     if sender == host.address != host.ANY:
         return count("arp_conflict")
-    addressed = host.address != host.ANY and incoming.startswith(host.address, TARGET)
+    addressed = host.address != host.ANY and incoming.startswith(host.address, _TARGET)
     at = _find(sender)
     if not (addressed or at >= 0 or sender in _asked):
         return
@@ -148,7 +173,7 @@ def _receive(length: int) -> None:
     if sender != host.ANY:
         _learn(sender, at)
     if addressed and operation == _REQUEST and not throttled("arp_reply_limited", 200):
-        _transmit(_REPLY, host.address, incoming[SENDER_MAC:_TARGET_MAC])
+        _reply()
 
 
 def doubt(peer: bytes) -> None:
@@ -158,7 +183,7 @@ def doubt(peer: bytes) -> None:
         cache[at + SECONDS_LEFT] = min(cache[at + SECONDS_LEFT], _REFRESH)
 
 
-def _tick() -> None:
+def tick() -> None:
     global _second
     for hop in _asked:
         if _asked[hop] == _ASK_SOON:
@@ -179,7 +204,7 @@ def _age(seconds: int) -> None:
             if left in (0, 3 * _REFRESH):
                 cache[at + _USED] = 0
             elif left <= _REFRESH and cache[at + _USED]:
-                request(bytes(cache[at : at + ADDRESS_BYTES]), host.address)
+                request(cache, host.address, at)
 
 
 def _ask_again() -> None:
@@ -191,30 +216,21 @@ def _ask_again() -> None:
             del _asked[hop]  # MicroPython allows this while iterating
             count("arp_unanswered")
             while packet := _take_waiting(hop):
-                for report in unreachable:
-                    report(packet)
+                unreachable(packet)
         elif _asked[hop] > 1:  # the first second was only part of one
             request(hop, host.address)
 
 
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
-    ethernet.forget_address()
-    cache[:] = bytes(_CACHE_BYTES)
+    _age(_LIFETIME)
     for hop in _asked:
         _asked[hop] = _ASK_SOON  # earlier requests may have gone into a dead cable
     if host.address != host.ANY:
         request(host.address, host.address)
 
 
-def _reset() -> None:
-    ethernet.forget_address()
-    cache[:] = bytes(_CACHE_BYTES)
+def reset() -> None:
+    _age(_LIFETIME)
     _asked.clear()
     _waiting.clear()
-
-
-ethernet.handlers[ethernet.ARP] = _receive
-engine.tasks.append(_tick)
-engine.resets.append(_reset)
-host.changes.append(announce)

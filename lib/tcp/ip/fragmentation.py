@@ -1,4 +1,4 @@
-"""Sending a payload that is too large for one packet (RFC 791 section 3.2, RFC 1122 section 3.3.3)."""
+"""Sending a payload that may be too large for one packet (RFC 791 section 3.2, RFC 1122 section 3.3.3)."""
 
 import os
 
@@ -10,7 +10,10 @@ from .paths import ADDRESSES_BYTES, DIFFSERV, IPV6_NET, LOCAL, TTL
 
 
 def send(path: bytearray, protocol: int, buffer: bytearray, length: int) -> None:
-    """`buffer` is laid out as `outgoing`, and has `length` bytes of payload."""
+    """`buffer` is laid out as `outgoing`, and has `length` bytes of payload. What fits one packet goes as one."""
+    if length <= PAYLOAD_LIMIT:
+        copy(outgoing, buffer, TRANSPORT_AT, TRANSPORT_AT, length)
+        return ipv4.send(path, protocol, length, 0)
     if host.ipv6 and path[LOCAL] == IPV6_NET:
         return host.ipv6.send_fragments(path, protocol, buffer, length)
     identification = int.from_bytes(os.urandom(2), "big")  # RFC 7739 section 5.2

@@ -4,8 +4,11 @@ import errno
 
 from micropython import const
 
+from ..core import engine
+from ..core.records import part
 from ..link import ethernet
-from .paths import IPV6_GROUP_NET, IPV6_NET
+from ..wire.memory import copy
+from .paths import ADDRESS_BYTES, IPV6_GROUP_NET, IPV6_NET
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -21,41 +24,63 @@ MULTICAST_NET = const(224)
 RESERVED_NET = const(240)
 _LINK_LOCAL_NET = const(169)
 _LINK_LOCAL_SUBNET = const(254)
+_TWO_HOSTS = const(254)  # a mask's last byte
+_ALL = const(-1)
 
 address = mask = gateway = ANY
 words = bytearray(8)  # for wire.memory.same_word
 OWN = const(0)
 SUBNET_BROADCAST = const(4)
+_subnet_broadcast = part(words, SUBNET_BROADCAST, ADDRESS_BYTES)
+_broadcast = bytearray(ADDRESS_BYTES)  # the next one, while it is worked out
 
 dns: "tuple[bytes, ...]" = ()
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
+_untold = 0  # a bit for each of those that has yet to run
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
 ipv6: "Ipv6Hooks | None" = None
 NOTHING_SHOWN = last_shown = ANY, "0.0.0.0"
 
 
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
-    global address, mask, gateway
-    changed = new_address != address
-    host_bits = int.from_bytes(new_mask, "big") ^ 0xFFFFFFFF
-    # A subnet of one or two hosts has no broadcast address (RFC 3021).
-    broadcast = (int.from_bytes(new_address, "big") | host_bits).to_bytes(4, "big") if host_bits > 1 else BROADCAST
+    """This allocates nothing, so that an address can be given up in a full heap."""
+    global address, mask, gateway, _untold
+    for at in range(ADDRESS_BYTES):  # a subnet of one or two hosts has no broadcast address (RFC 3021)
+        _broadcast[at] = new_address[at] | new_mask[at] ^ 0xFF if new_mask[-1] < _TWO_HOSTS else 0xFF
+    untold = _untold if new_address == address else _ALL
     ethernet.forget_address()
-    words[:] = new_address + broadcast
+    copy(words, new_address, OWN, 0, ADDRESS_BYTES)
+    copy(words, _broadcast, SUBNET_BROADCAST, 0, ADDRESS_BYTES)
     address, mask, gateway = new_address, new_mask, new_gateway
-    if changed:
-        for change in changes:
-            change()
+    _untold = untold
+    tell_of_change()
+
+
+def note_change() -> None:
+    """One of this host's other addresses has come or gone."""
+    global _untold
+    _untold = _ALL
+    tell_of_change()
+
+
+def tell_of_change() -> None:
+    """Run those of `changes` that have yet to hear of the last one. As a task, it makes good any that failed."""
+    global _untold
+    if _untold:
+        _untold &= (1 << len(changes)) - 1
+        for index in range(len(changes)):
+            if _untold & 1 << index and engine.attempt(changes[index]):
+                _untold &= ~(1 << index)
 
 
 def parse(text: str) -> "bytes | None":
     """Return the address that dotted `text` names, or None if it is something else."""
-    parts = text.split(".")
-    for part in parts:
-        if len(parts) != 4 or not part.isdigit() or int(part) > 255:
+    numbers = text.split(".")
+    for number in numbers:
+        if len(numbers) != 4 or not number.isdigit() or int(number) > 255:
             return None
-    return bytes(map(int, parts))
+    return bytes(map(int, numbers))
 
 
 def show(raw: "bytes | bytearray") -> str:
@@ -82,7 +107,7 @@ def is_multicast(peer: "bytes | bytearray") -> bool:
 
 def is_group(peer: "bytes | bytearray") -> bool:
     """Say whether this is a broadcast or multicast address, or any other that no IPv4 host can have."""
-    return peer[0] >= MULTICAST_NET or peer == words[SUBNET_BROADCAST:]
+    return peer[0] >= MULTICAST_NET or peer == _subnet_broadcast
 
 
 def is_own(local: "bytes | bytearray") -> bool:

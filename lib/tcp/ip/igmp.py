@@ -12,7 +12,7 @@ from ..link import ethernet
 from ..wire.checksum import checksum
 from ..wire.frames import TRANSPORT_AT, outgoing
 from . import host, ipv4
-from .inbound import _ALL_HOSTS
+from .inbound import ALL_HOSTS
 from .ipv4 import SOURCE, ip_out
 from .paths import TO_GROUP, arrived
 
@@ -44,7 +44,7 @@ _v1_until = 0
 
 
 def _send(kind: int, group: bytes) -> None:
-    if host.address == host.ANY or group == _ALL_HOSTS:
+    if host.address == host.ANY or group == ALL_HOSTS:
         return
     if clock.seconds < _v1_until:
         if kind == _LEAVE:
@@ -94,7 +94,7 @@ def leave(group: bytes) -> None:
         _send(_LEAVE, group)
 
 
-def _receive(buffer: bytearray, length: int) -> None:
+def receive(buffer: bytearray, length: int) -> None:
     global _v1_until
     if length < _MESSAGE_BYTES or checksum(buffer, 0, TRANSPORT_AT, length):
         return count("igmp_malformed")
@@ -111,20 +111,14 @@ def _receive(buffer: bytearray, length: int) -> None:
                 _due[group] = clock.after(max(longest_ms - engine.TICK_MS, 0) * os.urandom(1)[0] // 256)
 
 
-def _tick() -> None:
+def tick() -> None:
     for group in _due:
         if clock.until(_due[group]) <= 0:
-            del _due[group]  # MicroPython allows this while iterating
             _send(_REPORT, group)
+            del _due[group]  # MicroPython allows this while iterating
 
 
-def _rejoin() -> None:
+def rejoin() -> None:
     _set_filter()
     for group in host.groups:
         _report_twice(group)
-
-
-ipv4.handlers[ipv4.IGMP] = _receive
-engine.tasks.append(_tick)
-host.changes.append(_rejoin)
-host.link_ups.append(_rejoin)

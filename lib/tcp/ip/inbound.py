@@ -1,10 +1,8 @@
 """Receiving IPv4 (RFC 1122 section 3.2.1): check a packet, and give it to its protocol."""
 
-import errno
-
 from micropython import const
 
-from ..core import heap
+from ..core import features
 from ..core.counters import count
 from ..core.hot import hot
 from ..link import ethernet
@@ -12,7 +10,7 @@ from ..link.ethernet import frame_in
 from ..wire.checksum import checksum
 from ..wire.frames import IP_AT, incoming
 from ..wire.memory import copy_word, same_word
-from . import arp, host, ipv4
+from . import host, ipv4
 from .ipv4 import DESTINATION, FRAGMENT_OFFSET, HEADER_BYTES, MORE_FRAGMENTS, PLAIN, SOURCE, ip_in
 from .paths import ECN, LOCAL, PEER, TO_GROUP, arrived, local_address, peer_address
 
@@ -21,13 +19,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _FRAGMENTED = MORE_FRAGMENTS | FRAGMENT_OFFSET
-_ALL_HOSTS = b"\xe0\0\0\1"
+ALL_HOSTS = b"\xe0\0\0\1"
 
-receive_tcp: "Callable[[int], object] | None" = None  # given the length of a segment in `incoming`, for this host alone
+receive_tcp: "Callable[[int], object]" = int  # given the length of a segment in `incoming`, for this host alone
 
 
 @hot
-def _receive(length: int) -> None:
+def receive(length: int) -> None:
     """Take the packet in `incoming`, which padding may have stretched to `length` bytes."""
     header = ip_in.header_words << 2
     total = ip_in.length
@@ -45,7 +43,7 @@ def _receive(length: int) -> None:
         return
     if ip_in.form != PLAIN or ip_in.fragment & _FRAGMENTED:
         _receive_irregular(header, total)
-    elif ip_in.protocol == ipv4.TCP and receive_tcp and not arrived[TO_GROUP]:
+    elif ip_in.protocol == ipv4.TCP and not arrived[TO_GROUP]:
         receive_tcp(total - HEADER_BYTES)
     else:
         deliver(incoming, ip_in.protocol, total - HEADER_BYTES)
@@ -77,7 +75,7 @@ def _accept() -> bool:
         return True
     arrived[TO_GROUP] = True
     if host.is_multicast(local):
-        wanted = local in host.groups or local == _ALL_HOSTS
+        wanted = local in host.groups or local == ALL_HOSTS
     else:  # with no address yet, DHCP's answer may come to the address that it offers
         wanted = local[0] != host.LOOPBACK_NET and (host.address == host.ANY or host.is_group(local))
     if not wanted:
@@ -87,23 +85,26 @@ def _accept() -> bool:
 
 def _receive_irregular(header: int, total: int) -> None:
     if header > HEADER_BYTES:
-        heap.load("ip.options")
         from . import options
 
         if not options.strip(header, total):
             return
-    if not ip_in.fragment & _FRAGMENTED:
-        return deliver(incoming, ip_in.protocol, total - header)
-    heap.load("ip.reassembly")
-    from . import reassembly
-
     protocol = ip_in.protocol
-    if whole := reassembly.receive(total - header):
+    if not ip_in.fragment & _FRAGMENTED:
+        deliver(incoming, protocol, total - header)
+    elif whole := reassemble(total - header, b""):
         deliver(whole[0], protocol, whole[1])
 
 
+def reassemble(length: int, identification: bytes) -> "tuple[bytearray, int] | None":
+    features.load("fragments")
+    from . import reassembly
+
+    return reassembly.receive(length, identification)
+
+
 def deliver(buffer: bytearray, protocol: int, length: int) -> None:
-    if protocol == ipv4.TCP and receive_tcp:
+    if protocol == ipv4.TCP:
         if arrived[TO_GROUP] or buffer is not incoming:  # RFC 9293 MUST-57; and a segment past our MSS, reassembled
             count("tcp_not_acceptable")
         else:
@@ -113,21 +114,18 @@ def deliver(buffer: bytearray, protocol: int, length: int) -> None:
     elif arrived[TO_GROUP]:
         count("ip_unwanted_broadcast")
     else:
-        heap.load("ip.icmp")
-        from . import icmp
-
-        if protocol == ipv4.ICMP:
-            icmp.receive(buffer, length)
-        else:
-            icmp.refuse(buffer, protocol, length)
+        pass_to_icmp(buffer, protocol, length)
 
 
-def _unreachable(packet: bytes) -> None:
-    heap.load("ip.icmp_errors")
-    from . import icmp_errors
+def pass_to_icmp(buffer: bytearray, protocol: int, length: int) -> None:
+    """The packet is ICMP's own, or nothing takes it."""
+    features.load("icmp")
+    from . import icmp
 
-    icmp_errors.report(packet, errno.EHOSTUNREACH, True, 0)
+    icmp.arrive(buffer, protocol, length)
 
 
-ethernet.receive_ipv4 = _receive
-arp.unreachable.append(_unreachable)
+def note_unreachable(packet: bytes) -> None:
+    from . import failures
+
+    failures.report(packet)

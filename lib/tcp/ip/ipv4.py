@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from ..core import heap
 from ..core.counters import count
 from ..core.hot import hot
 from ..core.records import bits, header, u8, u16, view
@@ -116,7 +115,6 @@ def _find_way(length: int) -> bool:
     peer = _peer
     copy_word(peer, outgoing, 0, DESTINATION)
     if host.is_own(peer):
-        heap.load("ip.loopback")
         from . import loopback
 
         loopback.send(length, ip_out.protocol == TCP)

@@ -18,6 +18,9 @@ _queue: "list[bytes]" = []
 def send(length: int, is_tcp: bool) -> None:
     if len(_queue) >= (_SEGMENTS_QUEUED if is_tcp else _QUEUED):
         return count("loopback_full")
+    if _receive not in engine.pollers:  # from its first packet on: each poller slows every poll
+        engine.resets.insert(0, _queue.clear)
+        engine.pollers.insert(0, _receive)
     _queue.append(bytes(memoryview(outgoing)[IP_AT : IP_AT + length]))
     traffic.sent = (traffic.sent + 1) & COUNT_MASK
 
@@ -33,7 +36,3 @@ def _receive() -> int:
         version = packet[0] >> 4
         (ethernet.receive_ipv4 if version == 4 else ethernet.handlers[ethernet.IPV6])(len(packet))
     return handled
-
-
-engine.pollers.insert(0, _receive)
-engine.resets.append(_queue.clear)

@@ -2,13 +2,13 @@
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock
 from ..core.counters import count
 from ..core.records import view
 from ..wire.frames import IP_AT, TRANSPORT_AT, incoming
 from ..wire.memory import copy
-from . import ipv4
-from .icmp_message import ECHO, ECHO_REPLY, IN_REASSEMBLY, TIME_EXCEEDED
+from . import icmp, ipv4
+from .icmp import ECHO, ECHO_REPLY, IN_REASSEMBLY, TIME_EXCEEDED
 from .ipv4 import HEADER_BYTES, Ipv4, ip_in
 from .paths import ADDRESSES_BYTES, arrived
 
@@ -61,7 +61,7 @@ def _find(identification: object) -> _Partial:
     return _partials[-1]
 
 
-def receive(length: int, identification: bytes = b"") -> "tuple[bytearray, int] | None":
+def receive(length: int, identification: bytes) -> "tuple[bytearray, int] | None":
     """Take the fragment in `incoming`. If that completes a packet, return its buffer and its payload's length.
 
     IPv6 gives its own `identification`, which is longer than the header's.
@@ -104,19 +104,16 @@ def _whole(partial: _Partial) -> bytearray:
     return incoming
 
 
-def _expire() -> None:
+def expire() -> None:
     while _partials and _partials[0].expires < clock.seconds:
         partial = _partials.pop(0)
         count("ip_reassembly_timeout")
         if 0 in partial.pieces:
-            heap.load("ip.icmp")
-            from . import icmp
-
             # No ICMP error may be about another (RFC 1122 section 3.2.2).
             if view(Ipv4, partial.header).protocol != ipv4.ICMP or partial.pieces[0][0] in (ECHO, ECHO_REPLY):
                 arrived[:] = partial.path
                 icmp.send_error(partial.join(_QUOTED), _QUOTED, TIME_EXCEEDED, IN_REASSEMBLY)
 
 
-engine.tasks.append(_expire)
-engine.resets.append(_partials.clear)
+def reset() -> None:
+    _partials.clear()

@@ -106,12 +106,16 @@ def _solicit() -> None:
     discovery_message.send(source, ALL_ROUTERS, ROUTER_SOLICITATION, RESERVED)
 
 
-def tick() -> None:
-    global _untold
+def expire() -> None:
     for own in state.own:
         if own.valid_until <= clock.seconds:
             remove(own)  # which skips one address until the tick that it asks for
-        elif own.due is not None:
+
+
+def tick() -> None:
+    global _untold
+    for own in state.own:
+        if own.due is not None:
             if clock.until(own.due) <= 0:
                 _probe(own)
             if own.due is not None:
@@ -127,6 +131,5 @@ def _tell() -> None:
     global _told
     usable = [each.address for each in state.own if each.usable]
     if usable != _told:
-        for change in host.changes:
-            change()
+        host.note_change()
         _told = usable

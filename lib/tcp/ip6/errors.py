@@ -4,7 +4,7 @@ import struct
 
 from ..core.counters import throttled
 from ..core.records import view
-from ..ip import icmp_message
+from ..ip import icmp
 from ..ip.ipv4 import Ipv4
 from ..ip.paths import LOCAL, PEER, arrived
 from ..link.ethernet import frame_in
@@ -56,7 +56,7 @@ def send_translated(buffer: bytearray, length: int, kind: int) -> None:
     payload = bytes(memoryview(buffer)[TRANSPORT_AT : TRANSPORT_AT + min(length, _LONGEST_QUOTE)])
     if local and peer and not (protocol == ICMPV6 and payload[0] < FIRST_INFORMATION):
         failed = packet.new_header(peer, local, protocol, length, state.hop_limit) + payload
-        if kind == icmp_message.TIME_EXCEEDED:
+        if kind == icmp.TIME_EXCEEDED:
             _send(TIME_EXCEEDED, IN_REASSEMBLY, 0, failed)
         else:
             _send(UNREACHABLE, NO_PORT, 0, failed)

@@ -4,7 +4,6 @@ import struct
 
 from micropython import const
 
-from ..core import heap
 from ..core.counters import count
 from ..ip.ipv4 import TCP, UDP
 from ..wire.frames import TRANSPORT_AT, incoming
@@ -48,7 +47,6 @@ _TELL_EVEN_FOR_A_GROUP = const(0x80)
 
 def _complain(arrival: Arrival, code: int, at: int, even_for_a_group: bool = False) -> None:
     if not arrival.fragmented:  # or `incoming` no longer has the packet
-        heap.load("ip6.errors")
         from . import errors
 
         errors.send_problem(code, at, even_for_a_group)
@@ -98,7 +96,6 @@ def skip(arrival: Arrival, end: int) -> "tuple[bytearray, int, int, int] | None"
         elif arrival.fragmented:
             break
         elif struct.unpack_from(FRAGMENT_HEADER, buffer, at)[2] & (FRAGMENT_OFFSET | MORE_FRAGMENTS):
-            heap.load("ip6.fragments")
             from . import fragments
 
             if not (whole := fragments.join(arrival, at, end)):

@@ -5,9 +5,8 @@ import struct
 
 from micropython import const
 
-from ..core import heap
 from ..core.records import view
-from ..ip import ipv4
+from ..ip import inbound, ipv4
 from ..ip.ipv4 import Ipv4, ip_in
 from ..wire.frames import IP_AT, incoming
 from .disguise import disguise
@@ -32,14 +31,11 @@ def join(arrival: Arrival, at: int, end: int) -> "tuple[bytearray, int, int] | N
 
     If that completes a packet, return its buffer, its next header, and the length of what lies at TRANSPORT_AT.
     """
-    heap.load("ip.reassembly")
-    from ..ip import reassembly
-
     protocol, _, place, identification = struct.unpack_from(FRAGMENT_HEADER, incoming, at)
     at += FRAGMENT_HEADER_BYTES
     if not disguise(arrival, incoming, at, end - at):
         return None
     ip_in.protocol = protocol  # only that of the first fragment counts
     ip_in.fragment = place // 8 | (ipv4.MORE_FRAGMENTS if place & MORE_FRAGMENTS else 0)
-    whole = reassembly.receive(end - at, identification)
+    whole = inbound.reassemble(end - at, identification)
     return whole and (whole[0], view(Ipv4, whole[0], IP_AT).protocol, whole[1])

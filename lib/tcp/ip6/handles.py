@@ -8,7 +8,7 @@ correcting (as in RFC 6296). Those bytes also expose a handle whose slot has gon
 
 from micropython import const
 
-from ..core import clock, heap
+from ..core import clock
 from ..core.counters import count
 from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET
@@ -69,7 +69,6 @@ def _free_slot() -> int:
 
 
 def _free_unused() -> None:
-    heap.load("ip6.holders")
     from . import holders
 
     addresses = [each.address for each in state.own] + state.groups + state.name_servers.items + [LOOPBACK]

@@ -2,7 +2,6 @@
 
 import errno
 
-from ..core import heap
 from ..ip.host import ANY_VERSION
 from ..ip.paths import DIFFSERV, IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, TTL
 from ..transport.segment import DEFAULT_IPV6_MSS
@@ -63,7 +62,6 @@ class Hooks:
             outbound.send_payload(source, destination, protocol, payload, path[TTL], path[DIFFSERV])
 
     def send_error(self, buffer: bytearray, length: int, kind: int) -> None:
-        heap.load("ip6.errors")
         from . import errors
 
         errors.send_translated(buffer, length, kind)

@@ -4,7 +4,6 @@ import struct
 
 from micropython import const
 
-from ..core import heap
 from ..core.counters import count, throttled
 from . import discovery, mld, outbound, routers, state
 from .address import UNSPECIFIED, is_multicast
@@ -51,7 +50,6 @@ def receive(arrival: Arrival, message: bytes) -> None:
         for observer in reply_observers:
             observer(arrival.source, body)
     elif kind < FIRST_INFORMATION and not is_multicast(arrival.destination):
-        heap.load("ip6.failures")
         from . import failures
 
         failures.receive(kind, code, body)

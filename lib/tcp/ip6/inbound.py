@@ -1,15 +1,15 @@
 """Receiving IPv6: check a packet, and give it to ICMPv6 or, with handles for addresses, to TCP or UDP."""
 
-from ..core import heap
 from ..core.counters import count
 from ..core.hot import hot
 from ..core.records import view
-from ..ip import inbound, ipv4, udp_message
+from ..ip import inbound, ipv4
 from ..ip.ipv4 import TCP, UDP, Ipv4
 from ..ip.paths import ECN, LOCAL, PEER, TO_GROUP, arrived
-from ..ip.udp_message import Udp
 from ..link import ethernet
 from ..link.ethernet import frame_in
+from ..udp import datagrams
+from ..udp.datagrams import Udp
 from ..wire.frames import IP_AT, TRANSPORT_AT, incoming
 from ..wire.memory import copy, copy_word
 from . import icmp6, state
@@ -27,8 +27,7 @@ def receive(available: int) -> None:
     if ip6_in.version != VERSION or HEADER_BYTES + length > available:
         count("ip_malformed")
         return
-    receive_tcp = inbound.receive_tcp
-    if ip6_in.next_header == TCP and receive_tcp and not frame_in.to_group:
+    if ip6_in.next_header == TCP and not frame_in.to_group:
         peer = find_address(table, incoming, SOURCE, ENTRY_BYTES, TABLE_BYTES)
         local = find_address(table, incoming, DESTINATION, ENTRY_BYTES, TABLE_BYTES)
         if peer >= 0 and local >= 0 and table[peer + ROLE] == STRANGER and table[local + ROLE] == USABLE:
@@ -39,7 +38,7 @@ def receive(available: int) -> None:
             copy_word(incoming, arrived, ipv4.SOURCE, PEER)
             copy_word(incoming, arrived, ipv4.DESTINATION, LOCAL)
             copy(incoming, incoming, TRANSPORT_AT, PAYLOAD_AT, length)
-            receive_tcp(length)
+            inbound.receive_tcp(length)
             return
     _receive_other(PAYLOAD_AT + length)
 
@@ -64,7 +63,6 @@ def _receive_other(end: int) -> None:
         return
     buffer, protocol, at = incoming, ip6_in.next_header, PAYLOAD_AT
     if protocol not in (TCP, UDP, ICMPV6):
-        heap.load("ip6.extensions")
         from . import extensions
 
         if not (found := extensions.skip(arrival, end)):
@@ -72,7 +70,7 @@ def _receive_other(end: int) -> None:
         buffer, protocol, at, end = found
     if protocol == ICMPV6:
         icmp6.receive(arrival, bytes(memoryview(buffer)[at:end]))
-    elif protocol == UDP and end - at >= udp_message.HEADER_BYTES and not view(Udp, buffer, at).checksum:
+    elif protocol == UDP and end - at >= datagrams.HEADER_BYTES and not view(Udp, buffer, at).checksum:
         count("udp_bad_checksum")  # RFC 8200 section 8.1
     elif disguise(arrival, buffer, at, end - at):
         view(Ipv4, buffer, IP_AT).protocol = protocol  # for an error to quote

@@ -1,6 +1,6 @@
-"""Joining IPv6 to the engine and the link. Loading this loads all that stays in RAM while IPv6 is on."""
+"""Joining IPv6 to the engine and the link."""
 
-from ..core import clock, engine, heap
+from ..core import clock, engine
 from ..ip import host
 from ..link import ethernet
 from . import autoconf, inbound, mld, neighbours, state
@@ -33,29 +33,24 @@ def _link_down() -> None:
 
 def _age() -> None:
     state.route_known = False  # so that a neighbour in use is seen to be
-    for learnt in (state.routers, state.prefixes, state.name_servers):
-        learnt.expire()
+    state.routers.expire()
+    state.prefixes.expire()
+    state.name_servers.expire()
     for peer in state.narrow_paths:
         if state.narrow_paths[peer][0] <= clock.seconds:
             del state.narrow_paths[peer]  # MicroPython allows this while iterating
-
-
-def _unload_settings() -> None:
-    if not heap.loading:
-        heap.unload("ip6.settings")
-        heap.unload("ip6.configuration")
 
 
 def _tick() -> None:
     global _second
     if not state.up:
         return
-    if ethernet.mac != _mac:
-        _start_over()
     if _second != clock.seconds:
         _second = clock.seconds
         _age()
-        _unload_settings()
+    autoconf.expire()  # like _age(), before anything that a full heap can stop
+    if ethernet.mac != _mac:
+        _start_over()
     mld.tick()  # first: a switch must know of a group before the answer to a probe comes for it
     autoconf.tick()
     neighbours.tick()
@@ -65,14 +60,10 @@ def start(automatic: bool) -> None:
     """Under the lock. If Ctrl-C cuts this short, the next call finishes it."""
     state.autoconf = automatic
     autoconf.restart()
-    for jobs, job in (
-        (engine.tasks, _tick),
-        (engine.resets, _link_down),
-        (engine.repairs, autoconf.changed),
-        (host.link_ups, _link_up),
-    ):
-        if job not in jobs:
-            jobs.append(job)
+    engine.enlist(engine.tasks, _tick)
+    engine.enlist(engine.resets, _link_down)
+    engine.enlist(engine.repairs, autoconf.changed)
+    engine.enlist(host.link_ups, _link_up)
     ethernet.handlers[ethernet.IPV6] = inbound.receive
     if ethernet.link and ethernet.link.maintain():
         _link_up()

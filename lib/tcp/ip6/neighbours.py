@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock, engine
 from ..core.counters import count
 from ..wire.frames import IP_AT, outgoing
 from . import discovery_message, state
@@ -121,7 +121,6 @@ def _give_up(hop: bytes) -> None:
     if hop in routers:  # the next one gets its turn (section 6.3.6)
         routers.append(routers.pop(routers.index(hop)))
     while packet := _take_waiting(hop):
-        heap.load("ip6.failures")
         from . import failures
 
         failures.report(packet, errno.EHOSTUNREACH, len(routers) < 2 or hop not in routers, 0)

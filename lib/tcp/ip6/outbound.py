@@ -2,10 +2,9 @@
 
 from micropython import const
 
-from ..core import heap
 from ..core.counters import count
 from ..core.hot import hot
-from ..ip import ipv4
+from ..ip import ipv4, loopback
 from ..ip.ipv4 import TCP, ip_out
 from ..ip.paths import USUAL_TTL
 from ..link import ethernet
@@ -110,9 +109,6 @@ def _look_up(length: int) -> bool:
 def _find_way(destination: bytes, length: int, protocol: int) -> bool:
     """Address the frame for the IPv6 packet in `outgoing`. Return false if it is not to go to the link now."""
     if destination == LOOPBACK or state.is_usable(destination):
-        heap.load("ip.loopback")
-        from ..ip import loopback
-
         loopback.send(length, protocol == TCP)
         return False
     hop = state.next_hop(destination)
@@ -137,7 +133,6 @@ def send_payload(
     room = state.path_mtu(destination) - HEADER_BYTES
     pieces: "Iterable[bytes | memoryview]" = (payload,)
     if len(payload) > room:
-        heap.load("ip6.fragments")
         from . import fragments
 
         protocol, pieces = FRAGMENT, fragments.split(protocol, payload, room)

@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from ..core import heap
 from ..ip import host
 from . import switch, text
 from .address import ADDRESS_BYTES, PREFIX_BYTES, UNSPECIFIED, is_host
@@ -44,7 +43,6 @@ def write(values: "dict[str, Any]") -> bytes:
         switch.on()
     if not host.ipv6:
         return b""
-    heap.load("ip6.configuration")
     from . import configuration, names, state
 
     if "prefer" in values:

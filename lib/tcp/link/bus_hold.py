@@ -6,13 +6,15 @@ from ..core import engine
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+
+    from machine import SPI
 
 
 class BusHold:
-    def __init__(self, link: "Any", description: str, lend_mode_0: bool) -> None:
+    def __init__(self, spi: "SPI", description: str, lend_mode_0: bool) -> None:
         """`description` is the bus's repr from when the interface was made."""
-        self._configure = getattr(link.spi, "init", dict) if description else dict  # which takes any keywords
+        self._configure: "Callable[..., object]" = getattr(spi, "init", dict)  # which takes any keywords
         self._lend = self._configure if lend_mode_0 else dict
         self._settings = {}
         for name in ("baudrate", "polarity", "phase", "bits", "firstbit"):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from ..core.pointers import object, ptr8, ptr32, uint
 
-# In `words`: addresses and what to write there, which bus_rp2_setup.py fills in, and then the state.
+# In `words`: addresses and what to write there, which w5500_wiring.py fills in, and then the state.
 _SPI = const(0)
 _SELECT = const(1)  # GPIO_OUT_CLR
 _DESELECT = const(2)  # GPIO_OUT_SET

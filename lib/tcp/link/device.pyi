@@ -4,8 +4,13 @@ from typing import Protocol
 
 from machine import Pin
 
+class Hold(Protocol):
+    def __enter__(self) -> object: ...
+    def __exit__(self, kind: object, error: object, trace: object, /) -> object: ...
+
 class Link(Protocol):
     interrupt: Pin | None  # on a board: the INT pin
+    buffer_bytes: int  # what the device holds of frames that have not been read. More are lost.
 
     def start(self) -> None: ...
     def stop(self) -> None: ...
@@ -20,7 +25,10 @@ class Link(Protocol):
         """Let multicast frames in, or not. Once IPv6 has a handler, this call lets its frames in too."""
     def release(self) -> object:
         """Leave the bus idle after an exception."""
+    def hold(self) -> Hold:
+        """Return the context of nic.hold_bus()."""
+    def show_registers(self) -> None: ...
     def rearm(self) -> None:
         """On a board: let INT fall again."""
-    def wait(self, milliseconds: int, /) -> None:
+    def wait(self, milliseconds: int) -> None:
         """On the Unix port: sleep until a frame may be there."""

@@ -5,6 +5,7 @@ import select
 
 from micropython import const
 
+from ..core import engine
 from ..core.counters import count
 from ..wire.frames import FRAME_AT, LONGEST_FRAME, incoming, outgoing
 from . import ethernet
@@ -48,6 +49,7 @@ def _open(descriptor: int) -> "Any":
 
 class TapLink:
     interrupt = None
+    buffer_bytes = 16384  # the kernel holds more, but so a program meets the windows that it will on a board
 
     def __init__(self, descriptor: int) -> None:
         self._file = _open(descriptor)
@@ -100,7 +102,10 @@ class TapLink:
     def maintain(self) -> bool:
         return self._up
 
+    def hold(self) -> object:
+        return engine.lock
+
     def _nothing(self, _wanted: bool = False) -> None:
         pass
 
-    stop = flush = multicast = release = _nothing
+    stop = flush = multicast = release = show_registers = _nothing

@@ -1,4 +1,4 @@
-"""The W5500 as a link (see ethernet.py): frames in and out of socket 0 in MACRAW mode.
+"""The W5500 as a link (see device.pyi): frames in and out of socket 0 in MACRAW mode.
 
 Whatever the chip answers is checked, and every wait is bounded. After a fault the driver touches
 nothing until maintain() has set the chip up again.
@@ -6,7 +6,7 @@ nothing until maintain() has set the chip up again.
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock, engine, features
 from ..core.counters import count, traffic
 from ..core.hot import hot
 from ..core.records import new, record, u8, u16, u30
@@ -44,6 +44,9 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
+    from .bus import Bus
+    from .bus_hold import BusHold
+
 _BATCH = const(8)  # frames for each poll
 _BATCH_BYTES = const(2900)  # so that the program's turn, too, overlaps with a transfer
 _LARGE = const(256)  # what a full window leaves of the chip's buffer
@@ -77,9 +80,12 @@ class _State:
 _state = new(_State)
 _blocked = SN_MR_BLOCK_IPV6 | SN_MR_BLOCK_MULTICAST
 
-spi: "SPI"
+buffer_bytes = MEMORY_KIB * 1024
 interrupt: "Pin | None"
+lends_mode_0 = False  # tcp.start() chose SPI mode 3, which the program's other devices do not expect
 _reset_pin: "Pin | None"
+_spi: "SPI"
+_spi_settings = ""  # its repr, the only place where machine.SPI tells them
 
 # The members of the bus, each one lookup away.
 register: "Callable[[int, int, int], int]"
@@ -89,21 +95,12 @@ _write_frame: "Callable[[int, int, bool], bool]"
 _prefetch: "Callable[[int, int], object] | None"
 
 
-def attach(bus_spi: "SPI", select: "Pin", reset: "Pin | None", interrupt_pin: "Pin | None", portable: bool) -> None:
-    global spi, interrupt, _reset_pin, register, release, _read_frame, _write_frame, _prefetch
-    heap.load("link.w5500_setup")
-    from . import w5500_setup
-
-    bus = w5500_setup.wire_up(bus_spi, select, reset, interrupt_pin, portable)
-    spi, interrupt, _reset_pin = bus_spi, interrupt_pin, reset
+def attach(bus: "Bus", spi: "SPI", reset: "Pin | None", interrupt_pin: "Pin | None") -> None:
+    global _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin
+    global register, release, _read_frame, _write_frame, _prefetch
+    _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin = spi, str(spi), False, interrupt_pin, reset
     register, release = bus.register, bus.release
     _read_frame, _write_frame, _prefetch = bus.read_frame, bus.write_frame, bus.prefetch
-    try:
-        release()
-        w5500_setup.reset(register, reset)
-        w5500_setup.await_chip(register)
-    finally:
-        release()
 
 
 def _fault(name: str) -> None:
@@ -265,7 +262,7 @@ def _open() -> None:
     state = _state
     state.open = state.waiting = state.unreleased = state.unsent = state.command = state.awaited = state.seen = 0
     release()
-    heap.load("link.w5500_setup")
+    features.load("chip")
     from . import w5500_setup
 
     hopeless = state.faults == _FAULTS_BEFORE_RESET
@@ -273,7 +270,7 @@ def _open() -> None:
         state.read_at = register(SN_RX_RD, 0, 2)
         state.write_at = register(SN_TX_WR, 0, 2)
         state.open, state.waking = 1, 0
-        heap.unload("link.w5500_setup")
+        features.release("chip")
     elif hopeless or state.waking and clock.since(state.waking_since) >= WAKING_MS:
         w5500_setup.reset(register, _reset_pin)  # it drops the cable's link for seconds, so it is the last resort
         state.faults, state.waking, state.waking_since = 0, 1, clock.now
@@ -316,3 +313,15 @@ def maintain() -> bool:
         count("chip_reopened")
     _state.cable = register(PHYCFGR, 0, 1) & PHYCFGR_LINK
     return bool(_state.cable)
+
+
+def hold() -> "BusHold":
+    from .bus_hold import BusHold
+
+    return BusHold(_spi, _spi_settings, lends_mode_0)
+
+
+def show_registers() -> None:
+    from . import w5500_dump
+
+    w5500_dump.show(register)

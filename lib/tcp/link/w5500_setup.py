@@ -1,13 +1,9 @@
-"""Resetting and configuring the W5500 (datasheet 1.1, sections 4 and 5.5.1). It is in RAM only while it is needed."""
+"""Resetting and configuring the W5500 (datasheet 1.1, sections 4 and 5.5.1)."""
 
-import errno
-import sys
 import time
 
 from micropython import const
 
-from ..core import heap
-from ..core.counters import count
 from .w5500_registers import (
     CLOSE,
     MEMORY_KIB,
@@ -33,46 +29,18 @@ from .w5500_registers import (
     SOCK_MACRAW,
     VERSION,
     VERSIONR,
-    WAKING_MS,
     WRITE,
 )
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from machine import SPI, Pin
+    from machine import Pin
 
-    from .bus import Bus, Register
+    from .bus import Register
 
 _RESET_PULSE_US = const(600)
 _COMMAND_POLLS = const(200)
 _SOCKETS = const(8)
-
-
-def wire_up(spi: "SPI", select: "Pin", reset_pin: "Pin | None", interrupt: "Pin | None", portable: bool) -> "Bus":
-    """Set up the pins, and return the fastest bus that works here."""
-    for pin in (select, reset_pin):
-        if pin and hasattr(pin, "init"):  # any callable will do for an output
-            pin.init(pin.OUT, value=1)
-    if interrupt and hasattr(interrupt, "init"):
-        interrupt.init(interrupt.IN, interrupt.PULL_UP)
-    if sys.platform == "rp2" and not portable:
-        try:
-            heap.load("link.bus_rp2")
-            from . import bus_rp2
-
-            heap.load("link.bus_rp2_setup")
-            from . import bus_rp2_setup
-
-            heap.unload("link.bus_rp2_setup")
-            bus_rp2_setup.attach(spi, select)
-            return bus_rp2
-        except (ValueError, OSError, SyntaxError):  # the last where there is no native emitter
-            count("bus_without_dma")
-    heap.load("link.bus_portable")
-    from . import bus_portable
-
-    bus_portable.attach(spi, select)
-    return bus_portable
 
 
 def reset(register: "Register", pin: "Pin | None") -> None:
@@ -84,20 +52,8 @@ def reset(register: "Register", pin: "Pin | None") -> None:
         pin(1)
 
 
-def _awake(register: "Register") -> bool:
+def is_awake(register: "Register") -> bool:
     return register(VERSIONR, 0, 1) == VERSION and not register(MR, 0, 1) & MR_RESET
-
-
-def await_chip(register: "Register") -> None:
-    for _ in range(WAKING_MS):
-        time.sleep_ms(1)
-        if _awake(register):
-            return
-    raise OSError(
-        errno.ENODEV,
-        f"no W5500: VERSIONR read 0x{register(VERSIONR, 0, 1):02x}, not 0x04. "
-        + "Check 3V3, GND, SCK, MOSI, MISO, CS and RST",
-    )
 
 
 def _command(register: "Register", command: int, outcome: int) -> bool:
@@ -117,7 +73,7 @@ def _set(register: "Register", header: int, value: int, defined: int = 0xFF) -> 
 
 def open_socket(register: "Register", mac: bytearray, blocked: int) -> bool:
     """Return whether the chip took every setting. `blocked` has the bits of Sn_MR that keep frames out."""
-    if not (_awake(register) and _set(register, SIMR, 0) and _command(register, CLOSE, SOCK_CLOSED)):
+    if not (is_awake(register) and _set(register, SIMR, 0) and _command(register, CLOSE, SOCK_CLOSED)):
         return False
     for socket in range(_SOCKETS - 1, -1, -1):  # socket 0 gets all the memory, once the others have given it up
         for size in (SN_RXBUF_SIZE, SN_RXBUF_SIZE + NEXT_BYTE):

@@ -1,4 +1,4 @@
-"""The DHCP client (RFC 2131 section 4.4). standby.py loads it for each call of work(), under the engine's lock.
+"""The DHCP client (RFC 2131 section 4.4). standby.py calls work(), under the engine's lock, and ends leases.
 
 The address is held until its lease ends, whatever the phase. So after a replug the board stays
 reachable while it looks for a server, and takes another network's address only when one is granted.
@@ -8,15 +8,14 @@ import os
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock, engine, features
 from ..core.counters import count
 from ..ip import arp, host
 from ..ip.paths import new_path
 from ..udp import datagrams
 from . import dhcp_message as message
 from .dhcp_message import DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
-from .probing import watch_offer
-from .state import ADDRESS, DHCP_PORT, FIRST_PHASE, client, drop_lease
+from .state import ADDRESS, DHCP_PORT, FIRST_PHASE, client, drop_lease, watch_offer
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ def _age() -> int:
 
 def _wait(milliseconds: int) -> None:
     if client.lease:
-        milliseconds = min(milliseconds, 1000 * min(_times(client.lease)[-1] - _age(), _LONGEST_WAIT))
+        milliseconds = min(milliseconds, 1000 * min(client.ends_at - clock.seconds, _LONGEST_WAIT))
     client.due = clock.after(milliseconds)
     engine.wake_in(milliseconds)
 
@@ -107,6 +106,7 @@ def _bind(terms: "Terms") -> None:
     if host.dns is client.dns or not host.dns:
         host.dns = client.dns = message.addresses(terms.get(DNS, b""))
     new = host.address != terms[ADDRESS]
+    client.ends_at = client.asked_at + _times(terms)[-1]
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
     client.lease, client.leased_at, client.refusals = terms, client.asked_at, 0
     _enter(_BOUND, _ANNOUNCE_MS if new else 0)
@@ -137,7 +137,7 @@ def _acquire() -> None:
     else:
         _send(_REQUEST, host.BROADCAST, _naming(client.lease, ADDRESS))
     if max(client.tries, client.refusals) >= _TRIES and host.address == host.ANY:
-        heap.load("services.link_local")
+        features.load("link_local")
         from . import link_local
 
         link_local.start()
@@ -156,9 +156,6 @@ def _hold(lease: "Terms") -> None:
 
 
 def _step() -> None:
-    if client.lease and _age() >= _times(client.lease)[-1]:
-        count("dhcp_expired")
-        drop_lease()
     if client.phase == FIRST_PHASE or client.phase >= _REBOOTING and not client.lease:
         _enter(_REBOOTING if client.lease else _SELECTING)
     client.tries += 1

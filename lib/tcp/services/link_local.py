@@ -1,6 +1,6 @@
 """An address in 169.254/16 while no DHCP server answers (RFC 3927), as on a cable straight to a laptop.
 
-DHCP starts it. It runs under the engine's lock, and leaves RAM when DHCP has a lease or is stopped.
+DHCP starts it. It runs under the engine's lock, until DHCP has a lease or is stopped.
 """
 
 import hashlib
@@ -8,11 +8,10 @@ import os
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock, engine, features
 from ..core.counters import count
 from ..ip import arp, host
 from ..link import ethernet
-from .probing import contests
 from .state import client
 
 _PREFIX = b"\xa9\xfe"
@@ -52,8 +51,8 @@ def _wanted() -> bool:
 
 
 def _watch_arp() -> None:
-    global _conflicts, _defenceless_until
-    if not (_wanted() and contests(_candidate)):
+    global _conflicts, _defenceless_until, _step
+    if not (_wanted() and arp.contests(_candidate)):
         return
     count("link_local_conflicts")
     if _step >= _CLAIMED and clock.seconds >= _defenceless_until:  # section 2.5
@@ -61,6 +60,7 @@ def _watch_arp() -> None:
         return arp.request(_candidate, _candidate)
     host.configure(host.ANY, host.ANY, host.ANY)
     _conflicts += 1
+    _step = _CLAIMED  # with no address: if the heap is too full for the next line, each tick tries it again
     _probe_again()
 
 
@@ -69,7 +69,7 @@ def _stop() -> None:
         arp.observer = None
     host.link_ups[:] = [job for job in host.link_ups if job is not _probe_again]
     engine.tasks.remove(_tick)
-    heap.unload("services.link_local")
+    features.release("link_local")
 
 
 def _tick() -> None:

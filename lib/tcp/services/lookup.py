@@ -13,15 +13,9 @@ from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams, endpoints
 from . import dns_message as dns
+from . import dns_over_tcp
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
 from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    # Loads a function that is given a server and a query, and returns the reply or b"".
-    OverTcp = Callable[[], Callable[[bytes, bytes], bytes]] | None
 
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 _DNS_PORT = const(53)
@@ -143,7 +137,7 @@ def _queries(name: bytes, kind: int, on_link: bool, preferred: bytes) -> "list[_
     return [_Query(name, kind, server) for server in order]
 
 
-def _ask(name: bytes, kind: int, on_link: bool, answered: "list[bytes]", over_tcp: "OverTcp") -> "Message | None":
+def _ask(name: bytes, kind: int, on_link: bool, answered: "list[bytes]") -> "Message | None":
     """Return a verdict on the name. The loops are in one function because a board's stack is small."""
     queries = _queries(name, kind, on_link, answered[0])
     try:
@@ -154,7 +148,7 @@ def _ask(name: bytes, kind: int, on_link: bool, answered: "list[bytes]", over_tc
                     if query.failed or not (reply := query.collect()):
                         continue
                     if reply.flags & TRUNCATED and not query.multicast:
-                        reply = query.check(over_tcp()(query.server, query.text)) if over_tcp else None
+                        reply = query.check(dns_over_tcp.exchange(query.server, query.text))
                     # That a server does not know a name in .local says nothing of the link.
                     if reply and _is_verdict(reply) and not (on_link and _follow(reply, name, kind)[:2] == (name, b"")):
                         answered[0] = answered[0] if query.multicast else query.server
@@ -201,7 +195,7 @@ def _own_addresses(kind: int) -> "list[bytes]":
     return mdns_ipv6.addresses()
 
 
-def find(text: str, answered: "list[bytes]", over_tcp: "OverTcp", versions: "tuple[int, ...]") -> "tuple[bytes, int]":
+def find(text: str, answered: "list[bytes]", versions: "tuple[int, ...]") -> "tuple[bytes, int]":
     """Return the address of a name, and for how many seconds it holds. `answered` has the last server to do so."""
     try:
         name = dns.encode(text)
@@ -222,7 +216,7 @@ def find(text: str, answered: "list[bytes]", over_tcp: "OverTcp", versions: "tup
         for kind in kinds:
             asked, least = candidate, _LONGEST_TTL
             for _ in range(_FOLLOW_UPS):
-                if not (reply := _ask(asked, kind, local and asked.endswith(LOCAL), answered, over_tcp)):
+                if not (reply := _ask(asked, kind, local and asked.endswith(LOCAL), answered)):
                     break
                 target, address, ttl = _follow(reply, asked, kind)
                 least = min(least, ttl)

@@ -1,14 +1,10 @@
-"""The names that are known. For any other, lookup.py is loaded to ask the network, and then leaves RAM again."""
+"""The names that are known. For any other, lookup.py asks the network."""
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..allocator import heap
+from ..core import clock, engine, features
 from ..ip import host
-from ..udp import endpoints  # noqa: F401  (it stays, so it should lie below what does not)
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from .lookup import OverTcp
 
 _CACHED = const(8)
 
@@ -28,30 +24,29 @@ def _recall(name: str) -> "bytes | None":
 
 
 def _remember(name: str, address: bytes, ttl: int) -> None:
-    with engine.lock, heap.packed():
+    heap.prepare_for_lasting()
+    with engine.lock:
         if name not in _cache and len(_cache) >= _CACHED:
             del _cache[min(_cache, key=lambda each: _cache[each])]
-        _cache[name.lower()] = clock.seconds + ttl, bytes(list(address))  # copies, which lie low in the heap
+        _cache[name.lower()] = clock.seconds + ttl, heap.moved_down(address)  # lower() makes a copy too
 
 
-def resolve(text: str, over_tcp: "OverTcp" = None, versions: "tuple[int, ...]" = (4,)) -> bytes:
-    """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP that it has one for.
+def _look_up(text: str, versions: "tuple[int, ...]") -> "tuple[bytes, int]":
+    with features.using("lookups"):
+        from . import lookup
 
-    Without `over_tcp`, a truncated answer counts as its server's failure.
-    """
+        return lookup.find(text, _answered, versions)
+
+
+def resolve(text: str, versions: "tuple[int, ...]") -> bytes:
+    """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP that it has one for."""
     key = text.lower() + str(versions)
     if address := _recall(key):
         return address
-    try:
-        with heap.packed():
-            from . import dns_message, state  # noqa: F401, I001  (from the bottom up, to spare the C stack)
-            from . import lookup
-        address, ttl = lookup.find(text, _answered, over_tcp, versions)
-    finally:
-        heap.unload("services.lookup")
-        heap.unload("services.dns_message")
+    address, ttl = _look_up(text, versions)
     _remember(key, address, ttl)
     return address
 
 
-host.changes.append(_cache.clear)
+def forget() -> None:
+    _cache.clear()

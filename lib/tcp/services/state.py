@@ -1,8 +1,9 @@
-"""What DHCP and mDNS remember. It is apart from their code, so that the code can leave RAM at any time."""
+"""What DHCP and mDNS remember. It outlasts their code, which need be in RAM only for each step."""
 
 from micropython import const
 
-from ..ip import host
+from ..core import clock, engine
+from ..ip import arp, host
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class _Dhcp(Service):
         self.xid = b""  # of the exchange that awaits a reply
         self.tries = 0
         self.refusals = 0  # NAKs in a row
-        self.began = self.asked_at = self.leased_at = 0  # clock.seconds
+        self.began = self.asked_at = self.leased_at = self.ends_at = 0  # clock.seconds
         self.offer: "Terms | None" = None
         self.contested = False  # another host has the address that is offered
         self.lease: "Terms | None" = None
@@ -66,3 +67,10 @@ def drop_lease() -> None:
     if host.dns is client.dns:
         host.dns = ()
     client.lease = None
+
+
+def watch_offer() -> None:
+    """Sees each ARP packet while an offer is probed for."""
+    if client.offer and arp.contests(client.offer[ADDRESS]):
+        client.contested, client.due = True, clock.now
+        engine.wake_in(0)

@@ -2,13 +2,16 @@
 
 from micropython import const
 
-from ..core import heap
+from ..core import features
 from ..ip import host, paths
 from .constants import AF_INET
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
+
+    Address = Sequence[Any]  # a host and a port
 
 
 def resolve(name: "str | bytes", family: int = 0) -> bytes:
@@ -16,20 +19,20 @@ def resolve(name: "str | bytes", family: int = 0) -> bytes:
         name = str(name, "ascii")
     if family in (0, AF_INET) and (address := host.parse(name) if name else host.ANY if family else host.ANY_VERSION):
         return address
-    heap.load("sockets.host_names")
+    features.load("names")
     from . import host_names
 
     return host_names.resolve(name, family)
 
 
-def port_number(port: "Any") -> int:
+def port_number(port: "int | str") -> int:
     number = -1 if isinstance(port, str) and not port.strip().isdigit() else int(port)
     if not 0 <= number <= 0xFFFF:
         raise ValueError(f"the port must be 0-65535: {port!r}")
     return number
 
 
-def split(address: "Any") -> "tuple[bytes, int]":
+def split(address: "Address") -> "tuple[bytes, int]":
     if not isinstance(address, (tuple, list)) or len(address) not in (2, 4):  # CPython's for IPv6 have four
         raise TypeError("address must be (host, port)")
     port = port_number(address[1])

@@ -8,15 +8,13 @@ import sys
 
 from micropython import const
 
-from ..core import engine, heap
-from ..core.counters import traffic
+from ..core import engine
+from ..core.counters import count, traffic
 from ..core.ioctl import POLL_IN, POLL_INVALID, STREAM_POLL
-from ..transport.tcb import Connection
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
     from .stream import socket
 
@@ -39,7 +37,6 @@ def watch(sock: "socket", callback: "Callback | None") -> None:
     if callback is None:
         _callbacks.pop(sock, None)
     elif callback is getattr(os, "dupterm_notify", None):
-        heap.load("sockets.console")
         from . import console
 
         _callbacks[sock] = console.Console(sock).notify
@@ -52,12 +49,16 @@ def watch(sock: "socket", callback: "Callback | None") -> None:
     engine.after_background = _run if _callbacks or _others else None
 
 
-def _backlog(sock: "Any") -> int:
-    """Return a number that falls as the program accepts or reads."""
-    connection = sock._connection
-    if isinstance(connection, Connection):
-        return len(connection.pending) + connection.tcb.rcv_queued
-    return len(sock._endpoint.queue)
+def report(error: Exception) -> bool:
+    """Print a callback's error, which there is nobody to raise to. Return false if the callback is to be tried again.
+
+    That is so if it has only run out of the C stack that a deep program left it.
+    """
+    if engine.deep and error.__class__ is RuntimeError:
+        count("out_of_stack")
+        return False
+    sys.print_exception(error)
+    return True
 
 
 def _run() -> None:
@@ -74,10 +75,11 @@ def _run() -> None:
         if ready & POLL_INVALID:
             watch(sock, None)
         elif ready & POLL_IN and sock in _callbacks:
-            backlog = _backlog(sock)
+            backlog = sock._backlog()
             try:
                 _callbacks[sock](sock)
-            except Exception as error:  # the program's own, with nobody to raise it to
-                sys.print_exception(error)
-            if 0 < _backlog(sock) < backlog:  # lwIP would have called it for each that came
+            except Exception as error:
+                if not report(error):
+                    _seen = -1
+            if 0 < sock._backlog() < backlog:  # lwIP would have called it for each that came
                 _seen = -1

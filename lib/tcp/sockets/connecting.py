@@ -1,4 +1,4 @@
-"""connect() for a TCP socket."""
+"""connect() for a TCP socket: what may be asked in which state, and waiting for the outcome."""
 
 import errno
 
@@ -11,9 +11,7 @@ from . import addresses
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-    from .stream import socket
+    from .addresses import Address
 
 
 def _refuse_another_try(connection: Connection, blocking: bool) -> None:
@@ -29,16 +27,17 @@ def _refuse_another_try(connection: Connection, blocking: bool) -> None:
         raise OSError(failed)
 
 
-def connect(sock: "socket", address: "Any") -> None:
+def connect(connection: Connection, address: "Address", timeout_ms: int) -> None:
     peer, port = addresses.split(address)
     with engine.lock:
-        connection = sock._open()
-        _refuse_another_try(connection, sock._timeout_ms != 0)
+        if connection.tcb.closed:  # by another thread, during the lookup
+            raise OSError(errno.EBADF)
+        _refuse_another_try(connection, timeout_ms != 0)
         active_open.connect(connection, peer, port)
-    if not sock._timeout_ms:
+    if not timeout_ms:
         raise OSError(errno.EINPROGRESS)
     tcb = connection.tcb
-    for _ in engine.attempts(sock._timeout_ms):
+    for _ in engine.attempts(timeout_ms):
         if not SYN_SENT <= tcb.state < ESTABLISHED:
             break
     else:

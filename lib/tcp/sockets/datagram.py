@@ -5,26 +5,32 @@ import struct
 
 from micropython import const
 
-from ..core import engine, errors, heap
+from ..allocator import heap
+from ..core import engine, errors
 from ..core.counters import count
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..ip import host, paths
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
-from ..transport import table
 from ..udp import datagrams, endpoints
 from ..udp.endpoints import SENDER_BYTES, Endpoint
 from ..wire.memory import copy
-from . import addresses
+from . import addresses, datagram_options, postponed
 from .buffers import size_in_bytes
 from .constants import MSG_DONTWAIT, MSG_PEEK, SO_CALLBACK, SOL_SOCKET
 from .stream import socket
+from .transfer import UNLIMITED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Any, TypeVar
 
     from ..core.pointers import Buffer
+    from .addresses import Address
+
+    Result = TypeVar("Result")
+    Unpack = Callable[[bytes, int, Buffer], Result]  # given a datagram, a limit, and the program's buffer or None
 
 _SOCKETS = const(32)
 
@@ -34,30 +40,35 @@ def _release(endpoint: Endpoint) -> None:
         endpoints.in_use.remove(endpoint)
     endpoint.queue.clear()
     while endpoint.groups:
-        from . import datagram_options
-
         datagram_options.leave(endpoint, endpoint.groups[0])
 
 
 def _release_dropped() -> None:
-    heap.load("wire.dropped")
-    from ..wire import dropped
-
     owned = [endpoint for endpoint in endpoints.in_use if endpoint.owner]
-    for endpoint in dropped.find(owned, [each.owner for each in owned], table.socket_types):
+    for endpoint in heap.with_dropped_sockets(owned, [each.owner for each in owned]):
         count("udp_dropped_sockets")
         _release(endpoint)
 
 
-def _sender(datagram: bytes) -> "tuple[str, int]":
+def _payload(datagram: bytes, limit: int, _buffer: None) -> bytes:
+    return datagram[SENDER_BYTES : SENDER_BYTES + limit]
+
+
+def _payload_and_sender(datagram: bytes, limit: int, _buffer: None) -> "tuple[bytes, tuple[str, int]]":
     address, port = endpoints.sender(datagram)
-    return host.show(address), port
+    return _payload(datagram, limit, None), (host.show(address), port)
 
 
-def _fill(buffer: "Buffer", datagram: bytes, room: int) -> int:
-    size = min(room, len(datagram) - SENDER_BYTES)
+def _fill(datagram: bytes, limit: int, buffer: "Buffer") -> int:
+    size = min(limit, len(datagram) - SENDER_BYTES)
     copy(buffer, datagram, 0, SENDER_BYTES, size)
     return size
+
+
+def _required(result: "Result | None") -> "Result":
+    if result is None:
+        raise OSError(errno.EAGAIN)
+    return result
 
 
 def _is_group(address: bytes) -> bool:
@@ -92,7 +103,7 @@ def _source(endpoint: Endpoint, peer: bytes) -> bytes:
 class _NoConnection:
     """What any method of a TCP socket runs into, if it is not replaced below."""
 
-    def __getattr__(self, name: str) -> "Any":
+    def __getattr__(self, name: str) -> object:
         raise OSError(errno.EOPNOTSUPP, "only for a TCP socket")
 
 
@@ -141,7 +152,7 @@ class DatagramSocket(socket):
         if self._endpoint:
             _release(self._endpoint)
 
-    def bind(self, address: "Any") -> None:
+    def bind(self, address: "Address") -> None:
         local, port = addresses.split(address)
         with engine.lock:
             endpoint = self._opened()
@@ -158,7 +169,7 @@ class DatagramSocket(socket):
             endpoint.choose_port()
             endpoint.bound = True
 
-    def connect(self, address: "Any") -> None:
+    def connect(self, address: "Address") -> None:
         """Send to this peer by default, and hear no other. ("", 0) undoes that."""
         peer, port = addresses.split(address)
         with engine.lock:
@@ -185,19 +196,13 @@ class DatagramSocket(socket):
             raise OSError(errno.ENOTCONN)
         return addresses.peer_of(path)
 
-    def setsockopt(self, level: int, option: int, value: "Any") -> None:
+    def setsockopt(self, level: int, option: int, value: "Buffer") -> None:
         if option == SO_CALLBACK:
             return socket.setsockopt(self, SOL_SOCKET, option, value)
-        heap.load("sockets.datagram_options")
-        from . import datagram_options
-
         with engine.lock:
             datagram_options.set_option(self._opened(), level, option, value)
 
     def getsockopt(self, level: int, option: int, size: int = 0) -> "int | bytes":
-        heap.load("sockets.datagram_options")
-        from . import datagram_options
-
         with engine.lock:
             value = datagram_options.get_option(self._opened(), level, option)
         return struct.pack("i", value)[:size] if size else value
@@ -228,9 +233,6 @@ class DatagramSocket(socket):
         return size
 
     def _send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
-        heap.load("sockets.postponed")
-        from . import postponed
-
         def send(kept: bytearray) -> None:
             try:
                 self._opened().transmit(self._path_to(peer, port), kept, size)
@@ -242,7 +244,7 @@ class DatagramSocket(socket):
             raise OSError(errno.EBADF)
         return size if postponed.send_later(send, data, 0, size) else postponed.give_up(0, -1)
 
-    def sendto(self, data: "Buffer", address: "Any", after_flags: "Any" = None) -> int:
+    def sendto(self, data: "Buffer", address: "Address" = (), after_flags: "Address" = ()) -> int:
         return self._send(data, *addresses.split(after_flags or address))
 
     def send(self, data: "Buffer", flags: int = 0) -> int:
@@ -257,49 +259,46 @@ class DatagramSocket(socket):
             data = data[:first] if second < 0 else data[first : first + second]
         return self._send(data, None, 0)
 
-    def _next(self, flags: int) -> "bytes | None":
-        """Return the next datagram, or None if the socket does not wait for one."""
+    def _next(self, flags: int, unpack: "Unpack[Result]", limit: int, buffer: "Buffer" = None) -> "Result | None":
+        """Unpack the next datagram, which stays if that fails. Return None if the socket does not wait for one."""
+        if limit < 0:
+            raise ValueError("negative size")
         timeout_ms = 0 if flags & MSG_DONTWAIT else self._timeout_ms
         if not timeout_ms and engine.interrupted():
             return None
         for _ in engine.attempts(timeout_ms):
             with engine.lock:
-                endpoint = self._opened()
-                if endpoint.queue:
-                    return endpoint.queue[0] if flags & MSG_PEEK else endpoint.queue.pop(0)
+                if queue := self._opened().queue:
+                    result = unpack(queue[0], limit, buffer)
+                    if not flags & MSG_PEEK:
+                        queue.pop(0)
+                    return result
                 self._without_error()
         if timeout_ms:
             raise OSError(errno.ETIMEDOUT)
         return None
 
-    def _required(self, limit: int, flags: int) -> bytes:
-        if limit < 0:
-            raise ValueError("negative size")
-        if datagram := self._next(flags):
-            return datagram
-        raise OSError(errno.EAGAIN)
-
     def recvfrom(self, limit: int, flags: int = 0) -> "tuple[bytes, tuple[str, int]]":
-        datagram = self._required(limit, flags)
-        return datagram[SENDER_BYTES : SENDER_BYTES + limit], _sender(datagram)
+        return _required(self._next(flags, _payload_and_sender, limit))
 
     def recv(self, limit: int, flags: int = 0) -> bytes:
-        return self._required(limit, flags)[SENDER_BYTES : SENDER_BYTES + limit]
+        return _required(self._next(flags, _payload, limit))
 
     def recv_into(self, buffer: "Buffer", limit: int = 0, flags: int = 0) -> int:
         size = size_in_bytes(buffer, True)
-        return _fill(buffer, self._required(limit, flags), min(size, limit or size))
+        return _required(self._next(flags, _fill, min(size, limit or size), buffer))
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
-        datagram = self._next(0)
-        return datagram and datagram[SENDER_BYTES : None if limit is None or limit < 0 else SENDER_BYTES + limit]
+        return self._next(0, _payload, UNLIMITED if limit is None or limit < 0 else limit)
 
     readline = read
 
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         size = size_in_bytes(buffer, True)
-        datagram = self._next(0)
-        return _fill(buffer, datagram, size if limit < 0 else min(size, limit)) if datagram else None
+        return self._next(0, _fill, size if limit < 0 else min(size, limit), buffer)
+
+    def _backlog(self) -> int:
+        return len(self._endpoint.queue) if self._endpoint else 0
 
     def _ready(self, events: int) -> int:
         if self._closed:

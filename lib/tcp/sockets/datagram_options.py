@@ -4,8 +4,8 @@ import errno
 
 from micropython import const
 
-from ..core import errors, heap
-from ..ip import host
+from ..core import errors
+from ..ip import host, igmp
 from ..ip.paths import ADDRESS_BYTES, DIFFSERV, TTL
 from ..udp.endpoints import ALL_QUEUES, Endpoint
 from .constants import (
@@ -24,7 +24,7 @@ from .constants import (
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from ..core.pointers import Buffer
 
 _PATH = {(IPPROTO_IP, IP_TTL): (TTL, 1), (IPPROTO_IP, IP_TOS): (DIFFSERV, 0)}  # where, and the least it can be
 _ATTRIBUTES = {  # name, and the most it can be
@@ -36,16 +36,11 @@ _ATTRIBUTES = {  # name, and the most it can be
 
 
 def leave(endpoint: Endpoint, group: bytes) -> None:
-    from ..ip import igmp
-
     endpoint.groups = tuple(each for each in endpoint.groups if each != group)
     igmp.leave(group)
 
 
 def _set_membership(endpoint: Endpoint, wanted: bool, request: bytes) -> None:
-    heap.load("ip.igmp")
-    from ..ip import igmp
-
     group, local = request[:ADDRESS_BYTES], request[ADDRESS_BYTES:]
     if len(local) != ADDRESS_BYTES or not host.is_multicast(group):
         raise ValueError("expected 8 bytes: a multicast group, and 0.0.0.0 or the board's address")
@@ -60,11 +55,11 @@ def _set_membership(endpoint: Endpoint, wanted: bool, request: bytes) -> None:
         endpoint.groups += (group,)
 
 
-def _number(value: "Any") -> int:
+def _number(value: "int | Buffer") -> int:
     return int(value) if isinstance(value, (int, bool)) else int.from_bytes(value[:4], "little")
 
 
-def set_option(endpoint: Endpoint, level: int, option: int, value: "Any") -> None:
+def set_option(endpoint: Endpoint, level: int, option: int, value: "Buffer") -> None:
     key = level, option
     if option in (IP_ADD_MEMBERSHIP, IP_DROP_MEMBERSHIP):
         _set_membership(endpoint, option == IP_ADD_MEMBERSHIP, bytes(memoryview(value)))

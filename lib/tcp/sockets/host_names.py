@@ -2,23 +2,12 @@
 
 from micropython import const
 
-from ..core import heap
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
+from ..services import resolver
 from .constants import AF_INET, AF_INET6, AF_UNSPEC
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
 NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
-
-
-def over_tcp() -> "Callable[[bytes, bytes], bytes]":
-    heap.load("sockets.dns_over_tcp")
-    from .dns_over_tcp import exchange
-
-    return exchange
 
 
 def _mistake(name: str) -> "str | None":
@@ -42,7 +31,6 @@ def _literal(text: str, family: int) -> "bytes | None":
         name = "::1" if family == AF_INET6 else "127.0.0.1"
     address = host.ANY if name == "0" else host.BROADCAST if name == "<broadcast>" else host.parse(name)
     if name.count(":") > 1:
-        heap.load("ip6.text")
         from ..ip6.text import parse
 
         address = parse(name)
@@ -75,10 +63,7 @@ def resolve(text: str, family: int) -> bytes:
     if not (address := _literal(text, family)):
         if family == AF_INET6:
             _use_ipv6()
-        heap.load("services.resolver")
-        from ..services import resolver
-
-        address = resolver.resolve(text.strip(), over_tcp, _versions(family))
+        address = resolver.resolve(text.strip(), _versions(family))
     if len(address) == ADDRESS_BYTES:
         return address
     _use_ipv6()

@@ -5,11 +5,11 @@ import struct
 
 from micropython import const
 
-from ..core import engine, errors, heap
+from ..core import engine, errors
 from ..core.clock import LONGEST_SPAN_MS
 from ..ip.ipv4 import CONGESTED
 from ..ip.paths import DIFFSERV, TTL
-from ..transport import closing, rings
+from ..transport import keepalive, rings
 from ..transport.output import output
 from ..transport.segment import LARGEST_MSS
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
@@ -38,8 +38,6 @@ from .constants import (
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from .stream import socket
 
 _LEAST_BUFFER = const(64)
@@ -67,7 +65,7 @@ _SETTINGS = {  # name, default, least, most
 }
 
 
-def _number(value: "Any", least: int, most: int) -> int:
+def _number(value: object, least: int, most: int) -> int:
     if isinstance(value, (bytes, bytearray)) and value:
         value = int.from_bytes(value[:4], "little")
     if not (isinstance(value, (int, bool)) and least <= value <= most):
@@ -75,15 +73,15 @@ def _number(value: "Any", least: int, most: int) -> int:
     return int(value)
 
 
-def _remember(connection: Connection, name: str, value: "Any") -> None:
+def _remember(connection: Connection, name: str, value: object) -> None:
     connection.settings = dict(connection.settings, **{name: value})
 
 
-def _set_route(connection: Connection, option: "Any") -> None:
-    heap.load("transport.routes")
+def _set_route(connection: Connection, option: object) -> None:
     from ..ip import source_route
-    from ..transport import routes  # noqa: F401  (it registers itself)
+    from ..transport import routes
 
+    routes.switch_on()
     if connection.tcb.state > LISTEN:
         raise OSError(errors.EISCONN, "set IP_OPTIONS before connect()")
     if not option:
@@ -95,16 +93,13 @@ def _set_route(connection: Connection, option: "Any") -> None:
 
 
 def _keep_alive(connection: Connection) -> None:
-    heap.load("transport.keepalive")
-    from ..transport import keepalive
-
     for name, default, _, _ in _SETTINGS.values():
         if name.startswith("keep_") and name not in connection.settings:
             _remember(connection, name, default)
     keepalive.reschedule()
 
 
-def set_option(sock: "socket", level: int, option: int, value: "Any") -> None:
+def set_option(sock: "socket", level: int, option: int, value: object) -> None:
     key = level, option
     if key == (SOL_SOCKET, SO_YIELD):  # the socket has taken any good value
         raise TypeError("the callback must be callable or None")
@@ -126,8 +121,9 @@ def set_option(sock: "socket", level: int, option: int, value: "Any") -> None:
         elif key == _ROUTE:
             _set_route(connection, value)
         elif key == _LINGER:  # struct linger, or just the seconds
-            packed = isinstance(value, (bytes, bytearray))
-            on, seconds = struct.unpack("ii", value) if packed and len(value) == 8 else (1, None if packed else value)
+            on, seconds = 1, value
+            if isinstance(value, (bytes, bytearray)):
+                on, seconds = struct.unpack("ii", value) if len(value) == 8 else (1, None)
             _remember(connection, "linger", _number(seconds, 0, LONGEST_SPAN_MS // 1000) if on else None)
         else:
             print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
@@ -165,19 +161,10 @@ def get_option(sock: "socket", level: int, option: int, size: int) -> "int | byt
     return struct.pack("i", value)[:size] if size else value
 
 
-def close(sock: "socket") -> None:
-    """close(), for a socket that may have SO_LINGER."""
-    connection = sock._connection
-    seconds = connection.settings.get("linger")
-    with engine.lock:
-        if connection.tcb.closed:
-            return
-        if seconds == 0:
-            closing.abort(connection, 0)
-        closing.close(connection)
-        engine.keep_up()
-    tcb = connection.tcb
-    if seconds and sock._timeout_ms:
-        for _ in engine.attempts(seconds * 1000):  # past that, it goes on closing in the background
+def linger(connection: Connection, timeout_ms: int) -> None:
+    """After close(): wait as SO_LINGER asks. Past that, the connection goes on closing in the background."""
+    tcb, seconds = connection.tcb, connection.settings.get("linger")
+    if seconds and timeout_ms:
+        for _ in engine.attempts(seconds * 1000):
             if tcb.state < ESTABLISHED or not (tcb.snd_nxt or tcb.snd_queued):
                 break

@@ -65,12 +65,14 @@ def _overdraw(connection: Connection, data: bytearray) -> None:
     tcb = connection.tcb
     if tcb.state < ESTABLISHED or tcb.fin_wanted:  # the interrupted call has ended the stream
         return
-    if tcb.snd_queued + len(data) <= rings.MOST_BYTES:
-        if budget.claim_to_send(connection, len(data)):
+    try:
+        if tcb.snd_queued + len(data) <= rings.MOST_BYTES and budget.claim_to_send(connection, len(data)):
             if rings.store(connection.sending, tcb.snd_head + tcb.snd_queued, data, 0, len(data)) == len(data):
                 tcb.snd_queued += len(data)
                 tcb.wrote = True
                 return output_quietly(connection)
+    except MemoryError:
+        pass
     count("tcp_no_buffer")
     closing.abort(connection, errno.ENOBUFS)  # a stream with a hole in it would be worse
 

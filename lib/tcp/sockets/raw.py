@@ -4,8 +4,8 @@ import errno
 
 from micropython import const
 
-from ..core import heap
-from ..ip import icmp, ipv4
+from ..core import engine
+from ..ip import fragmentation, icmp, ipv4
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, arrived, local_address, peer_address
 from ..udp import endpoints
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
@@ -14,9 +14,8 @@ from .datagram import DatagramSocket
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from ..core.pointers import Buffer
+    from .addresses import Address
 
 _NO_PORT = b"\0\0"
 
@@ -25,6 +24,10 @@ class _RawEndpoint(endpoints.Endpoint):
     """It shares the limits of UDP's endpoints, but has no port, and so takes no datagram."""
 
     needs_port = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        engine.enlist(icmp.observers, _observe)
 
     def is_ipv4_only(self) -> bool:
         return True
@@ -41,20 +44,7 @@ class _RawEndpoint(endpoints.Endpoint):
             raise OSError(errno.EINVAL, "a raw socket is for IPv4")
         buffer = outgoing if size <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + size)
         copy(buffer, data, TRANSPORT_AT, 0, size)
-        if buffer is outgoing:
-            return ipv4.send(path, ipv4.ICMP, size, 0)
-        heap.load("ip.fragmentation")
-        from ..ip import fragmentation
-
         fragmentation.send(path, ipv4.ICMP, buffer, size)
-
-
-class RawSocket(DatagramSocket):
-    _protocol = "ICMP"
-    _endpoint_class = _RawEndpoint
-
-    def bind(self, address: "Any") -> None:
-        super().bind((address[0], 0))
 
 
 def _observe(buffer: bytearray, length: int) -> None:
@@ -64,4 +54,9 @@ def _observe(buffer: bytearray, length: int) -> None:
             endpoints.enqueue(endpoint, peer_address(arrived) + _NO_PORT + packet)
 
 
-icmp.observers.append(_observe)
+class RawSocket(DatagramSocket):
+    _protocol = "ICMP"
+    _endpoint_class = _RawEndpoint
+
+    def bind(self, address: "Address") -> None:
+        super().bind((address[0], 0))

@@ -1,5 +1,6 @@
-"""What select.poll, and so asyncio, is told about a TCP socket. It takes no lock, and changes nothing."""
+"""What select.poll, and so asyncio, is told about a TCP socket."""
 
+from ..allocator import heap
 from ..core import engine
 from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_HANGUP, POLL_IN, POLL_INVALID, POLL_OUT
@@ -9,6 +10,8 @@ from ..transport.tcb import ESTABLISHED, LISTEN, Connection
 
 @hot
 def poll(connection: Connection, events: int) -> int:
+    if heap.has_chores:
+        heap.do_chores()
     return _ready(connection, events) or engine.nudge() and _ready(connection, events) or 0
 
 

@@ -1,7 +1,5 @@
 """Asynchronous reports (RFC 9293 section 3.9.1.8): errors and urgent data, told to a callback in the background."""
 
-import sys
-
 from micropython import const
 
 from ..core import engine
@@ -19,6 +17,7 @@ if TYPE_CHECKING:
 
 
 class _Watch:
+    untold: "int | None" = None  # the callback could not take it
     error = 0  # the last ones told
     urgent_end: "bytearray | None" = None
 
@@ -26,6 +25,9 @@ class _Watch:
         self.callback = callback
 
     def news(self, connection: "Connection") -> "int | None":
+        if (untold := self.untold) is not None:
+            self.untold = None
+            return untold
         with engine.lock:
             if connection.rcv_up and connection.rcv_up != self.urgent_end:  # MUST-32
                 self.urgent_end = connection.rcv_up
@@ -57,5 +59,6 @@ def _run() -> None:
         elif (reason := watched.news(sock._connection)) is not None:
             try:
                 watched.callback(sock, reason)
-            except Exception as error:  # the program's own, with nobody to raise it to
-                sys.print_exception(error)
+            except Exception as error:
+                if not callbacks.report(error):
+                    watched.untold = reason

@@ -5,22 +5,27 @@ import errno
 from micropython import const
 from uctypes import addressof, bytes_at
 
-from ..core import clock, engine, gaps, heap
+from ..allocator import heap
+from ..core import clock, engine
 from ..core.counters import traffic
 from ..core.errors import EPIPE
 from ..core.hot import hot
-from ..transport import budget, receiving, rings
+from ..transport import budget, closing, receiving, rings
+from ..transport.receiving import take
 from ..transport.sending import put
 from ..transport.tcb import SYN_SENT, Connection
 from ..wire.frames import SCRATCH_BYTES, scratch
+from .buffers import size_in_bytes
+from .constants import MSG_PEEK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+
+    from ..core.pointers import Buffer
 
     # It moves at most so many bytes to or from a place in the data, without blocking, and returns how many.
-    Step = Callable[[Connection, Any, int, int], int]
+    Step = Callable[[Connection, Buffer, int, int], int]
 
 UNLIMITED = const(0x1FFFFFFF)  # bytes
 _TOP_UPS = const(3)
@@ -40,28 +45,60 @@ def pump(connection: Connection, step: "Step", data: object, at: int, end: int, 
     if engine.interrupted():
         return _pump_in_callback(connection, step is put, data, at, end, timeout_ms)
     began = -1
-    while at < enough:
-        moved = 0
-        with engine.lock:
-            if step is not put and budget.has_rivals(connection.tcb):
-                _empty_link()
-            at += step(connection, data, at, end - at)
-            if at < enough and not _is_over(connection, step is put):
+    struck = True
+    try:
+        while at < enough:
+            moved = 0
+            if heap.has_chores:
+                heap.do_chores()
+            with engine.lock:
+                if step is not put and budget.has_rivals(connection.tcb):
+                    _empty_link()
+                at += step(connection, data, at, end - at)
+                if at < enough and not _is_over(connection, step is put):
+                    if step is put:
+                        connection.tcb.insistent = timeout_ms != 0
+                    engine.work()
+                    moved = step(connection, data, at, end - at)
+                    at += moved
                 if step is put:
-                    connection.tcb.insistent = timeout_ms != 0
-                engine.work()
-                moved = step(connection, data, at, end - at)
-                at += moved
-            if step is put:
-                engine.keep_up()
-        if at < enough and not moved:
-            if began < 0:
-                began = clock.now
-            left = engine.time_left(timeout_ms, began)
-            if not left or _is_over(connection, step is put):
-                break
-            engine.pause(left)
+                    engine.keep_up()
+            if at < enough and not moved:
+                if began < 0:
+                    began = clock.now
+                left = engine.time_left(timeout_ms, began)
+                if not left or _is_over(connection, step is put):
+                    break
+                engine.pause(left)
+        struck = False
+    finally:
+        if struck and at and step is take:
+            _unread(connection, data, at)
     return at
+
+
+def _put_back_copy(connection: Connection, buffer: "Buffer", count: int) -> bool:
+    """Return false if there is no heap for a copy of the buffer's first bytes."""
+    try:
+        from ..transport.put_back import PutBack
+
+        PutBack([bytes_at(addressof(buffer), count)]).give_to(connection)
+    except engine.SHORTAGES:
+        return False
+    return True
+
+
+def _unread(connection: Connection, buffer: "Buffer", count: int) -> None:
+    """An exception, such as Ctrl-C, keeps readinto() from telling what it has read. The stream must get no hole."""
+    if _put_back_copy(connection, buffer, count):
+        return
+    try:
+        with engine.lock:
+            receiving.discard(connection)
+            connection.tcb.discarding = connection.tcb.fin_received = False  # or it would seem to end cleanly
+            closing.abort(connection, errno.ENOBUFS)
+    except MemoryError:
+        pass  # it has failed by then, and the repairs do the rest
 
 
 @hot
@@ -81,7 +118,6 @@ def _is_over(connection: Connection, writing: bool) -> bool:
 
 
 def _pump_in_callback(connection: Connection, writing: bool, data: object, at: int, end: int, timeout_ms: int) -> int:
-    heap.load("sockets.postponed")
     from . import postponed
 
     if writing and not _is_over(connection, True):
@@ -148,8 +184,90 @@ def take_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: 
         if not (traffic.waiting and tcb.rcv_queued < length and engine.work()):
             break
     if min(length, tcb.rcv_queued) > _LARGE_PIECE:
-        gaps.fill_if_reopened()
+        heap.prepare_for_stream()
     length = copy_piece(connection, pieces, length)
     if length:
         receiving.consume(connection, length)
     return length
+
+
+# What each of a socket's usual reads and writes asks of the pump, and what it makes of the outcome.
+
+
+@hot
+def write(connection: Connection, data: "Buffer", first: int, second: int, timeout_ms: int) -> "int | None":
+    start = first if second >= 0 else 0
+    limit = second if second >= 0 else first
+    end = size_in_bytes(data, False)
+    if 0 <= limit < end - start:
+        end = start + limit
+    if not 0 <= start < end:
+        return 0
+    if not timeout_ms:
+        heap.prepare_for_small()
+    count = pump(connection, put, data, start, end, end, timeout_ms) - start
+    if count:
+        return count
+    return check_stream(connection, True, timeout_ms)
+
+
+def send(connection: Connection, data: "Buffer", timeout_ms: int) -> int:
+    size = size_in_bytes(data, False)
+    count = pump(connection, put, data, 0, size, size, timeout_ms)
+    if size and not count:
+        check(connection, True, timeout_ms)
+    return count
+
+
+def send_all(connection: Connection, data: "Buffer", timeout_ms: int) -> None:
+    size = size_in_bytes(data, False)
+    if pump(connection, put, data, 0, size, size, timeout_ms) < size:
+        check(connection, True, timeout_ms)
+
+
+@hot
+def read_into(connection: Connection, buffer: "Buffer", limit: int, timeout_ms: int) -> "int | None":
+    size = size_in_bytes(buffer, True)
+    if 0 <= limit < size:
+        size = limit
+    count = pump(connection, take, buffer, 0, size, size, timeout_ms)
+    if count == size or count and not timeout_ms:
+        return count
+    if not count:
+        return check_stream(connection, False, timeout_ms)
+    return _cut_short(connection, buffer, count, timeout_ms)
+
+
+def _cut_short(connection: Connection, buffer: "Buffer", count: int, timeout_ms: int) -> int:
+    """readinto() has not filled its buffer. After a timeout, that must not pass for the end of the stream."""
+    timed_out = not connection.tcb.error and failure(connection, False, timeout_ms) == errno.ETIMEDOUT
+    if timed_out and _put_back_copy(connection, buffer, count):
+        raise OSError(errno.ETIMEDOUT)
+    return count
+
+
+@hot
+def receive(connection: Connection, limit: int, flags: int, timeout_ms: int) -> bytes:
+    pieces: "list[bytes]" = []
+    if pump(connection, peek_piece if flags & MSG_PEEK else take_piece, pieces, 0, limit, 1, timeout_ms):
+        return pieces[0]
+    check(connection, False, timeout_ms)
+    return b""
+
+
+def receive_into(connection: Connection, buffer: "Buffer", limit: int, flags: int, timeout_ms: int) -> int:
+    if limit < 0:
+        raise ValueError("negative size")
+    size = size_in_bytes(buffer, True)
+    step = receiving.peek if flags & MSG_PEEK else take
+    count = pump(connection, step, buffer, 0, min(size, limit or size), min(size, 1), timeout_ms)
+    return count or size and check(connection, False, timeout_ms)
+
+
+@hot
+def read_ready(connection: Connection, limit: int) -> "bytes | None":
+    """read() on a socket that does not block."""
+    pieces: "list[bytes]" = []
+    if pump(connection, take_piece, pieces, 0, limit, 1, 0):
+        return pieces[0]
+    return None if check_stream(connection, False, 0) is None else b""

@@ -43,6 +43,7 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
         raise OSError(errno.EINVAL, "TCP needs one host and a port")
     if clock.seconds < opening.quiet_until:
         raise OSError(errno.EAGAIN, "quiet time")
+    time_wait.prepare()
     path = connection.words[:PATH_BYTES]
     source = host.source_for(peer if is_ipv6 else _first_hop(connection) or peer)
     other_family = path[LOCAL] and (path[LOCAL] == IPV6_NET) != is_ipv6

@@ -1,13 +1,14 @@
-"""Taking a port, and the passive OPEN (RFC 9293 section 3.10.1). It leaves RAM once a socket listens."""
+"""Taking a port, and the passive OPEN (RFC 9293 section 3.10.1)."""
 
 import errno
 
 from micropython import const
 
-from ..core import heap
+from ..core import errors
 from ..ip import host, paths
 from ..ip.paths import LOCAL, LOCAL_PORT
-from . import table
+from ..ip.ports import random_port
+from . import opening, table, time_wait
 from .tcb import LISTEN, Connection
 
 _SHORTEST_BACKLOG = const(8)  # a browser opens six connections at once
@@ -25,10 +26,7 @@ def _taken(connection: Connection, local: bytes, port: int) -> bool:
 
 def _claim(connection: Connection, local: bytes, port: int) -> None:
     if _taken(connection, local, port):
-        heap.load("transport.capacity")
-        from . import capacity
-
-        capacity.close_dropped()
+        opening.shortage().close_dropped()
         if _taken(connection, local, port):
             raise OSError(errno.EADDRINUSE)
 
@@ -44,12 +42,8 @@ def bind(connection: Connection, local: bytes, port: int) -> None:
     if connection.tcb.state or connection in table.bound or connection.tcb.snd_nxt:
         raise OSError(errno.EINVAL, "already bound")
     if local not in (host.ANY, host.ANY_VERSION) and not host.is_own(local):
-        from ..core import errors
-
         raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
     if not port:
-        from ..ip.ports import random_port
-
         while _taken(connection, local, port := random_port()):
             pass
     _claim(connection, local, port)
@@ -59,6 +53,7 @@ def bind(connection: Connection, local: bytes, port: int) -> None:
 
 
 def listen(listener: Connection, backlog: int) -> None:
+    time_wait.prepare()
     if listener not in table.bound:
         bind(listener, host.ANY, 0)
     listener.backlog = max(backlog, _SHORTEST_BACKLOG)

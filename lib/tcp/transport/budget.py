@@ -8,11 +8,10 @@ Of the rest it may claim an eighth, up to three chunks; or all, if its connectio
 program waits to write. The budget is at most half of the free heap.
 """
 
-import gc
-
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..allocator import heap
+from ..core import clock, features
 from ..core.hot import hot, warm
 from ..core.records import new, record, u16, u30
 from ..ip.paths import IPV6_NET, LOCAL
@@ -27,11 +26,12 @@ if TYPE_CHECKING:
 LEAST_CHUNKS = const(4)
 _MODEST = const(3)
 _KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
-_BURST = const(15360)  # ten segments, which is what the W5500 holds when a near peer sends them at once
-_IPV6_BURST = const(15120)  # with the longer headers
+_HEAP_FOR_A_CHUNK = 2 * CHUNK_BYTES  # the program keeps as much as the budget takes
+_HEADERS_SHARE = const(16)  # of full frames, a sixteenth is left for headers
+_IPV6_HEADERS_SHARE = const(64)  # and of the rest, this for IPv6's longer ones
 _IDLE_MS = const(500)
 _RIVALRY_MS = const(100)
-_SECONDS_OF_PLENTY = const(3)  # between looks at a roomy heap: each takes 8 to 35 ms on an RP2040
+_SECONDS_OF_PLENTY = const(3)  # between looks at a roomy heap, each of which is slow
 
 
 @record
@@ -44,6 +44,8 @@ class _State:
     used_at = u30(12)  # rings.state.used_at, as last seen
     rivalled_at = u30(16)  # when segments for two moving receivers last came together
     sending = u16(20)  # of the claimed chunks, those of send queues
+    burst = u16(22)  # the bytes of data that the link holds, when a near peer sends them at once
+    ipv6_burst = u16(24)
 
 
 state = new(_State)
@@ -52,6 +54,11 @@ state = new(_State)
 def configure(chunks: int) -> None:
     state.configured = chunks
     _enforce(chunks)
+
+
+def fit_link(buffer_bytes: int) -> None:
+    state.burst = min(buffer_bytes - buffer_bytes // _HEADERS_SHARE, rings.MOST_BYTES)
+    state.ipv6_burst = state.burst - state.burst // _IPV6_HEADERS_SHARE
 
 
 def _enforce(chunks: int) -> None:
@@ -91,7 +98,7 @@ def possible_window(connection: "Connection") -> int:
         capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
     window = capacity - tcb.rcv_queued
     if tcb.near or not (tcb.srtt and tcb.rcv_earned):  # only a far peer that keeps sending needs more
-        window = min(window, _IPV6_BURST if connection.words[LOCAL] == IPV6_NET else _BURST)
+        window = min(window, state.ipv6_burst if connection.words[LOCAL] == IPV6_NET else state.burst)
     if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
         return window
     return tcb.rcv_wnd
@@ -164,7 +171,7 @@ def note_neighbours(one: "Tcb", other: "Tcb") -> None:
 
 @hot
 def has_rivals(tcb: "Tcb") -> bool:
-    """Say whether this is one of several moving receivers, whose windows may add up to more than the chip holds."""
+    """Say whether this is one of several moving receivers, whose windows may add up to more than the link holds."""
     return tcb.rcv_earned != 0 and clock.since(state.rivalled_at) < _RIVALRY_MS
 
 
@@ -172,7 +179,7 @@ def has_rivals(tcb: "Tcb") -> bool:
 def may_widen(connection: "Connection") -> bool:
     """After a read, say whether the window could grow by enough to be worth a segment of its own."""
     tcb = connection.tcb
-    if tcb.rcv_wnd * 2 >= _BURST:
+    if tcb.rcv_wnd * 2 >= state.burst:
         return False
     return possible_window(connection) > (tcb.rcv_wnd if tcb.rcv_wnd < tcb.mss else tcb.rcv_wnd * 2)
 
@@ -232,31 +239,30 @@ def trim_sending(connection: "Connection") -> None:
         rings.recycle(ring, head, earlier == 0)
 
 
-def _tick() -> None:
+def tick() -> None:
     """While data flows, follow the free heap. When it stops, give the spare memory back."""
     if state.used_at != rings.state.used_at:
         state.used_at = rings.state.used_at
         if rings.state.filling and clock.seconds >= state.look_at:
             rings.state.filling = 0
-            _follow_heap()
+            heap.when_convenient(_follow_heap)
     elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
         rings.forget_spares()
         if not table.size:  # or each connection could come to hold a copy
-            heap.unload("transport.recovery")
-            heap.unload("transport.retransmission")
+            features.release("recovery")
 
 
 def _follow_heap() -> None:
-    free = gc.mem_free()
-    if free < 2 * CHUNK_BYTES * state.configured:  # it may only be garbage
-        gc.collect()
-        free = gc.mem_free()
-    chunks = max(min(free // (2 * CHUNK_BYTES), state.configured), LEAST_CHUNKS)
+    """A resident stack takes an exact look, which is slow, only if what is claimed may not fit."""
+    wanted = state.claimed if features.resident else state.configured
+    affordable = heap.free_bytes(wanted * _HEAP_FOR_A_CHUNK) // _HEAP_FOR_A_CHUNK
+    least = LEAST_CHUNKS if affordable < wanted else state.chunks
+    chunks = max(min(affordable, state.configured), least)
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()
     _enforce(chunks)
-    state.look_at = clock.seconds + (_SECONDS_OF_PLENTY if chunks == state.configured else 1)
+    state.look_at = clock.seconds + (_SECONDS_OF_PLENTY if affordable >= state.configured else 1)
 
 
 configure(48)
-engine.tasks.append(_tick)
+fit_link(rings.MOST_BYTES)

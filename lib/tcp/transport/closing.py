@@ -39,10 +39,12 @@ def abort(connection: Connection, error: int) -> None:
     for child in connection.pending:
         receiving.discard(child)  # nobody can accept it now
         abort(child, error)
-    if connection.tcb.state >= SYN_RECEIVED:
-        count("tcp_resets_sent")
-        send_control(connection, RST | ACK)
-    fail(connection, connection.tcb.error or error)
+    try:
+        if connection.tcb.state >= SYN_RECEIVED:
+            count("tcp_resets_sent")
+            send_control(connection, RST | ACK)
+    finally:  # the connection ends even if there is no heap for the reset to wait in
+        fail(connection, connection.tcb.error or error)
 
 
 @warm

@@ -2,12 +2,13 @@
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, features
 from ..core.hot import hot, warm
 from .deadlines import RTO_MARGIN_MS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from .recovery import Recovery
     from .tcb import Connection
 
 _INITIAL_WINDOW = const(4380)
@@ -49,3 +50,14 @@ def restart_if_idle(connection: "Connection") -> None:
     tcb = connection.tcb
     if not tcb.snd_nxt and clock.since(tcb.sent_at) > RTO_MARGIN_MS + tcb.srtt // 4:
         tcb.cwnd = min(tcb.cwnd, _INITIAL_WINDOW)
+
+
+def recovery_of(connection: "Connection") -> "Recovery":
+    """Return the connection's recovery, which this may begin."""
+    if not connection.recovery:
+        features.load("recovery")
+        from .recovery import Recovery
+
+        connection.recovery = Recovery(connection)
+        connection.tcb.recovering = True
+    return connection.recovery

@@ -20,6 +20,7 @@ _PROBE_FLOOR_MS = const(10)
 _ACK_DELAY_MS = const(40)
 
 watched: "list[Connection]" = []
+overlooked = False  # some connection has a timer, and found no heap to join them
 soonest = 0  # the first deadline that timers.py knows of in its present round
 
 
@@ -52,14 +53,21 @@ def probe_timeout(connection: Connection) -> int:
     return connection.tcb.srtt // 4 + _PROBE_FLOOR_MS  # two round trips
 
 
+def enlist(connection: Connection) -> None:
+    global overlooked
+    try:
+        watched.append(connection)
+        connection.tcb.watched = True
+    except MemoryError:
+        overlooked = True
+
+
 @hot
 def _watch(connection: Connection, milliseconds: int) -> int:
     """See that the connection is looked at in time. Return the deadline."""
     global soonest
-    tcb = connection.tcb
-    if not tcb.watched:
-        watched.append(connection)
-        tcb.watched = True
+    if not connection.tcb.watched:
+        enlist(connection)
     moment = clock.after(milliseconds)
     if milliseconds < engine.TICK_MS:  # the tasks run that often anyway
         engine.wake_in(milliseconds)

@@ -1,9 +1,7 @@
 """Where each TCP segment goes: a connection, TIME-WAIT, a listener, or a reset."""
 
-from ..core import heap
 from ..core.counters import count
 from ..core.hot import hot, warm
-from ..ip import inbound, ipv4
 from ..ip.paths import arrived
 from . import input, listener, prediction, table, time_wait
 from .segment import parse, refuse
@@ -11,7 +9,7 @@ from .tcb import Connection
 
 
 @hot
-def _receive(length: int) -> None:
+def receive(length: int) -> None:
     if parse(length):
         connection = table.find(arrived) or _receive_unconnected()
         if connection and not prediction.predicted(connection):
@@ -23,12 +21,8 @@ def _receive_unconnected() -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
     listening = table.find_listener(arrived)
     record_at = time_wait.find(arrived)
-    if record_at >= 0:
-        heap.load("transport.time_wait_input")
-        from . import time_wait_input
-
-        if time_wait_input.arrive(record_at, listening is not None):
-            return None
+    if record_at >= 0 and _receive_in_time_wait(record_at, listening is not None):
+        return None
     if listening:
         return listener.arrive(listening)
     count("tcp_no_connection")
@@ -36,12 +30,13 @@ def _receive_unconnected() -> "Connection | None":
     return None
 
 
-def _error(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit: int) -> None:
-    heap.load("transport.path_errors")
+def _receive_in_time_wait(record_at: int, listening: bool) -> bool:
+    from . import time_wait_input
+
+    return time_wait_input.arrive(record_at, listening)
+
+
+def note_error(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit: int) -> None:
     from . import path_errors
 
     path_errors.arrive(path, quoted, error, hard, payload_limit)
-
-
-inbound.receive_tcp = _receive
-ipv4.error_handlers[ipv4.TCP] = _error

@@ -4,21 +4,17 @@ import errno
 
 from micropython import const
 
-from ..core import clock, heap
+from ..core import clock, features
 from ..core.counters import count
 from ..core.hot import warm
 from ..ip.ipv4 import CONGESTED
 from ..ip.paths import ECN, arrived
 from ..wire.frames import incoming
 from ..wire.sequence import distance
-from . import closing, deadlines, opening, receiving, sending, timestamps
+from . import closing, congestion, deadlines, opening, receiving, sending, timestamps
 from .segment import ACK, CWR, ECE, FIN, RST, SEG_ACK, SEG_SEQ, SYN, URG, refuse, seg, sequence_length, tcp_in
 from .tcb import RCV_NXT, SND_UNA, SYN_RECEIVED, SYN_SENT, Connection
 from .transmission import send_ack
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from .recovery import Recovery
 
 _CHALLENGES_A_SECOND = const(10)
 _OLDEST = const(-0xFFFF)  # from RCV.NXT: no window was ever larger
@@ -28,10 +24,7 @@ _ECHO_SLACK_MS = const(1000)
 @warm
 def arrive(connection: Connection) -> None:
     if connection.tcb.state == SYN_SENT:
-        heap.load("transport.active_open")
-        from . import active_open
-
-        if active_open.arrive(connection):
+        if _arrive_in_syn_sent(connection):
             _remember(connection, 0)
             _text(connection, 0)
     else:
@@ -40,6 +33,12 @@ def arrive(connection: Connection) -> None:
             _remember(connection, start)
             _text(connection, start + 1 if tcp_in.flags & SYN else start)
     closing.settle(connection)
+
+
+def _arrive_in_syn_sent(connection: Connection) -> bool:
+    from . import active_open
+
+    return active_open.arrive(connection)
 
 
 def _challenge(connection: Connection, reason: str) -> None:
@@ -101,10 +100,13 @@ def _remember(connection: Connection, start: int) -> None:
         tcb.echo_ce = arrived[ECN] == CONGESTED
         tcb.ack_now = True
     if tcp_in.flags & URG or tcb.urgent:
-        heap.load("transport.urgent")
-        from . import urgent
+        _note_urgency(connection)
 
-        urgent.arrive(connection)
+
+def _note_urgency(connection: Connection) -> None:
+    from . import urgent
+
+    urgent.arrive(connection)
 
 
 @warm
@@ -126,15 +128,6 @@ def _acknowledgment(connection: Connection, start: int) -> bool:
     return True
 
 
-def _recovery(connection: Connection) -> "Recovery":
-    if connection.recovery:
-        return connection.recovery
-    heap.load("transport.recovery")
-    from . import recovery
-
-    return recovery.of(connection)
-
-
 @warm
 def _accept_ack(connection: Connection, start: int, acked: int) -> None:
     tcb = connection.tcb
@@ -145,7 +138,7 @@ def _accept_ack(connection: Connection, start: int, acked: int) -> None:
         _advance(connection, acked)
     congested = tcb.ecn and tcp_in.flags & (ECE | SYN) == ECE
     if tcb.recovering or congested or tcb.snd_nxt and tcb.snd_wnd and (duplicate or seg.sack_at):
-        _recovery(connection).on_ack(acked, duplicate)
+        congestion.recovery_of(connection).on_ack(acked, duplicate)
 
 
 @warm
@@ -172,7 +165,7 @@ def _update_window(connection: Connection, start: int, acked: int) -> None:
     elif tcb.timer == deadlines.PERSIST and (tcb.probed or tcb.backoff or tcb.snd_nxt):
         tcb.timer = tcb.backoff = 0
         if tcb.snd_nxt > acked:
-            _recovery(connection).resend_all()  # the window had shrunk over it
+            congestion.recovery_of(connection).resend_all()  # the window had shrunk over it
 
 
 @warm
@@ -187,7 +180,7 @@ def _text(connection: Connection, start: int) -> None:
     if connection.reassembly:
         connection.reassembly.arrive(start, end)
     elif start > 0:
-        heap.load("transport.reassembly")
+        features.load("reordering")
         from .reassembly import Reassembly
 
         Reassembly(connection).arrive(start, end)

@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import clock, engine
+from ..core import clock
 from ..core.counters import count
 from . import closing, table
 from .segment import ACK
@@ -13,7 +13,7 @@ from .transmission import transmit
 
 _LONGEST_SLEEP = const(10)  # seconds; a connection that is accepted meanwhile is seen this late
 
-_due = 0
+_due = _next_due = 0  # clock.seconds
 
 
 def reschedule() -> None:
@@ -36,24 +36,32 @@ def _check(connection: Connection) -> int:
         probes = 0
     elif clock.seconds < probed_at + interval:
         return probed_at + interval - clock.seconds
-    if probes >= connection.settings["keep_count"]:
+    most: int = connection.settings["keep_count"]
+    if probes < most:
+        try:
+            connection.keep_state = tcb.heard_at, probes + 1, clock.seconds
+        except MemoryError:
+            probes = overdue // interval  # with no heap to count them, go by the time
+    if probes >= most:
         count("tcp_keepalive_timeouts")
         closing.abort(connection, errno.ETIMEDOUT)
     else:
-        connection.keep_state = tcb.heard_at, probes + 1, clock.seconds
         count("tcp_keepalives")
         transmit(connection, -1, 0, ACK, 0)
     return min(interval, idle)
 
 
-def _tick() -> None:
-    global _due
+def _visit(connection: Connection) -> None:
+    global _next_due
+    if connection.tcb.keep_alive:
+        _next_due = min(_next_due, clock.seconds + _check(connection))
+
+
+def tick() -> None:
+    global _due, _next_due
     if clock.seconds >= _due:
-        wait = _LONGEST_SLEEP
-        for connection in table.bound + table.connections():
-            if connection.tcb.keep_alive:
-                wait = min(wait, _check(connection))
-        _due = clock.seconds + wait
-
-
-engine.tasks.append(_tick)
+        _next_due = clock.seconds + _LONGEST_SLEEP
+        for listener in table.bound:
+            _visit(listener)
+        table.for_each(_visit)
+        _due = _next_due

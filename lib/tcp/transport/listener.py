@@ -2,7 +2,8 @@
 
 from micropython import const
 
-from ..core import clock, heap, placement
+from ..allocator import heap
+from ..core import clock, features
 from ..core.counters import count
 from ..core.hot import warm
 from ..ip.paths import ADDRESSES_BYTES, PORTS, arrived
@@ -41,6 +42,12 @@ def _spawn(listener: Connection) -> Connection:
     return child
 
 
+def _redeem_cookie(listener: Connection, full: bool) -> "Connection | None":
+    from . import cookies
+
+    return cookies.redeem(listener, _spawn(listener), full)
+
+
 @warm
 def arrive(listener: Connection) -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
@@ -54,22 +61,19 @@ def arrive(listener: Connection) -> "Connection | None":
         if flags & SYN or not _flooded:
             refuse()
             return None
-        heap.load("transport.cookies")
-        from . import cookies
-
-        return cookies.redeem(listener, _spawn(listener), full)
+        return _redeem_cookie(listener, full)
     if full or clock.seconds < opening.quiet_until:
         count("tcp_backlog_full" if full else "tcp_quiet_time")
         return None
     if half_open >= _HALF_OPEN or half_open and table.size >= table.limit:
-        heap.load("transport.cookies")
+        features.load("cookies")
         from . import cookies
 
         _flooded = True
         if cookies.answer(listener):
             return None
     if opening.has_room(urgent=False):
-        placement.keep_top_free()
+        heap.prepare_for_small()
         child = _spawn(listener)
         opening.offer_options(child)
         opening.accept_syn(child)

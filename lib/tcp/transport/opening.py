@@ -5,7 +5,8 @@ import os
 
 from micropython import const
 
-from ..core import clock, heap
+from ..allocator import heap
+from ..core import clock, features
 from ..core.hot import warm
 from ..ip import host, paths
 from ..wire.frames import incoming
@@ -15,7 +16,10 @@ from .segment import ACK, CWR, DEFAULT_MSS, ECE, LARGEST_MSS, SEG_SEQ, STAMPS_BY
 from .tcb import RCV_NXT, SND_UNA, SYN_SENT, TCB_BYTES, TS_RECENT, Connection
 from .transmission import transmit
 
-_PACK_EVERY = const(20)  # connections
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .capacity import Shortage
+
 _FIRST_RTO_MS = const(1000)
 _SMALLEST_MSS = const(8)
 _ROUTE_BYTES = const(40)
@@ -23,8 +27,6 @@ _PAST_OLD_NUMBERS = const(0x10001)
 _TICKS_A_MILLISECOND = const(250)  # of the sequence numbers' clock
 
 secret = os.urandom(16)
-clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
-_packed_size = 0
 quiet_until = 0  # clock.seconds; see nic.config(quiet_time=)
 
 
@@ -39,20 +41,17 @@ def new_connection() -> Connection:
     return connection
 
 
-@warm
-def has_room(urgent: bool) -> bool:
-    global _packed_size
-    # Left among their own garbage, hundreds of connections would leave no gap large enough for a buffer.
-    if table.size >= _packed_size + _PACK_EVERY:
-        heap.pack()
-        _packed_size = table.size
-    _packed_size = min(_packed_size, table.size)
-    if table.size < table.limit:
-        return True
-    heap.load("transport.capacity")
+def shortage() -> "Shortage":
+    features.load("capacity")
     from . import capacity
 
-    return capacity.make_room(urgent)
+    return capacity.shortage
+
+
+@warm
+def has_room(urgent: bool) -> bool:
+    heap.note_crowd(table.size)
+    return table.size < table.limit or shortage().make_room(urgent)
 
 
 def _choose_initial_number(connection: Connection) -> None:

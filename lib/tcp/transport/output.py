@@ -16,8 +16,6 @@ _LONG_STREAM = const(4)  # segments in flight
 _WORTH_DEFERRING = const(128)  # bytes; a shorter frame is sent before anything could overlap it
 _ACK_EVERY = const(5)  # segments, while more are waiting to be read
 
-_FULL_HEAP = MemoryError()
-_FULL_STACK = RuntimeError()
 _owed: "Connection | None" = None
 
 
@@ -85,13 +83,14 @@ def output(connection: Connection) -> None:
 
 @hot
 def output_quietly(connection: Connection) -> None:
-    """For a read or write that has moved bytes: a full heap or C stack must not keep it from saying how many."""
+    """For a write that has moved bytes: a full heap or C stack must not keep it from saying how many."""
     try:
-        output(connection)
-    except MemoryError:
-        engine.absorb(_FULL_HEAP)
+        try:
+            output(connection)
+        except MemoryError:
+            engine.absorb_full_heap()
     except RuntimeError:  # as for a callback's print() on top of a deep program
-        engine.absorb(_FULL_STACK)
+        engine.absorb_full_stack()
 
 
 @hot
@@ -107,7 +106,7 @@ def owe(connection: Connection) -> None:
 
 
 @hot
-def _pay() -> int:
+def pay() -> int:
     global _owed
     connection = _owed
     if connection:
@@ -116,6 +115,3 @@ def _pay() -> int:
             _owed = None
             output(connection)
     return 0
-
-
-engine.pollers.append(_pay)

@@ -6,7 +6,7 @@ from ..core import clock, engine
 from ..core.counters import count
 from ..wire.frames import TRANSPORT_AT
 from ..wire.sequence import distance
-from . import closing, opening, recovery, table
+from . import closing, congestion, opening, table
 from .output import output
 from .segment import DEFAULT_MSS, HEADER_BYTES, SEG_SEQ
 from .tcb import ESTABLISHED, SND_UNA, Connection
@@ -28,7 +28,7 @@ def arrive(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit
         tcb = connection.tcb
         if tcb.state >= ESTABLISHED and tcb.snd_nxt and _lower(connection, payload_limit - HEADER_BYTES):
             count("tcp_path_mtu_lowered")
-            recovery.of(connection).resend_all()
+            congestion.recovery_of(connection).resend_all()
             output(connection)
     elif hard and connection.tcb.state < ESTABLISHED:
         closing.fail(connection, error)
@@ -48,12 +48,13 @@ def _lower(connection: Connection, size: int) -> bool:
     mss = max(opening.effective_mss(connection, max(size, 1)), least)
     if mss >= tcb.mss:
         return False
+    engine.enlist(engine.tasks, _restore)
     _lowered[connection] = _lowered.get(connection, (tcb.mss,))[0], clock.seconds + _RESTORE_SECONDS
     tcb.mss = mss
     return True
 
 
-def _tick() -> None:
+def _restore() -> None:
     for connection in _lowered:
         mss, moment = _lowered[connection]
         tcb = connection.tcb
@@ -61,6 +62,3 @@ def _tick() -> None:
             tcb.mss = mss
             tcb.cwnd = max(tcb.cwnd, mss)
             del _lowered[connection]  # MicroPython allows this while iterating
-
-
-engine.tasks.append(_tick)

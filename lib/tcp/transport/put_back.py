@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ..core import engine
 from ..wire.memory import copy
 
 TYPE_CHECKING = const(False)
@@ -11,13 +12,29 @@ if TYPE_CHECKING:
 
 
 class PutBack:
-    def __init__(self, connection: "Connection", pieces: "list[bytes]") -> None:
-        self.connection = connection
-        self.pieces = pieces
+    """A read makes this before it takes anything, so that giving the pieces back needs no heap."""
+
+    def __init__(self, pieces: "list[bytes]") -> None:
+        self.pieces = pieces  # none is empty
         self.start = 0  # in the first piece
+        self.following: "PutBack | None" = None  # what an earlier read put back
+
+    def give_to(self, connection: "Connection") -> None:
+        """Outside the lock: put the pieces before whatever else is unread."""
+        if self.pieces and not connection.tcb.discarding:
+            try:
+                with engine.lock:
+                    self.following, connection.put_back = connection.put_back, self
+                    connection.tcb.put_back = True
+            except OSError:  # another thread keeps the lock. The flag shares its byte, so the repairs set it.
+                self.following, connection.put_back = connection.put_back, self
+                engine.ask_for_repairs()
 
     def size(self) -> int:
-        return sum(map(len, self.pieces)) - self.start
+        size = self.following.size() if self.following else 0
+        for piece in self.pieces:
+            size += len(piece)
+        return size - self.start
 
     def peek(self, target: "Buffer", at: int, length: int) -> int:
         done, start = 0, self.start
@@ -27,7 +44,8 @@ class PutBack:
             done, start = done + step, 0
         return done
 
-    def consume(self, length: int) -> None:
+    def consume(self, connection: "Connection", length: int) -> None:
+        """The stores come last, so that Ctrl-C leaves all or none of it done."""
         start, used_up = self.start + length, 0
         for piece in self.pieces:
             if start < len(piece):
@@ -35,14 +53,5 @@ class PutBack:
                 self.start = start
                 return
             start, used_up = start - len(piece), used_up + 1
-        self.connection.put_back = None
-        self.connection.tcb.put_back = False
-
-
-def keep(connection: "Connection", pieces: "list[bytes]") -> None:
-    """Put `pieces`, none of them empty, before whatever else is unread."""
-    if earlier := connection.put_back:
-        pieces = pieces + [earlier.pieces[0][earlier.start :]] + earlier.pieces[1:]
-    if pieces and not connection.tcb.discarding:
-        connection.put_back = PutBack(connection, pieces)
-        connection.tcb.put_back = True
+        connection.put_back = self.following
+        connection.tcb.put_back = self.following is not None

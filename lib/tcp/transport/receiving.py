@@ -2,12 +2,13 @@
 
 from micropython import const
 
+from ..core import engine
 from ..core.counters import count
 from ..core.hot import hot, warm
 from ..wire.frames import incoming
 from ..wire.sequence import assign
 from . import budget, rings
-from .output import output_quietly
+from .output import output
 from .segment import seg
 from .tcb import CLOSE_WAIT, CLOSING, FIN_WAIT_1, FIN_WAIT_2, RCV_NXT, SYN_SENT, TIME_WAIT, Connection
 
@@ -101,15 +102,27 @@ def peek(connection: Connection, target: "Buffer", at: int, length: int) -> int:
 
 @hot
 def consume(connection: Connection, length: int) -> None:
-    """The program has read bytes that peek() gave."""
+    """The program has read bytes that peek() gave. A full heap or C stack must not keep it from getting them."""
     tcb = connection.tcb
     if tcb.put_back and connection.put_back:
-        connection.put_back.consume(length)
+        connection.put_back.consume(connection, length)
         return
-    ring = connection.received
     head = tcb.rcv_head
     tcb.rcv_queued -= length
     tcb.rcv_head = head + length
+    try:
+        try:
+            _reuse_room(connection, head, length)
+        except MemoryError:
+            engine.absorb_full_heap()
+    except RuntimeError:
+        engine.absorb_full_stack()
+
+
+@hot
+def _reuse_room(connection: Connection, head: int, length: int) -> None:
+    tcb = connection.tcb
+    ring = connection.received
     rings.release(ring, head, length)
     if not (tcb.rcv_queued or tcb.reordered):
         connection.received = None
@@ -120,7 +133,7 @@ def consume(connection: Connection, length: int) -> None:
         budget.withdraw(connection)
     elif budget.may_widen(connection):
         tcb.ack_now = True
-        output_quietly(connection)
+        output(connection)
 
 
 @hot
@@ -148,7 +161,7 @@ def forget_reordered(connection: Connection) -> None:
 def discard(connection: Connection) -> None:
     """The program will read no more."""
     tcb = connection.tcb
-    if tcb.put_back:
+    if connection.put_back:
         connection.put_back = None
     tcb.discarding = True
     tcb.put_back = False

@@ -221,10 +221,3 @@ class Recovery:
                 gone -= size
             self.resent = start + size
         return gone
-
-
-def of(connection: Connection) -> Recovery:
-    if not connection.recovery:
-        connection.recovery = Recovery(connection)
-        connection.tcb.recovering = True
-    return connection.recovery

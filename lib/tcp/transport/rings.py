@@ -8,9 +8,10 @@ come from the heap when traffic needs them, and go back to it when the network i
 from micropython import const
 from uctypes import addressof, bytearray_at
 
-from ..core import clock, placement
+from ..allocator import heap
+from ..allocator.heap import new_buffer
+from ..core import clock
 from ..core.hot import hot
-from ..core.placement import new_buffer
 from ..core.records import new, record, u8, u16, u30
 from ..wire import memory
 
@@ -166,7 +167,8 @@ def has_spares() -> bool:
 
 
 def forget_spares() -> None:
-    state.spare_chunks = placement.state.crowded = 0
+    state.spare_chunks = 0
+    heap.note_buffers_freed()
     _spares[False] = _spares[True] = None
     for index in range(_SLOTS):
         _chunks[index] = None

@@ -63,6 +63,8 @@ def _add(length: int) -> int:
     return source_route.insert(route, length) if route else length
 
 
-options.accept_route = _accept
-ipv4.add_options = _add
-engine.tasks.append(_forget_unused)
+def switch_on() -> None:
+    """Under the lock, when a socket first has a route."""
+    engine.enlist(engine.tasks, _forget_unused)
+    options.accept_route = _accept
+    ipv4.add_options = _add

@@ -1,10 +1,16 @@
 """STATUS (RFC 9293 section 3.9.1.5)."""
 
+from micropython import const
+
 from ..core import engine
 from ..ip import host, paths
 from ..ip.paths import DIFFSERV, LOCAL_PORT, PATH_BYTES, PEER_PORT
 from . import deadlines, opening, receiving, table, time_wait
 from .tcb import CLOSED, TIME_WAIT, Connection
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Iterator
 
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
 
@@ -43,15 +49,27 @@ def of(connection: Connection) -> "dict[str, object]":
     }
 
 
-def connections() -> "list[dict[str, object]]":
+def _of_record(at: int) -> "dict[str, object] | None":
+    path = time_wait.records[at : at + PATH_BYTES]
+    if time_wait.find(path) != at or table.find(path):
+        return None
+    stand_in = opening.new_connection()
+    stand_in.words[:PATH_BYTES] = path
+    stand_in.tcb.state = TIME_WAIT
+    return of(stand_in)
+
+
+def each_connection() -> "Iterator[dict[str, object]]":
+    """The lock is free between rows, and only one row need be in the heap."""
     with engine.lock:
-        rows = [of(connection) for connection in table.bound + table.connections()]
-        rows = [row for row in rows if row["state"] != "TIME-WAIT"]  # their records follow
-        for at in range(0, len(time_wait.records), time_wait.RECORD_BYTES):
-            path = time_wait.records[at : at + PATH_BYTES]
-            if time_wait.find(path) == at and not table.find(path):
-                stand_in = opening.new_connection()
-                stand_in.words[:PATH_BYTES] = path
-                stand_in.tcb.state = TIME_WAIT
-                rows.append(of(stand_in))
-    return rows
+        connections = table.bound + table.connections()
+    for connection in connections:
+        with engine.lock:
+            row = of(connection)
+        if row["state"] != "TIME-WAIT":  # their records follow
+            yield row
+    for at in range(0, len(time_wait.records), time_wait.RECORD_BYTES):
+        with engine.lock:
+            record = _of_record(at)
+        if record:
+            yield record

@@ -7,12 +7,15 @@ from ..ip.paths import ADDRESSES_BYTES, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_
 from ..wire.memory import same_word
 from .tcb import LISTEN, Connection
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _BUCKETS = const(64)
 CROWD = const(32)  # from this many connections on, some may have been dropped without close()
 
 _buckets: "list[tuple[Connection, ...]]" = [()] * _BUCKETS
 bound: "list[Connection]" = []  # have a port but no peer: listeners among them
-socket_types: "set[int]" = set()  # id() of each class of socket, for wire/dropped.py
 size = 0
 limit = 300
 
@@ -72,3 +75,16 @@ def remove(connection: Connection) -> None:
 
 def connections() -> "list[Connection]":
     return [connection for bucket in _buckets for connection in bucket]
+
+
+def for_each(job: "Callable[[Connection], object]") -> None:
+    """Run a job for every connection. This needs no heap, and a job that finds none stops no other."""
+    failure = None
+    for bucket in _buckets:
+        for connection in bucket:
+            try:
+                job(connection)
+            except MemoryError as error:
+                failure = error
+    if failure:
+        raise failure

@@ -116,7 +116,7 @@ class Tcb:
     rtt_at = u30(96)
     progress_at = u30(100)
     sent_at = u30(104)
-    owner = u30(108)  # where its socket is (see wire/dropped.py), or 0
+    owner = u30(108)  # where its socket is (see allocator/dropped.py), or 0
 
 
 SND_UNA = const(72)

@@ -2,7 +2,8 @@
 
 from micropython import const
 
-from ..core import clock, heap
+from ..allocator import heap
+from ..core import clock
 from ..core.hot import warm
 from ..core.records import record, u8, u30, view
 from ..ip.paths import LOCAL, PATH_BYTES, PEER, PEER_PORT, PORTS, port
@@ -26,7 +27,7 @@ RECORD_BYTES = const(32)
 _RECORDS = const(32)
 _TWO_MSL = const(240)  # seconds (MUST-13)
 
-records = bytearray()  # both are made when they are first needed
+records = bytearray()
 _peer_ports: "list[int]" = []  # most searches end here
 _next = 0
 
@@ -54,17 +55,17 @@ def restart(at: int) -> None:
     fields.ends_at = clock.seconds + _TWO_MSL + 1
 
 
-def _make_records() -> None:
+def prepare() -> None:
+    """Before the first connection, so that none has to find heap in order to end."""
     global records, _peer_ports
-    heap.pack()  # they stay for good, so they must not split the largest block
-    records, _peer_ports = bytearray(_RECORDS * RECORD_BYTES), [0] * _RECORDS
+    if not _peer_ports:
+        heap.prepare_for_lasting()
+        records, _peer_ports = bytearray(_RECORDS * RECORD_BYTES), [0] * _RECORDS
 
 
 @warm
 def add(connection: Connection) -> None:
     global _next
-    if not _peer_ports:
-        _make_records()
     at = _next * RECORD_BYTES
     _peer_ports[_next] = port(connection.words, PEER_PORT)
     _next = (_next + 1) % _RECORDS

@@ -1,21 +1,20 @@
-"""TIMEOUTS (RFC 9293 sections 3.8.3 and 3.10.8), and the stack-wide events that touch every connection."""
+"""TIMEOUTS (RFC 9293 sections 3.8.3 and 3.10.8): finding the timers that have expired, backing off, and giving up."""
 
 import errno
 
 from micropython import const
 
-from ..core import clock, engine, heap
+from ..core import clock, engine
 from ..core.counters import count
 from ..core.hot import warm
-from ..ip import host
-from ..ip.paths import LOCAL
-from . import budget, closing, deadlines, table
-from .deadlines import LINGER, watched
-from .output import output
-from .segment import ACK
+from . import closing, deadlines, table
+from .deadlines import LINGER, PERSIST, PROBE, RETRANSMIT, rto, watched
+from .segment import ACK, FIN
 from .tcb import ESTABLISHED, Connection
 from .transmission import send_ack, transmit
 
+_R2_MS = const(300_000)
+_R2_SYN_MS = const(190_000)  # MUST-23: the last retransmission comes after three minutes
 _SLICE = const(32)  # connections to look at, or two expiries
 _ACK_EFFORT = const(4)
 _LONGEST_WAIT_MS = const(1000)
@@ -24,9 +23,12 @@ _left = 0  # in this round
 
 
 @warm
-def _tick() -> None:
+def tick() -> None:
     """Go through the timers a slice at a time. Hundreds at once would keep their own answers from being read."""
     global _left
+    if deadlines.overlooked:
+        deadlines.overlooked = False
+        table.for_each(_catch_up)
     if not _left:
         if not watched:
             return
@@ -67,74 +69,60 @@ def _wake_at(moment: int) -> None:
         deadlines.soonest = moment
 
 
-def _expire(connection: Connection) -> None:
+def _catch_up(connection: Connection) -> None:
+    """Look after a connection that a full heap keeps out of `watched`."""
     tcb = connection.tcb
-    if tcb.timer == LINGER:
+    if not tcb.watched and (tcb.timer or tcb.ack_delayed):
+        deadlines.enlist(connection)
+        if tcb.timer and clock.until(tcb.timer_at) <= 0:
+            _expire(connection)
+        if tcb.ack_delayed:
+            send_ack(connection)
+
+
+def _patience(connection: Connection) -> int:
+    default = _R2_MS if connection.tcb.state >= ESTABLISHED else _R2_SYN_MS
+    return int(connection.settings.get("user_timeout") or default)
+
+
+def _expire(connection: Connection) -> None:
+    """Backing off, resending the first segment and giving up need no heap."""
+    tcb = connection.tcb
+    left = 0 if tcb.timer == LINGER else _patience(connection) - clock.since(tcb.progress_at)
+    if left <= 0:
         count("tcp_timeouts")
         return closing.abort(connection, errno.ETIMEDOUT)
+    timer = tcb.timer
+    shut = tcb.state >= ESTABLISHED and not tcb.snd_wnd
+    if shut or tcb.snd_nxt and timer != PROBE:
+        tcb.rtt_end = 0  # Karn
+        tcb.backoff = min(tcb.backoff + 1, 255)
+    if shut:  # while its probes are answered a connection lives on, however far apart they are
+        deadlines.start(connection, PERSIST, min(rto(connection), max(left // 2, 1)))
+    else:
+        deadlines.start(connection, RETRANSMIT, min(rto(connection), left))
     try:
-        heap.load("transport.retransmission")
         from . import retransmission
 
-        retransmission.expire(connection)
-    except MemoryError:  # the first segment needs no memory, and its ACK may free some
-        count("out_of_memory")
+        retransmission.expire(connection, timer)
+    except MemoryError as error:
+        engine.absorb(error)
+        _resend_first(connection)
+
+
+def _resend_first(connection: Connection) -> None:
+    """Its ACK may free some heap."""
+    tcb = connection.tcb
+    if tcb.state >= ESTABLISHED and tcb.snd_nxt:
         tcb.rtt_end = 0
-        deadlines.start(connection, deadlines.RETRANSMIT, _LONGEST_WAIT_MS)
-        if tcb.state >= ESTABLISHED:
-            transmit(connection, 0, min(tcb.snd_nxt, tcb.snd_queued, tcb.mss), ACK, 0)
-            output(connection)
+        length = min(tcb.snd_nxt, tcb.snd_queued, tcb.mss, max(tcb.snd_wnd, 1))
+        transmit(connection, 0, length, ACK if length else ACK | FIN, 0)
 
 
-def _await_shortage() -> None:
-    """A task that keeps the search for dropped sockets out of RAM until there is a reason for one."""
-    if table.size >= min(table.CROWD, table.limit) or table.size > 1 and budget.is_spent():
-        heap.load("transport.capacity")
-        from . import capacity
-
-        engine.tasks[engine.tasks.index(_await_shortage)] = capacity.watch
-
-
-def _repair() -> None:
-    heap.load("transport.upkeep")
-    from . import upkeep
-
-    upkeep.repair()
-
-
-def _abort_all() -> None:
-    from . import upkeep
-
-    upkeep.abort_all()
-
-
-def _unfinished() -> bool:
-    from . import upkeep
-
-    return upkeep.unfinished()
-
-
-def _follow_address() -> None:
-    if table.size or any(each.words[LOCAL] for each in table.bound):
-        heap.load("transport.upkeep")
-        from . import upkeep
-
-        upkeep.follow_address()
-
-
-def _link_returned() -> None:
-    """Retransmit now, instead of after a long back-off."""
+def hurry() -> None:
+    """The cable is back. Retransmit now, instead of after a long back-off."""
     for connection in watched:
         if connection.tcb.backoff and connection.tcb.timer:
             connection.tcb.backoff = 0
             connection.tcb.timer_at = clock.now
             engine.wake_in(0)
-
-
-engine.tasks.append(_tick)
-engine.tasks.append(_await_shortage)
-engine.repairs.append(_repair)
-engine.resets.append(_abort_all)
-engine.unfinished = _unfinished
-host.changes.append(_follow_address)
-host.link_ups.append(_link_returned)

@@ -2,12 +2,12 @@
 
 from micropython import const
 
-from ..core import heap
 from ..core.counters import count
-from ..core.records import view
-from ..ip import ipv4
+from ..core.records import header, u16, view
+from ..ip import inbound, ipv4
+from ..ip.ipv4 import SOURCE, UDP
 from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER_PORT, PORTS, TO_GROUP, arrived, port
-from ..ip.udp_message import DATA_AT, HEADER_BYTES, Udp, checksum_of, intact_length
+from ..wire.checksum import checksum
 from ..wire.frames import TRANSPORT_AT, outgoing
 from ..wire.memory import copy, copy_word
 
@@ -18,10 +18,26 @@ if TYPE_CHECKING:
     from ..core.pointers import Buffer
 
 LARGEST = const(8192)
+HEADER_BYTES = const(8)
+_DATA_AT = TRANSPORT_AT + HEADER_BYTES
+
+
+@header
+class Udp:
+    source_port = u16(0)
+    destination_port = u16(2)
+    length = u16(4)
+    checksum = u16(6)  # or 0 for none
+
 
 # By port. DHCP and mDNS see their datagrams here, which leaves the port free for the program too.
 services: "dict[int, Callable[[bytes], None]]" = {}
 to_endpoints: "Callable[[memoryview], bool] | None" = None  # returns whether one took the data
+
+
+def _checksum(buffer: bytearray, length: int) -> int:
+    """The addresses end the IP header and begin the pseudo-header, so one sum runs on from them."""
+    return checksum(buffer, UDP + length, SOURCE, ADDRESSES_BYTES + length)
 
 
 def send(path: bytearray, data: "Buffer", size: int) -> None:
@@ -32,36 +48,31 @@ def send(path: bytearray, data: "Buffer", size: int) -> None:
     message.source_port, message.destination_port = port(path, LOCAL_PORT), port(path, PEER_PORT)
     message.length = length
     message.checksum = 0
-    copy(buffer, path, ipv4.SOURCE, LOCAL, ADDRESSES_BYTES)
-    copy(buffer, data, DATA_AT, 0, size)
-    message.checksum = checksum_of(buffer, length) or 0xFFFF
+    copy(buffer, path, SOURCE, LOCAL, ADDRESSES_BYTES)
+    copy(buffer, data, _DATA_AT, 0, size)
+    message.checksum = _checksum(buffer, length) or 0xFFFF
     if buffer is outgoing:
-        return ipv4.send(path, ipv4.UDP, length, 0)
-    heap.load("ip.fragmentation")
+        return ipv4.send(path, UDP, length, 0)
     from ..ip import fragmentation
 
-    fragmentation.send(path, ipv4.UDP, buffer, length)
+    fragmentation.send(path, UDP, buffer, length)
 
 
-def _receive(buffer: bytearray, available: int) -> None:
-    if not (length := intact_length(buffer, available)):
-        return
+def receive(buffer: bytearray, available: int) -> None:
+    message = view(Udp, buffer, TRANSPORT_AT)
+    if available < HEADER_BYTES or not HEADER_BYTES <= message.length <= available or not message.destination_port:
+        return count("udp_malformed")
+    if message.checksum and _checksum(buffer, message.length):
+        return count("udp_bad_checksum")
     copy_word(arrived, buffer, PORTS, TRANSPORT_AT)
     try:
-        data = memoryview(buffer)[DATA_AT : TRANSPORT_AT + length]
+        data = memoryview(buffer)[_DATA_AT : TRANSPORT_AT + message.length]
         taken = to_endpoints and to_endpoints(data)
         if service := services.get(port(arrived, LOCAL_PORT)):
             return service(bytes(data))
     except MemoryError:
         return count("out_of_memory")
-    if taken:
-        return
-    if arrived[TO_GROUP]:
-        return count("udp_no_port")
-    heap.load("ip.icmp")
-    from ..ip import icmp
-
-    icmp.refuse(buffer, ipv4.UDP, available)
-
-
-ipv4.handlers[ipv4.UDP] = _receive
+    if not taken:
+        count("udp_no_port")
+        if not arrived[TO_GROUP]:
+            inbound.pass_to_icmp(buffer, UDP, available)

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core.counters import count
-from ..ip import host, ipv4, paths
+from ..ip import host, paths, ports
 from ..ip.paths import (
     ADDRESS_BYTES,
     IPV6_GROUP_NET,
@@ -17,7 +17,6 @@ from ..ip.paths import (
     local_address,
     peer_address,
 )
-from ..ip.ports import follow_address, random_port
 from . import datagrams
 
 ALL_QUEUES = const(16384)  # bytes
@@ -28,7 +27,7 @@ _OVERHEAD = const(26)  # what else the heap spends on one
 class Endpoint:
     """A port and its queue. Until it is connected, the peer in its path is 0.0.0.0."""
 
-    owner = 0  # where its socket is (see wire/dropped.py)
+    owner = 0  # where its socket is (see allocator/dropped.py)
     error = 0  # reported once
     bound = False  # by the program, which may choose a port even after sending from another
     needs_port = True
@@ -49,7 +48,7 @@ class Endpoint:
     def choose_port(self) -> None:
         """Take a random port, unless there is one."""
         while self.needs_port and not self.port():
-            number = random_port()
+            number = ports.random_port()
             if not any(other.port() == number for other in in_use):
                 paths.set_port(self.path, LOCAL_PORT, number)
 
@@ -103,7 +102,7 @@ def enqueue(endpoint: Endpoint, datagram: bytes) -> None:
         count("udp_queue_full")
 
 
-def _deliver(data: memoryview) -> bool:
+def deliver(data: memoryview) -> bool:
     takers = [endpoint for endpoint in in_use if endpoint.takes(arrived)]
     if len(takers) > 1 and not arrived[TO_GROUP]:  # one socket gets it: the most particular, and then the newest
         takers = [max(takers, key=lambda each: (each.path[PEER] > 0, each.path[LOCAL] > 0))]
@@ -114,18 +113,13 @@ def _deliver(data: memoryview) -> bool:
     return bool(takers)
 
 
-def _error(path: bytearray, _quoted: bytes, error: int, hard: bool, _payload_limit: int) -> None:
+def note_error(path: bytearray, _quoted: bytes, error: int, hard: bool, _payload_limit: int) -> None:
     """As on other systems, only a connected socket hears of an error: no other could tell which peer it is about."""
     for endpoint in in_use:
         if hard and endpoint.path[PEER] and endpoint.takes(path):
             endpoint.error = error
 
 
-def _follow_address() -> None:
+def follow_address() -> None:
     for endpoint in in_use:
-        follow_address(endpoint.path)
-
-
-datagrams.to_endpoints = _deliver
-ipv4.error_handlers[ipv4.UDP] = _error
-host.changes.append(_follow_address)
+        ports.follow_address(endpoint.path)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from ..core.pointers import object, ptr8, ptr32, uint
 
-_NEWLINE = const(10)
+NEWLINE = const(10)
 
 
 @micropython.viper
@@ -90,7 +90,7 @@ def line_length(text: ptr8, count: int) -> int:
     length = 0
     while length < count:
         length += 1
-        if text[length - 1] == _NEWLINE:
+        if text[length - 1] == NEWLINE:
             break
     return length
 

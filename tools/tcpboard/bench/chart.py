@@ -9,13 +9,15 @@ from .. import pictures
 from ..errors import ToolError
 from .results import Results, format_figure
 from .rows import MEGABITS, Row
-from .targets import LWIP, SMALL, TCP
+from .targets import LWIP, RESIDENT, SMALL, TCP
 
-COLOURS = {TCP: pictures.BLUE, SMALL: "#8fb8e6", LWIP: pictures.GREY}
+COLOURS = {TCP: pictures.BLUE, RESIDENT: pictures.BLUE, SMALL: "#8fb8e6", LWIP: pictures.GREY}
 BARS = 0.84  # the share of a group's height that its bars fill
 
 
 def draw(results: Results, rows: Sequence[Row], path: Path) -> None:
+    """Residency hardly changes a speed, so its bars are drawn only in place of the usual ones."""
+    results = {stack: column for stack, column in results.items() if stack != RESIDENT or TCP not in results}
     rows = [row for row in rows if row.unit == MEGABITS and any(column.median(row) for column in results.values())]
     if not rows:
         raise ToolError(f"There is no figure in {MEGABITS} to draw.", "Add a row such as bulk to --rows.")

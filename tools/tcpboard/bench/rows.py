@@ -6,6 +6,7 @@ from functools import partial
 from operator import methodcaller
 
 from ..errors import ToolError
+from .pauses import RENEWAL_SECONDS
 from .session import Session
 from .targets import Conditions
 
@@ -18,8 +19,17 @@ STYLES, HEAP, HELD, IDLE, CROWD, SMALL = map(Conditions, ("styles", "heap", "hel
 MOVING = Conditions("moving")
 REPLIES, PAGE = Conditions("replies", web=True), Conditions("page", web=True)
 IPV6, IPV6_HEAP = Conditions("IPv6", ipv6=True), Conditions("heap with IPv6", ipv6=True)
+LEASED, RENEWED = Conditions("leased", renewal_seconds=3600), Conditions("renewed", renewal_seconds=RENEWAL_SECONDS)
 MEGABITS = "Mbit/s"
 _DIRECTIONS = ("receive", "received"), ("transmit", "sent")
+_EVENTS = {
+    "ping": "the first ping",
+    "loss": "the first lost segment",
+    "lookup": "a lookup that is answered at once",
+    "mdns": "an mDNS query for the board's name",
+    "renewal": "a lease renewal",
+    "cable": "the cable comes back",
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,7 @@ class Row:
 
     @property
     def needs_emulator(self) -> bool:
-        needs_linux = self.conditions == MOVING
+        needs_linux = self.conditions in (MOVING, LEASED, RENEWED)
         return bool(
             self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi or needs_linux
         )
@@ -74,6 +84,9 @@ def _rows() -> Iterator[Row]:
     yield Row("churn", "Short connections", "a second", WIRED, Session.connections_per_second)
     yield Row("microdot.requests", "Microdot, short replies", "a second", REPLIES, Session.requests_per_second)
     yield Row("microdot.page", "Microdot, a page of ten assets", "ms", PAGE, Session.page_ms)
+    for event, title in _EVENTS.items():
+        conditions = RENEWED if event == "renewal" else LEASED
+        yield Row(f"pause.{event}", f"Longest pause, {title}", "ms", conditions, partial(_pause, event))
     yield Row("held.count", "Connections held, of 256", "", HELD, lambda session: session.most_held[0])
     yield Row("held.bytes", "Heap for an idle connection", "bytes", HELD, _bytes_each, lwip=False)
     yield Row("heap.listening", "Heap free, listening", "bytes", HEAP, Session.free_heap)
@@ -102,6 +115,10 @@ def _rows() -> Iterator[Row]:
             if count > 1:
                 title = f"{job.capitalize()}, {count} connections together"
                 yield row(f"together{count}.{job}", title, MEGABITS, measure=partial(_moving, "megabits", job, count))
+
+
+def _pause(event: str, session: Session) -> float:
+    return float(getattr(session.pauses, event)())
 
 
 def _moving(figure: str, job: str, count: int, session: Session) -> float:

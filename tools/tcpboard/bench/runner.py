@@ -13,7 +13,7 @@ from .cycles import CycleCount, Symbols
 from .results import Results, format_figure
 from .rows import Row
 from .session import Session
-from .targets import LWIP, SMALL, TCP, Emulated, Target
+from .targets import LWIP, RESIDENT, SMALL, TCP, Emulated, Target
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,11 @@ class Runner:
 
     def measure(self, targets: Sequence[Target], rows: Sequence[Row]) -> None:
         fewer = [row for row in rows if row.both_profiles] if TCP in [each.stack for each in targets] else rows
-        batches = [batch for each in targets for batch in self._batches(each, fewer if each.stack == SMALL else rows)]
+        batches = [
+            batch
+            for each in targets
+            for batch in self._batches(each, fewer if each.stack in (RESIDENT, SMALL) else rows)
+        ]
         if self._method.jobs == 1:  # on this thread, so that Ctrl-C need not wait for the end of a row
             for batch in batches:
                 self._measure_batch(batch)

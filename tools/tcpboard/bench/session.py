@@ -14,6 +14,7 @@ from ..board_program import BoardProgram, load
 from ..errors import ToolError
 from . import web
 from .cycles import CycleCount
+from .pauses import Pauses
 from .targets import Bench
 
 PORT = 5001
@@ -170,6 +171,11 @@ class Session:
                     streams.expect(connection, b"k" * 200)
 
         return SHORT_CONNECTIONS / self._seconds("churn", churn, SHORT_CONNECTIONS, "connection")
+
+    @functools.cached_property
+    def pauses(self) -> Pauses:
+        self._need(jobs=False)
+        return Pauses(self.bench)
 
     def free_heap(self, after_traffic: bool = False) -> float:
         self._need()

@@ -9,14 +9,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .. import bundle
 from ..board_port import BoardPort
 from ..emulator import EmulatedBoard
 from ..errors import ToolError
 from ..namespace import BOARD_ADDRESS, Namespace
 from ..streams import OpenSocket
 from . import web
+from .servers import Servers, serving
 
-STACKS = TCP, SMALL, LWIP = "tcp", "tcp small", "lwIP"  # as in saved files
+STACKS = TCP, RESIDENT, SMALL, LWIP = "tcp", "tcp resident", "tcp small", "lwIP"  # as in saved files
 PROFILES = {"fast": TCP, "small": SMALL}
 HOST_IPV6, BOARD_IPV6 = "2001:db8::1", "2001:db8::2"
 _USE_IPV6 = f"""
@@ -36,6 +38,7 @@ class Conditions:
     cable: tuple[str, ...] = ()  # control words of the emulator
     web: bool = False  # Microdot and a site are in flash
     ipv6: bool = False
+    renewal_seconds: int = 0  # if not 0, the board boots as by default, and has a lease that is renewed so soon
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Bench:
     open_socket: OpenSocket
     bring_up: str
     emulator: EmulatedBoard | None = None
+    servers: Servers | None = None
 
 
 def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
@@ -77,7 +81,7 @@ from machine import SPI, Pin
 spi = SPI(0, 24_000_000, polarity=1, phase=1, sck=18, mosi=19, miso=16)
 nic = network.WIZNET5K(spi, Pin(17), Pin(20){", Pin(21)" if conditions.interrupt else ""})
 nic.active(True)
-nic.ifconfig({_ifconfig(address)})
+nic.ifconfig({"dhcp" if conditions.renewal_seconds else _ifconfig(address)!r})
 """
 
 
@@ -99,6 +103,8 @@ class Emulated:
         address = f"{BOARD_ADDRESS}/24"
         if self.stack == LWIP:
             bring_up = _bring_up_lwip(conditions, address)
+        elif conditions.renewal_seconds:
+            bring_up = bundle.main_program().decode()
         else:
             bring_up = _bring_up_tcp(conditions, address, self.config)
         files = {**self.files, **(web.board_files() if conditions.web else {})}
@@ -111,6 +117,9 @@ class Emulated:
                     subprocess.run(command, check=True)
                     open_socket = functools.partial(network.socket, socket.AF_INET6)
                     yield Bench(port, BOARD_IPV6, open_socket, bring_up + _USE_IPV6, board)
+                elif conditions.renewal_seconds:
+                    with serving(network, conditions.renewal_seconds) as servers:
+                        yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board, servers)
                 else:
                     yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board)
             if self.stack != LWIP and (misuse := board.counts()["misuse"]):

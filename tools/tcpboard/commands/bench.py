@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..bench import results, rows, runner
 from ..bench.cycles import Symbols
-from ..bench.targets import LWIP, PROFILES, Emulated, Real, Target
+from ..bench.targets import LWIP, PROFILES, RESIDENT, Emulated, Real, Target
 from ..board_port import add_port_argument, find_port
 from ..errors import ToolError
 from ..namespace import require_linux
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
     parser.add_argument("--lwip-firmware", type=Path, metavar="IMAGE", help="MicroPython's W5500_EVB_PICO image")
     parser.add_argument("--profile", choices=PROFILES, help="only this one; for a real board, the one that it has")
+    parser.add_argument("--resident", action="store_true", help="only `fast` with nic.config(resident=True)")
     groups = ",".join(dict.fromkeys(row.name.partition(".")[0] for row in rows.ROWS))
     parser.add_argument("--rows", help=f"some of {groups.replace(',', ', ')}, with commas; or one, as bulk.receive")
     parser.add_argument("--runs", type=int, default=3, help="runs behind each median (default: 3)")
@@ -45,6 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise ToolError(f"--runs and --jobs must be at least 1, and --kib a positive multiple of {BLOCK_KIB}.")
     if arguments.address and (arguments.cycles or arguments.jobs > 1):
         raise ToolError("--cycles and --jobs are for the emulated board.")
+    if arguments.resident and arguments.profile == "small":
+        raise ToolError("--resident is measured in the fast profile.")
     if arguments.elf and not arguments.cycles:
         raise ToolError("--elf needs --cycles.")
     symbols = Symbols(arguments.elf) if arguments.elf else None
@@ -75,10 +78,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _targets(arguments: argparse.Namespace) -> list[Target]:
     config = {} if arguments.buffers is None else {"buffers": arguments.buffers}
+    resident = config | {"resident": True}
     targets: list[Target] = []
     if arguments.address:
-        stack = PROFILES[arguments.profile or "fast"]
-        targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), config, stack))
+        stack = RESIDENT if arguments.resident else PROFILES[arguments.profile or "fast"]
+        settings = resident if arguments.resident else config
+        targets.append(Real(find_port(arguments.port), _with_prefix(arguments.address), settings, stack))
     elif arguments.port:
         raise ToolError("A real board needs an address too.", "Add a free one, as in --address 192.168.1.50/24.")
     if arguments.firmware or arguments.lwip_firmware:
@@ -86,8 +91,10 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
     if arguments.firmware:
         from ..emulator.library import library_files
 
-        for profile in [arguments.profile] if arguments.profile else PROFILES:
+        for profile in () if arguments.resident else [arguments.profile] if arguments.profile else PROFILES:
             targets.append(Emulated(PROFILES[profile], arguments.firmware, library_files(profile=profile), config))
+        if arguments.resident or not arguments.profile:
+            targets.append(Emulated(RESIDENT, arguments.firmware, library_files(resident=True), resident))
     if arguments.lwip_firmware:
         targets.append(Emulated(LWIP, arguments.lwip_firmware))
     return targets

@@ -34,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--address", metavar="A.B.C.D/N", help="a fixed address and prefix length, in place of DHCP")
     parser.add_argument("--gateway", metavar="A.B.C.D", help="with --address: the router, also used for DNS")
+    parser.add_argument(
+        "--resident",
+        action=argparse.BooleanOptionalAction,
+        help="keep all code in RAM: less heap, and no pauses to load it (default: as in the board file)",
+    )
     parser.add_argument("--replace-main", action="store_true", help="install the default main.py; yours is renamed")
     parser.add_argument("--source", action="store_true", help="copy source, so that tracebacks have line numbers")
     parser.add_argument("--stock-viper", action="store_true", help="on ARM, have mpy-cross compile the viper code")
@@ -58,13 +63,16 @@ def run(arguments: argparse.Namespace) -> int:
         if not firmware.architecture:
             print("This firmware cannot load the compiled library, so it gets the source, which is slower to import.")
         board = dataclasses.replace(board, ifconfig=ifconfig or board.ifconfig)
+        if arguments.resident is not None:
+            board = dataclasses.replace(board, resident=arguments.resident)
         architecture = None if arguments.source else firmware.architecture
         profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
         stock_viper = bool(architecture and Variant(profile, architecture).own_code) and (
             arguments.stock_viper or not has_known_objects(port)
         )
         summary = update(files, present, bundle.board_files(board, architecture, profile, stock_viper))
-        print(f"{board.title}, {f'{profile} profile, {architecture}' if architecture else 'source'}: {summary}")
+        kind = f"{profile} profile, {architecture}" if architecture else "source"
+        print(f"{board.title}, {kind}{', resident' if board.resident else ''}: {summary}")
         standard_modules.install(port, files)  # only now, since boot.py may get a line that needs the library
         return start(port, install_main(files, arguments.replace_main), arguments.wait)
 

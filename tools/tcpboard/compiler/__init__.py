@@ -7,7 +7,7 @@ import ast
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from . import constants, exports, freezing, hot, layouts, prune, resolve, syntax, thumb
+from . import constants, exports, features, freezing, hot, layouts, prune, resolve, syntax, thumb
 from .cross import compile_text
 from .kinds import Kinds
 from .link import Linker
@@ -65,6 +65,8 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
+    if variant.profile == "fast":
+        plan = plan.with_features_linked(program)
     if variant.architecture in _NO_LATE_VIPER:
         plan = plan.with_all_viper_early(program)
     units = Units(program, plan, flat=not variant.inspectable)
@@ -83,9 +85,10 @@ def translate(
     prune.mark_modules(program)
     acting = {syntax.note(each, "module") for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
-    Merger(kinds, units.reaches, {*exported, exports.LOAD, exports.UNLOAD}).run(
+    Merger(kinds, units.reaches, {*exported, features.LOAD}).run(
         keep_definitions=variant.inspectable, any_frame=variant.profile == "small"
     )
+    features.write(program, {name: [units.place[unit] for unit in each] for name, each in units.features.items()})
     if not variant.inspectable:
         prune.dissolve(program, units.of, exported)
     else:

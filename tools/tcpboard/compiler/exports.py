@@ -7,7 +7,6 @@ from . import syntax
 from .plan import Plan
 from .program import ITSELF, Program, symbol_id
 
-LOAD, UNLOAD = symbol_id("core.heap", "load"), symbol_id("core.heap", "unload")
 REFLECTION = ("getattr", "hasattr", "setattr", "delattr")
 
 
@@ -33,15 +32,6 @@ def is_member(node: ast.AST, program: Program) -> bool:
         return False
     owner = program.symbols.get(getattr(node.value, "id", ""))
     return not (owner and owner.module is None)
-
-
-def named_module(node: ast.AST, program: Program) -> ast.Constant | None:
-    """Return the argument of heap.load("services.dhcp") or heap.unload()."""
-    if isinstance(node, ast.Call) and syntax.called(node) in (LOAD, UNLOAD):
-        if isinstance(node.args[0], ast.Constant) and node.args[0].value in program.modules:
-            return node.args[0]
-        syntax.refuse(node, "this takes the name of one of the library's modules, as a literal")
-    return None
 
 
 def find(program: Program, plan: Plan) -> dict[str, dict[str, str]]:

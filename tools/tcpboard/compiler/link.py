@@ -8,8 +8,7 @@ import ast
 from collections.abc import Mapping
 from typing import Any
 
-from . import syntax
-from .exports import LOAD, UNLOAD, named_module
+from . import features, syntax
 from .plan import Units
 from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
 from .syntax import assign, expression, refuse
@@ -21,7 +20,7 @@ class Linker:
     ) -> None:
         """Loading a module in `acting` does more than define names."""
         self.program, self.units, self.exports, self.acting = program, units, exports, acting
-        self.wanted: set[str] = set()  # units that must have a file, though it be empty
+        self.wanted = {unit for each in units.features.values() for unit in each}  # each gets a file, if empty
 
     def acts(self, unit: str) -> bool:
         return unit != ROOT and not self.acting.isdisjoint(self.units.members[unit])
@@ -60,7 +59,6 @@ class _File:
     def __init__(self, linker: Linker, unit: str) -> None:
         self.linker, self.unit = linker, unit
         self.program, self.units = linker.program, linker.units
-        self.always_there = {unit, *linker.to_run(self.units.imports(unit))}
         self.outside: dict[str, None] = {}
         self.by_name: dict[str, dict[str, None]] = {}
         self.by_handle: dict[str, None] = {}
@@ -121,36 +119,24 @@ class _File:
                 for each in sorted(needed, key=lambda each: (each != unit, each))
             ]
 
-        for node in syntax.walk(tree):
-            self.name_unit(node)
         linked = syntax.rewrite(syntax.rewrite(tree, lambda node: self.reference(node, late)), load)
         if late - loaded:
             refuse(tree, f"this uses {min(late - loaded)}, which it does not import")
         return linked
 
     def with_fewer_loads(self, block: list[ast.stmt]) -> list[ast.stmt]:
-        """heap.load() returns the module, so no import need follow it. Nor need it load what is always there."""
+        """features.load() returns the last file, so no import of it need follow. Nor need it load what is linked in."""
         result: list[ast.stmt] = []
         for statement in block:
-            last = result[-1].value if result and isinstance(result[-1], ast.Expr) else None
-            if last and (unit := syntax.note(last, "loads")) and unit == syntax.note(statement, "unit"):
-                result[-1] = assign(self.linker.handle(unit), last)
-            elif not isinstance(statement, ast.Expr) or syntax.note(statement.value, "loads") not in self.always_there:
+            loaded = self.units.features.get(result and features.asked_for(result[-1]) or "")
+            feature = features.asked_for(statement)
+            if loaded and loaded[-1] == syntax.note(statement, "unit"):
+                result[-1] = assign(self.linker.handle(loaded[-1]), result[-1].value)  # type: ignore[attr-defined]
+            elif feature is not None and feature not in self.units.features:
+                refuse(statement, f"there is no feature {feature!r}")
+            elif feature not in self.units.linked:
                 result.append(statement)
         return result
-
-    def name_unit(self, node: ast.AST) -> None:
-        if named := named_module(node, self.program):
-            unit = self.units.of[str(named.value)]
-            if (
-                syntax.called(node) == UNLOAD
-                and unit != named.value
-                and (unit == ROOT or unit not in self.program.modules)
-            ):
-                refuse(node, f"{named.value!r} shares a file with other modules, and cannot be unloaded")
-            named.value = self.units.place[unit]
-            syntax.noted(node, loads=unit if syntax.called(node) == LOAD else None)
-            self.linker.wanted.add(unit)
 
     def reference(self, node: ast.AST, late: set[str]) -> ast.AST:
         if not isinstance(node, ast.Name) or node.id not in self.program.symbols:

@@ -1,9 +1,10 @@
-"""Which modules share a file. A module that is not named here keeps a file of its own."""
+"""Which modules share a file. One that is neither named here nor part of a feature keeps a file of its own."""
 
 import fnmatch
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from . import features
 from .program import ROOT, Program
 from .syntax import Refusal, is_viper, walk
 
@@ -15,11 +16,17 @@ _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in 
 class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
+    always: Sequence[str] = ()  # features that `fast` links into STACK, so that they never load
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
     data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
 
     def is_public(self, module: str) -> bool:
         return _matches(module, self.public)
+
+    def with_features_linked(self, program: Program) -> "Plan":
+        table = features.read(program)
+        modules = [name for feature in self.always for name in table[feature]]
+        return replace(self, joined={**self.joined, STACK: [*self.joined[STACK], *modules]}) if modules else self
 
     def with_all_viper_early(self, program: Program) -> "Plan":
         """Return a plan in which each module with hand-written viper loads as the interface starts."""
@@ -34,15 +41,15 @@ class Plan:
         return _matches(module, self.early)
 
 
-_SHARED = "ip.udp_message", "udp.datagrams", "services.state", "services.probing", "services.dns_message"
-
 LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
-    joined={ROOT: [ROOT], STACK: ["interface", "socket"]}
-    # A service that comes and goes is one file, so that its names, which stay, lie below its code in the heap.
-    # What it shares with others is named first, and so keeps a file of its own.
-    | {name: [name] for name in (*_SHARED, "services.dhcp", "services.mdns")}
-    | {"ip6.text": ["ip6.text"], "_ipv6": ["ip6.layer", "ip6.names"]},
+    joined={
+        ROOT: [ROOT],
+        STACK: ["interface", "socket"],
+        "ip6.text": ["ip6.text"],
+        "_ipv6": ["ip6.layer", "ip6.names"],
+    },
+    always=("icmp", "mishaps", "recovery", "reordering", "binding", "reads"),
     early=("link.*", "core.background_*"),
     data_path=("transport.rings",),
 )
@@ -65,16 +72,36 @@ class Units:
             for name in program.closure(*roots):
                 if name == unit or not (plan.is_public(name) or program.modules[name].is_package):
                     self.of.setdefault(name, unit)
+        table = features.read(program)
+        for feature, modules in table.items():
+            self._join(feature, modules, [name for other in table if other != feature for name in table[other]])
+        # By feature: the units that it loads. STACK is there before any door, but for its own.
+        self.features = {
+            feature: [unit for unit in self._units_of(modules) if unit != STACK or "_" + feature == STACK]
+            for feature, modules in table.items()
+        }
+        self.linked = {feature for feature, modules in table.items() if modules and not self.features[feature]}
         self.members: dict[str, list[str]] = {}
         for name in [*self.of, *(name for name in program.modules if name not in self.of)]:
             self.members.setdefault(self.of.setdefault(name, name), []).append(name)
         self._reach: dict[str, set[str]] = {}
         self.place = {unit: unit for unit in self.members}  # the name by which each is imported
         for unit in self.members if flat else ():
-            if ("." in unit or self.is_package(unit)) and not plan.is_public(unit):
-                stem = "_" + unit.rpartition(".")[2]
+            if ("." in unit or self.is_package(unit) or len(unit) > _INTERNED) and not plan.is_public(unit):
+                stem = "_" + unit.rpartition(".")[2].lstrip("_")
                 names = (stem[: _INTERNED - len(mark)] + mark for mark in ("", *map(str, range(2, 100))))
                 self.place[unit] = next(name for name in names if name not in self.place.values())
+
+    def _join(self, feature: str, modules: Sequence[str], shared: Sequence[str]) -> None:
+        """A feature is one file. What it shares with others, or imports only later, stays apart."""
+        loaded = self.program.closure(*modules[-1:])
+        own = [name for name in loaded if name in modules and name not in shared and name not in self.of]
+        if len(own) > 1:
+            self.of |= dict.fromkeys(own, "_" + feature)
+
+    def _units_of(self, modules: Sequence[str]) -> list[str]:
+        """Each comes at the place of its last module."""
+        return list(dict.fromkeys(self.of.get(name, name) for name in reversed(modules)))[::-1]
 
     def imports(self, unit: str) -> list[str]:
         imported = [self.of[other] for name in self.members[unit] for other in self.program.modules[name].imports]

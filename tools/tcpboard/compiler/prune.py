@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from . import syntax
-from .exports import named_module
 from .layouts import NEW, PART, VIEW
 from .program import ITSELF, Program, defined_by, loaded_by
 
@@ -73,8 +72,6 @@ def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[
                     need_symbol(node.id)
                 elif (loaded := loaded_by(node)) is not None:
                     need_module(loaded)
-                elif named := named_module(node, program):
-                    need_symbol(program.symbol(str(named.value), ITSELF).id)
     for module in program.modules.values():
         module.body = [each for each in module.body if each in kept]
         if module.name not in modules:

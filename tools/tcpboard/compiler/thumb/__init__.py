@@ -48,7 +48,7 @@ def choose(body: list[ast.stmt], mutable: Collection[str], exported: Collection[
             generate(statements.translate(function, label, {}))
         except Unsupported:
             if any(isinstance(node, ast.ImportFrom) for node in syntax.walk(function)):  # perhaps in what it inlines
-                syntax.refuse(function, "in hot code, call heap.load() just before an import")
+                syntax.refuse(function, "in hot code, call features.load() just before an import")
             continue
         fixed = function in body and bound[function.name] == 1 and function.name not in mutable
         syntax.noted(function, thumb=True, direct=fixed)

@@ -1,7 +1,8 @@
 """Keeping the top of the heap free, where the program finds its last large block.
 
 MicroPython collects garbage only when the heap is full, and moves nothing. So whatever is made just
-before a collection lands at the top, and splits that block for as long as it lives.
+before a collection lands at the top, and splits that block for as long as it lives. The cure is an early
+collection, which holds the program up. So a resident stack does without it.
 """
 
 import gc
@@ -9,9 +10,10 @@ import gc
 from micropython import const
 from uctypes import addressof
 
-from . import clock, gaps, heap
-from .hot import hot
-from .records import new, record, u8, u30
+from ..core import clock, features
+from ..core.hot import hot
+from ..core.records import new, record, u8, u30
+from . import gaps
 
 _PROGRAMS_BYTES = const(50_000)  # asyncio needs three times a body's size to read it, and Microdot allows 16 KB
 _PROBE_BYTES = const(600)
@@ -26,8 +28,18 @@ class _State:
     crowded = u8(5)  # even after a collection, a buffer found room only at the top
 
 
-state = new(_State)
+_state = new(_State)
 _top = addressof(bytearray(_PROBE_BYTES)) + gc.mem_free() - _PROGRAMS_BYTES
+
+
+def pack() -> None:
+    """Collect garbage now, so that what is made next fills the gaps that it leaves."""
+    if features.cramped and not features.resident:
+        gc.collect()
+
+
+def forget_crowding() -> None:
+    _state.crowded = False
 
 
 def new_buffer(size: int) -> "bytearray | None":
@@ -35,10 +47,10 @@ def new_buffer(size: int) -> "bytearray | None":
     gaps.note_obstacle()
     try:
         buffer = bytearray(size)
-        if addressof(buffer) > _top and not state.crowded:
-            heap.pack()
+        if addressof(buffer) > _top and not (_state.crowded or features.resident):
+            pack()
             buffer = bytearray(size)
-            state.crowded = addressof(buffer) > _top
+            _state.crowded = addressof(buffer) > _top
         return buffer
     except MemoryError:
         return None
@@ -47,16 +59,16 @@ def new_buffer(size: int) -> "bytearray | None":
 @hot
 def keep_top_free() -> None:
     """Before a request, or a wait in asyncio, leaves objects behind: collect garbage if it has reached the top."""
-    if clock.since(state.probed_at) >= state.pause_ms:
+    if clock.since(_state.probed_at) >= _state.pause_ms and not features.resident:
         _probe()
 
 
 def _probe() -> None:
-    state.probed_at, state.pause_ms = clock.now, _PACK_PAUSE_MS
+    _state.probed_at, _state.pause_ms = clock.now, _PACK_PAUSE_MS
     try:
         if addressof(bytearray(_PROBE_BYTES)) > _top:
-            heap.pack()
+            pack()
         else:
-            state.pause_ms = _PROBE_PAUSE_MS
+            _state.pause_ms = _PROBE_PAUSE_MS
     except MemoryError:
         pass  # then there has just been a collection

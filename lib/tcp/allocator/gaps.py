@@ -9,9 +9,8 @@ import struct
 
 from micropython import const
 
-from . import engine
-from .counters import traffic
-from .hot import hot, warm
+from ..core.counters import traffic
+from ..core.hot import hot, warm
 
 _BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # in and out, since the last tick
@@ -21,7 +20,6 @@ _OPEN_RUN = const(32)  # so many blocks in a row hold the frames of several nest
 
 _filled_to = 0
 _frames = 0
-due = False  # again, outside any socket call: a call's own heap frames hide the gaps in which they lie
 
 
 @hot
@@ -31,8 +29,6 @@ def _next_block() -> int:
 
 @hot
 def fill_if_reopened() -> None:
-    global due
-    due = False
     try:
         if not _filled_to or _next_block() < _filled_to:
             _fill()
@@ -65,12 +61,8 @@ def fill_up_to(address: int, free_bytes: int) -> None:
         free_bytes -= _BLOCK_BYTES
 
 
-def _tick() -> None:
-    global _frames, due
+def is_worth_filling() -> bool:
+    """Say whether data has flowed since the last call."""
+    global _frames
     earlier, _frames = _frames, traffic.received % _FRAMES_WRAP + traffic.sent % _FRAMES_WRAP
-    if (_frames - earlier) % _FRAMES_WRAP >= _BUSY_FRAMES:
-        fill_if_reopened()
-        due = True
-
-
-engine.tasks.append(_tick)
+    return (_frames - earlier) % _FRAMES_WRAP >= _BUSY_FRAMES

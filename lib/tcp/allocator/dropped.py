@@ -8,12 +8,13 @@ is never taken for dropped, and at worst a dropped one is found on a later try.
 """
 
 import gc
+import struct
 
+import uctypes
 from micropython import const
 
-from ..core import gaps
 from ..core.records import LARGEST_U30
-from . import objects
+from . import gaps
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,13 +23,41 @@ if TYPE_CHECKING:
 
     Holder = TypeVar("Holder")
 
+_WORD = struct.calcsize("P")
+_MOST_ATTRIBUTES = const(64)
+_FLAG_BITS = const(3)  # below the count of a table's entries
+
+
+def attributes_at(address: int, classes: "Container[int]") -> "list[object] | None":
+    """Return the attributes of the instance at `address`, [] if none of these classes is there, or None in doubt."""
+    # An instance starts with its class and its table of attributes: flags and count, size, and address.
+    kind, used, room, table = struct.unpack("PPPP", uctypes.bytes_at(address, 4 * _WORD))
+    if kind not in classes:
+        return []
+    if not used >> _FLAG_BITS <= room <= _MOST_ATTRIBUTES or table % (4 * _WORD) or bool(table) != bool(room):
+        return None  # something else that mentions the class
+    return list(struct.unpack("O", struct.pack("P", address))[0].__dict__.values())
+
+
+def _instances_are_known() -> bool:
+    class Sample:
+        pass
+
+    sample = Sample()
+    sample.itself = sample  # type: ignore[attr-defined]
+    return attributes_at(id(sample), (id(Sample),)) == [sample]
+
+
+_instances_known = _instances_are_known()  # if not, no socket is ever taken for dropped
+del _instances_are_known
+
 
 def _signed(distance: int) -> int:
     return distance - LARGEST_U30 - 1 if distance > LARGEST_U30 // 2 else distance
 
 
 def _gone(holder: object, address: int, socket_types: "Container[int]") -> bool:
-    attributes = objects.attributes_at(address, socket_types)
+    attributes = attributes_at(address, socket_types)
     return attributes is not None and not any(value is holder for value in attributes)
 
 
@@ -37,7 +66,7 @@ def find(holders: "list[Holder]", distances: "list[int]", socket_types: "Contain
 
     A distance is `id(sock) - id(holder) & LARGEST_U30`. `socket_types` has the id() of each class of socket.
     """
-    if not holders:
+    if not (holders and _instances_known):
         return []
     for at, holder in enumerate(holders):
         distances[at] = id(holder) + _signed(distances[at])  # ints, which the collector does not follow either

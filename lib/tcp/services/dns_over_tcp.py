@@ -1,9 +1,9 @@
-"""DNS over TCP (RFC 7766), for an answer that did not fit a datagram. It needs TCP, which the resolver does not."""
+"""DNS over TCP (RFC 7766), for an answer that did not fit a datagram."""
 
 from micropython import const
 
 from ..core import engine
-from ..transport import active_open, closing, dispatch, opening, receiving, sending, timers  # noqa: F401
+from ..transport import active_open, closing, opening, receiving, sending
 from ..transport.tcb import Connection
 
 _PORT = const(53)

@@ -1,4 +1,4 @@
-"""core/heap.py, in a Unix port with a heap of a board's size."""
+"""Loading code and filling gaps, in a Unix port with a heap of a board's size."""
 
 import shutil
 import subprocess
@@ -10,38 +10,40 @@ from tcpboard import paths, unix_port
 
 
 def printed(source, variables=None):
-    arguments = ["-X", "heapsize=400k", "-c", "import gc, sys\nfrom tcp.core import heap\n" + source]
+    arguments = ["-X", "heapsize=400k", "-c", "import gc, sys\nfrom tcp.core import features\n" + source]
     return unix_port.start(arguments, variables=variables, stdout=subprocess.PIPE, text=True).communicate()[0].split()
 
 
 @pytest.mark.parametrize("compiled", [True, False])
 def test_only_a_compiled_module_is_unloaded_and_it_loads_again(tmp_path, compiled):
-    source_file = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "debug/reasons.py"
+    source_file = shutil.copytree(paths.LIBRARY, tmp_path / "tcp") / "link/w5500_setup.py"
     if compiled:
         subprocess.run([mpy_cross.mpy_cross, source_file], check=True)
         source_file.unlink()
     source = """
-import tcp.debug
+import tcp.link
 def used():
     gc.collect()
     return gc.mem_alloc()
 grown = []
 for _ in range(20):
-    heap.load("debug.reasons")
-    heap.unload("debug.reasons")
-    heap.unload("debug.reasons")
+    with features.using("chip"):
+        with features.using("chip"):
+            pass
+        assert "tcp.link.w5500_setup" in sys.modules
+    features.release("chip")
     grown.append(used())
-print(max(grown) - min(grown) < 20_000, "tcp.debug.reasons" in sys.modules, "reasons" in tcp.debug.__dict__)
+print(max(grown) - min(grown) < 5000, "tcp.link.w5500_setup" in sys.modules, "w5500_setup" in tcp.link.__dict__)
 """
     assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["True", str(not compiled), str(not compiled)]
 
 
-def test_what_is_made_while_packed_lies_below_the_garbage():
+def test_what_is_made_while_importing_lies_below_the_garbage():
     source = """
 garbage = bytearray(100_000)
 above = id(bytearray(5000)), [bytes(40) for _ in range(500)][-1]
 garbage, above = None, id(above[1])
-with heap.packed():
+with features.importing():
     print(id(bytes(40)) < above - 50_000)
 """
     assert printed(source) == ["True"]
@@ -50,7 +52,7 @@ with heap.packed():
 def test_the_threshold_comes_back_whichever_context_ends_first():
     source = """
 gc.threshold(64_000)
-first, second = heap.packed(), heap.packed()
+first, second = features.importing(), features.importing()
 first.__enter__(), second.__enter__()
 print(gc.threshold() < 64_000)
 first.__exit__(None, None, None), second.__exit__(None, None, None)
@@ -64,7 +66,7 @@ def test_an_import_that_finds_the_heap_full_at_any_point_can_be_tried_again():
 import tcp.debug
 def attempt(spare):
     held = None
-    with heap.packed():
+    with features.importing():
         gc.threshold(-1)
         try:
             while True:
@@ -89,7 +91,7 @@ print(failures)
 def test_filling_leaves_no_gap_behind(blocks):
     source = f"""
 import struct
-from tcp.core import gaps
+from tcp.allocator import gaps
 fill, held = gaps.fill_if_reopened, [None] * 400
 def riddle():
     gc.collect()

@@ -1,0 +1,63 @@
+"""Accepting the page's clients, and reading their requests. It keeps no state of its own."""
+
+import errno
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from . import Server
+
+_MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
+_LONGEST_LINE = const(128)
+_LONGEST_REQUEST = const(32768)  # an endless one would starve the program
+
+
+def _read_request(client: "list[Any]") -> bool:
+    """Read what has come, and return whether it ends a request. Raises EAGAIN while more is awaited."""
+    peer, start, last, size = client
+    while size < _LONGEST_REQUEST and (data := peer.recv(256)):
+        start += data[: _LONGEST_LINE - len(start)]  # the rest is not kept
+        size += len(data)
+        data = (last + data).replace(b"\r", b"")
+        last = data[-1:]
+        client[1:] = start, last, size
+        if b"\n\n" in data:
+            return True
+    return False
+
+
+def _is_complete(server: "Server", client: "list[Any]") -> bool:
+    try:
+        if _read_request(client):
+            return True
+    except OSError as error:
+        if error.errno == errno.EAGAIN:
+            return False
+    server.clients.remove(client)
+    client[0].close()
+    return False
+
+
+def run(server: "Server") -> "list[list[Any]]":
+    """Return the clients whose requests are complete."""
+    ready = [client for client in server.clients[:] if _is_complete(server, client)]
+    while len(ready) < _MOST_CLIENTS:
+        try:
+            client: "list[Any]" = [server.listener.accept()[0], b"", b"", 0]
+        except OSError as error:
+            if error.errno == errno.ECONNABORTED:  # the interface went down, and the listener stays readable for ever
+                server.close()
+            break
+        server.clients.append(client)
+        server.watch(client[0])
+        if _is_complete(server, client):
+            ready.append(client)
+        elif len(server.clients) > _MOST_CLIENTS:
+            break  # one is about to be dropped, so a flood of them ends the call
+    for client in ready:
+        server.clients.remove(client)
+    server.drop(_MOST_CLIENTS)
+    return ready

@@ -1,0 +1,119 @@
+"""Putting a link to work and taking it off again, with the background work that serves it."""
+
+import hashlib
+import os
+import time
+
+from micropython import const
+
+from .configuration import Configuration
+from .core import clock, engine, features
+from .ip import host
+from .link import ethernet
+from .transport import budget, shutdown
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .link.device import Link
+
+
+def _has_timers() -> bool:
+    import machine
+
+    return hasattr(machine, "Timer")
+
+
+def prepare(configuration: Configuration) -> None:
+    """Load what an active interface needs. When resident, that is all that its background work could."""
+    needed = ["online"]
+    if configuration.timer is not False:
+        needed.append("timer" if _has_timers() else "thread")
+    if features.resident and configuration.wants_dhcp:
+        needed.append("dhcp")
+    if features.resident and configuration.wants_mdns and (configuration.named or configuration.wants_dhcp):
+        needed.append("mdns")
+    for feature in needed:
+        features.load(feature)
+
+
+class Activation:
+    """Ctrl-C can cut a start or a stop short, so each finishes whatever either has left half done."""
+
+    def __init__(self, link: "Link", poller: "Callable[[], int]", configuration: Configuration) -> None:
+        self.link = link
+        self.poller = poller
+        self.configuration = configuration
+
+    def begin_afresh(self) -> None:
+        """Under the lock: forget the addresses of an earlier interface."""
+        import machine
+
+        seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
+        ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
+        host.configure(host.ANY, host.ANY, host.ANY)
+        host.dns = ()
+        if host.ipv6:
+            host.ipv6.forget_settings()
+        budget.fit_link(self.link.buffer_bytes)
+
+    def start(self) -> None:
+        link, configuration = self.link, self.configuration
+        configuration.check_current()
+        prepare(configuration)
+        with engine.lock:
+            if not configuration.active:
+                ethernet.link = link
+                engine.release_bus = link.release
+                link.start()
+                configuration.activated_at = clock.now
+                if self.poller not in engine.pollers:
+                    engine.pollers.insert(0, self.poller)
+                configuration.active = True
+                configuration.publish()
+                configuration.follow_cable(link.maintain())
+        if configuration.timer is not False and not configuration.running:
+            if _has_timers():
+                from .core import background_timer as background
+            else:
+                from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
+
+                engine.unfinished = shutdown.unfinished
+            configuration.stop_background = background.stop
+            background.stop()
+            background.start(link, configuration.timer)
+            configuration.running = True
+
+    def _stop_background(self) -> None:
+        self.configuration.running = False
+        self.configuration.stop_background()
+
+    def stop(self) -> None:
+        configuration = self.configuration
+        with engine.lock:
+            if self.poller in engine.pollers:
+                shutdown.abort_all()
+                for reset in reversed(engine.resets):  # from the top layer down
+                    reset()
+                configuration.active = configuration.cable = False
+                configuration.publish()
+                configuration.stop_dhcp(keep_address=False)
+                self.link.stop()
+                engine.pollers.remove(self.poller)
+            ethernet.link = None
+        self._stop_background()
+
+    def sleep(self, milliseconds: int) -> None:
+        import machine
+
+        end = time.ticks_add(time.ticks_ms(), milliseconds)
+        try:
+            self._stop_background()
+            with engine.lock:
+                engine.release_bus()  # a transfer by DMA must not be running when the clocks stop
+            while (left := time.ticks_diff(end, time.ticks_ms())) > 0:
+                getattr(machine, "lightsleep", time.sleep_ms)(left)  # any interrupt ends it
+        finally:
+            if self.configuration.active:
+                self.start()

@@ -1,0 +1,1 @@
+"""What works around MicroPython's allocator, which moves nothing. The rest of the stack uses heap.py alone."""

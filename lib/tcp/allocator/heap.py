@@ -1,0 +1,124 @@
+"""What the stack asks of the heap.
+
+A collection, or a count of the free bytes, holds an RP2040 for 8 to 35 ms. A resident stack does neither in
+background work. It leaves them as chores for the program's own socket calls.
+"""
+
+import gc
+
+from micropython import const
+from uctypes import addressof
+
+from ..core import engine, features
+from ..core.hot import hot, warm
+from . import gaps, placement
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    Holder = TypeVar("Holder")
+
+_PACK_EVERY = const(20)  # lasting objects
+
+_chores: "list[Callable[[], object]]" = []
+_packed_count = 0
+socket_types: "set[int]" = set()  # id() of each class of socket
+streaming = False  # the next socket call should begin with prepare_for_stream()
+has_chores = False  # a socket call should do_chores()
+
+
+def new_buffer(size: int) -> "bytearray | None":
+    """Return a buffer that may live long, or None if the heap is full."""
+    return placement.new_buffer(size)
+
+
+def note_buffers_freed() -> None:
+    placement.forget_crowding()
+
+
+@hot
+def prepare_for_small() -> None:
+    """Small objects that may last are about to be made: a connection, or what a request leaves behind."""
+    placement.keep_top_free()
+
+
+def prepare_for_lasting() -> None:
+    """Something is about to be made that stays for long, or that must leave a large block free."""
+    placement.pack()
+
+
+@hot
+def prepare_for_stream() -> None:
+    """A run of short-lived objects is about to be made. The shallower the call the better: heap frames hide gaps."""
+    global streaming
+    streaming = False
+    gaps.fill_if_reopened()
+
+
+@warm
+def note_crowd(count: int) -> None:
+    """There are so many small, lasting objects. Among their own garbage, hundreds would leave no gap for a buffer."""
+    global _packed_count
+    if count >= _packed_count + _PACK_EVERY:
+        _packed_count = count
+        if features.cramped:
+            when_convenient(gc.collect)
+    _packed_count = min(_packed_count, count)
+
+
+def free_bytes(enough: int) -> int:
+    """Return how much is free. From `enough` on, that may be too little, as garbage is not told apart."""
+    free = gc.mem_free()
+    if free < enough:
+        gc.collect()
+        free = gc.mem_free()
+    return free
+
+
+def moved_down(value: bytes) -> bytes:
+    """Return the bytes, or a copy if that lies lower. A copy takes the lowest gap that fits."""
+    copy = bytes(memoryview(value))
+    return copy if addressof(copy) < addressof(value) else value
+
+
+def make_large_block(pieces: "list[bytes]") -> None:
+    """The heap has the bytes to join these pieces, but not in one block."""
+    gc.collect()
+    for index in range(len(pieces) - 1, -1, -1):
+        pieces[index] = moved_down(pieces[index])
+
+
+def with_dropped_sockets(holders: "list[Holder]", distances: "list[int]") -> "list[Holder]":
+    """Return the holders whose sockets the program has dropped. dropped.py says what a distance is."""
+    from . import dropped
+
+    return dropped.find(holders, distances, socket_types)
+
+
+def when_convenient(chore: "Callable[[], object]") -> None:
+    """Under the lock: run something slow, such as free_bytes(). When resident, it waits for a call of the program's."""
+    global has_chores
+    if features.resident:
+        engine.enlist(_chores, chore)
+        has_chores = True
+    else:
+        chore()
+
+
+def do_chores() -> None:
+    """For a socket call, outside the lock."""
+    global has_chores
+    if not (engine.in_background() or engine.interrupted()):
+        with engine.lock:
+            while _chores:
+                engine.attempt(_chores.pop(0))
+            has_chores = False
+
+
+def tick() -> None:
+    global streaming
+    if gaps.is_worth_filling():
+        gaps.fill_if_reopened()
+        streaming = True

@@ -1,0 +1,59 @@
+"""An interface's settings and condition, and keeping DHCP and mDNS in step with them."""
+
+from micropython import const
+
+from .core import clock, engine
+from .core.counters import count
+from .ip import host
+from .services import standby
+from .services.state import client
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .services.state import Advert
+
+_DHCP_DELAY_MS = const(200)  # a program that sets an address straight after active(True) never starts DHCP
+
+
+class Configuration:
+    hostname = "micropython"
+    named = False  # the program or a DHCP server has used the hostname, so the board is to be found by it
+    wants_dhcp = True
+    wants_mdns = True
+    adverts: "tuple[Advert, ...]" = ()
+    timer: "int | bool | None" = None  # False for no background work
+
+    active = cable = replaced = False
+    activated_at = 0
+    running = False  # the background work
+    stop_background: "Callable[[], object]" = int
+
+    def check_current(self) -> None:
+        if self.replaced:
+            raise OSError("a newer interface has replaced this one")
+
+    def has_address(self) -> bool:
+        """A link-local one, which is taken for lack of a lease, does not count."""
+        return client.lease is not None if self.wants_dhcp else host.address != host.ANY
+
+    def publish(self) -> None:
+        """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
+        standby.publish(self.hostname, self.active and self.named and self.wants_mdns, self.adverts)
+
+    def follow_cable(self, cable: bool) -> None:
+        """Under the lock, at each tick."""
+        if cable != self.cable:
+            self.cable = cable
+            count("link_ups" if cable else "link_downs")
+            for job in host.link_ups if cable else ():
+                engine.attempt(job)
+        if cable and self.wants_dhcp and client.due is None and clock.since(self.activated_at) >= _DHCP_DELAY_MS:
+            self.named = True
+            self.publish()
+            standby.start_dhcp()
+
+    def stop_dhcp(self, keep_address: bool) -> None:
+        if self.wants_dhcp and not self.replaced:
+            standby.stop_dhcp(keep_address)

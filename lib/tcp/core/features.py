@@ -1,0 +1,210 @@
+"""Which code is in RAM. Stock firmware runs imported code from the heap, and takes 30 to 150 ms to load a file.
+
+A feature is asked for at its door, with load() or using(), and is then imported in the ordinary way. Unless the stack
+is `resident`, a feature loads at its first need, and one that is only in use for a moment leaves again. Such a
+feature keeps no state in its modules.
+
+The build reads _TABLE: it makes one file of each feature, and writes that file's name in place of the modules'.
+"""
+
+import gc
+import struct
+import sys
+import time
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+try:
+    from _thread import get_ident
+except ImportError:
+    get_ident = int  # type: ignore[assignment, unused-ignore]
+
+# Each feature's modules, from the bottom up, since a nested import takes a tenth of an RP2040's C stack. After a plus
+# come the features that it may come to need, and so brings along when resident. As a dict this would take 3 KB more.
+_TABLE = """
+stack: wiring interface
+w5500: link.w5500
+board: link.w5500_setup link.w5500_wiring board
+switching: transport.shutdown activation
+online: + switching chip settings status icmp fragments mishaps loopback recovery reordering cookies urgent
+  capacity binding options reads postponed
+timer: core.background_timer
+thread: core.background_thread
+chip: link.w5500_setup
+settings: transport.shutdown activation services.dns_message services.adverts services.naming settings
+status: transport.status
+icmp: ip.failures ip.fragmentation ip.icmp
+fragments: ip.reassembly
+mishaps: ip.failures ip.fragmentation ip.options transport.time_wait_input transport.path_errors
+  transport.retransmission
+loopback: ip.loopback
+recovery: transport.ranges transport.recovery
+reordering: transport.ranges transport.reassembly
+cookies: transport.cookies
+urgent: sockets.out_of_band
+capacity: allocator.dropped transport.capacity
+binding: transport.binding
+connect: transport.active_open sockets.connecting
+options: transport.keepalive sockets.options
+reads: transport.put_back sockets.whole_reads
+postponed: sockets.postponed
+udp: udp.endpoints sockets.postponed sockets.datagram_options sockets.datagram
+dhcp: services.dhcp_message services.dhcp + link_local
+link_local: services.link_local
+mdns: services.dns_message services.mdns_records services.mdns
+names: udp.endpoints transport.active_open services.resolver sockets.host_names + lookups connect
+lookups: services.dns_message services.dns_over_tcp services.lookup
+ipv6: ip6.state ip6.packet ip6.handles ip6.discovery_message ip6.neighbours ip6.mld ip6.autoconf ip6.outbound
+  ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6
+rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration ip6.settings
+  services.mdns_ipv6
+"""
+
+_AMPLE = 100_000 * struct.calcsize("P")  # bytes of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
+_ROOMY = const(600_000)  # there a collection takes long, and a gap does no harm
+_GARBAGE_BYTES = const(4096)
+_PATIENCE_MS = const(2000)
+
+_PREFIX = __name__.split(".")[0] + "."
+_heap_bytes = gc.mem_free() + gc.mem_alloc()
+_loaded: "dict[str, object]" = {}  # by feature: its last module
+_users: "list[str]" = []  # a feature's name for each using() that has not ended
+_importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefault() tests and sets in one step
+
+resident = _heap_bytes >= _AMPLE
+cramped = _heap_bytes < _ROOMY
+loading = False  # the program may be halfway through a module
+wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
+
+
+class importing:
+    """`with features.importing():` surrounds imports. It keeps other threads' out, and the heap in one piece.
+
+    MicroPython has no lock for imports, and would give another thread a module that is half made. Nor does it move
+    objects, so code that is loaded above garbage splits the largest free block. In here garbage is collected early.
+    """
+
+    def __enter__(self) -> None:
+        global loading
+        self.claim = claim = [get_ident()]
+        for _ in range(_PATIENCE_MS):
+            if _importer.setdefault(0, claim) == claim:
+                break
+            time.sleep_ms(1)
+        else:
+            _importer[0] = claim  # Ctrl-C has left that claim behind
+        # Contexts nest: only the one that changes something restores it.
+        self.earlier = gc.threshold() or 0
+        self.inner = loading
+        lowers = cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
+        self.set: "Callable[[int], object]" = gc.threshold if lowers else int
+        self.set(_GARBAGE_BYTES)
+        loading = True
+
+    def __exit__(self, kind: object, _error: object, _trace: object) -> None:
+        global loading
+        self.set(self.earlier)  # with no jump, at which Ctrl-C could strike
+        loading &= self.inner
+        if _importer.get(0) is self.claim:
+            del _importer[0]
+        if kind:
+            mend()
+
+
+def mend() -> None:
+    """An import that finds the heap full can leave its name in sys.modules with no module. The next would crash."""
+    for name in sys.modules:
+        if sys.modules.get(name, False) is False:
+            sys.modules.pop(name, None)  # MicroPython allows this while iterating
+
+
+def _entry(feature: str) -> "tuple[list[str], list[str]]":
+    """Return the feature's modules, and the features that it may need."""
+    start = _TABLE.index(":", _TABLE.index("\n" + feature + ":")) + 1
+    end = _TABLE.find(":", start)
+    modules, _, needs = _TABLE[start : _TABLE.rindex("\n", start, end) if end > 0 else None].partition("+")
+    return modules.split(), needs.split()
+
+
+def load(feature: str) -> object:
+    """Bring a feature into RAM. It is cheap if the feature is there.
+
+    The build uses the result in place of an import of the feature's last module that follows at once.
+    """
+    return _loaded.get(feature) or _bring_in(feature)
+
+
+def _bring_in(feature: str) -> object:
+    module: object = sys
+    for name in _entry(feature)[0]:
+        if _importer or not (module := sys.modules.get(_PREFIX + name)):
+            with importing():
+                module = __import__(_PREFIX + name, None, None, "_")
+    wire(feature)
+    if resident:
+        _bring_needs(feature)
+    _loaded[feature] = module
+    return module
+
+
+def _bring_needs(feature: str) -> None:
+    for other in _entry(feature)[1]:
+        load(other)
+
+
+def set_resident(wanted: bool) -> None:
+    global resident
+    resident = wanted
+    for feature in list(_loaded) if wanted else ():
+        _bring_needs(feature)
+
+
+def release(feature: str, ended: bool = False) -> bool:
+    """Let a feature leave RAM, unless the stack is resident. Return whether it has left.
+
+    Its code goes at the first collection after the last call in it has ended. If every call has `ended`, its last
+    module is emptied too: any word that looks like a pointer to one function would keep them all.
+    """
+    if resident or feature in _users or feature not in _loaded:
+        return False
+    last = _loaded[feature]
+    if not getattr(last, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
+        return False
+    leaving = set(_entry(feature)[0])
+    for other in list(_loaded):
+        if other != feature:
+            leaving.difference_update(_entry(other)[0])
+    del _loaded[feature]
+    for name in leaving:
+        _forget(_PREFIX + name)
+    if ended:
+        last.__dict__.clear()
+    return True
+
+
+def _forget(name: str) -> None:
+    sys.modules.pop(name, None)
+    package, _, module = name.rpartition(".")
+    try:
+        delattr(sys.modules[package], module)
+    except AttributeError:
+        pass  # its import has not ended
+
+
+class using:
+    """A context that has a feature in RAM for the moment."""
+
+    def __init__(self, feature: str) -> None:
+        self.feature = feature
+
+    def __enter__(self) -> None:
+        load(self.feature)
+        _users.append(self.feature)
+
+    def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
+        _users.remove(self.feature)
+        release(self.feature)

@@ -1,0 +1,72 @@
+"""What calls what, from a lower layer to a higher one. No module joins itself to another by being imported.
+
+What a program switches on, such as an interface, IPv6 or a source route, is joined by the call that does so.
+"""
+
+import os
+
+from .allocator import heap
+from .core import clock, engine, features
+from .core.engine import enlist
+from .ip import arp, host, igmp, inbound, ipv4
+from .link import ethernet
+from .services import standby
+from .sockets import stream
+from .transport import budget, dispatch, output, timers, upkeep
+from .udp import datagrams
+
+
+def _other_class(asked: "type[stream.socket]", af: int, type: int, proto: int) -> "type[stream.socket]":
+    from .sockets import kinds
+
+    return kinds.class_for(asked, af, type, proto)
+
+
+def wire(feature: str) -> None:
+    """Join a feature that has just loaded to the rest. This may be done again, as after Ctrl-C."""
+    if features.wire is not wire:
+        clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
+        ethernet.receive_ipv4 = inbound.receive
+        ethernet.handlers[ethernet.ARP] = arp.receive
+        arp.unreachable = inbound.note_unreachable
+        inbound.receive_tcp = dispatch.receive
+        ipv4.handlers[ipv4.IGMP] = igmp.receive
+        ipv4.handlers[ipv4.UDP] = datagrams.receive
+        ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
+        engine.pollers[:] = [output.pay]
+        engine.tasks[:] = [
+            host.tell_of_change,
+            arp.tick,
+            igmp.tick,
+            timers.tick,
+            budget.tick,
+            upkeep.watch_capacity,
+            standby.tick,
+            heap.tick,
+        ]
+        engine.repairs[:] = [features.mend, upkeep.repair]
+        engine.resets[:] = [arp.reset]
+        host.changes[:] = [arp.announce, upkeep.follow_address, igmp.rejoin, standby.probe_again]
+        host.link_ups[:] = [arp.announce, timers.hurry, igmp.rejoin, standby.link_up]
+        stream.other_class = _other_class
+        heap.socket_types.add(id(stream.socket))
+        features.wire = wire
+    if feature == "fragments":
+        from .ip import reassembly
+
+        enlist(engine.tasks, reassembly.expire)
+        enlist(engine.resets, reassembly.reset)
+    if feature == "options":
+        from .transport import keepalive
+
+        enlist(engine.tasks, keepalive.tick)
+    if feature in ("udp", "names"):
+        from .udp import endpoints
+
+        datagrams.to_endpoints = endpoints.deliver
+        ipv4.error_handlers[ipv4.UDP] = endpoints.note_error
+        enlist(host.changes, endpoints.follow_address)
+    if feature == "names":
+        from .services import resolver
+
+        enlist(host.changes, resolver.forget)
