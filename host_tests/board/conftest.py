@@ -34,7 +34,8 @@ chip; one that causes misuse on purpose, as a brown-out in mid-transfer does, se
     board = boot(profile="small", image="W5500_EVB_PICO", files={"lib/x.py": b"..."}, dnsmasq=["--host-record=..."])
     board.heap()                   # the bytes that are free, and the largest block
 
-The library is the `fast` build, unless TCP_PROFILE or make_board(profile=) says "small". Code for the board can name
+The library is the `fast` build, unless TCP_PROFILE or make_board(profile=) says "small". TCP_RESIDENT=1 makes
+`fast` resident, unless a test says resident=False. Code for the board can name
 a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the name that the build gave it.
 """
 
@@ -62,6 +63,7 @@ from tcpboard.emulator import EmulatedBoard
 from tcpboard.emulator.library import library_files
 
 PROFILE = "small" if support_library.PROFILE == "small" else "fast"
+RESIDENT = os.environ.get("TCP_RESIDENT", "") not in ("", "0")
 PATIENCE = 120  # seconds; only a failing test waits this long
 ETH_P_ALL = 3
 IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # and the variables that name them
@@ -70,6 +72,7 @@ IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # a
 class Board(EmulatedBoard):
     allow_misuse = allow_crash = False
     profile = _repl = None
+    resident = False
 
     @property
     def repl(self):
@@ -88,6 +91,8 @@ class Board(EmulatedBoard):
             from machine import SPI, Pin
             spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
             nic = tcp.W5500(spi, Pin(17), Pin(20), Pin(21) if {interrupt} else None, portable={portable})
+            if {self.resident}:
+                nic.config(resident=True)
             nic.active(True)
             if {static}:
                 nic.ifconfig(("{BOARD_ADDRESS}", "255.255.255.0", "{HOST_ADDRESS}", "{HOST_ADDRESS}"))
@@ -159,11 +164,14 @@ def firmware():
 def make_board(firmware, network):
     with contextlib.ExitStack() as cleanup:
 
-        def make(files=None, library=True, profile=PROFILE, image="RPI_PICO"):
+        def make(files=None, library=True, profile=PROFILE, image="RPI_PICO", resident=None):
+            resident = RESIDENT and profile == "fast" if resident is None else resident
             hook = {"boot.py": standard_modules.boot_program()} if image == "W5500_EVB_PICO" else {}  # as `flash` does
-            files = (library_files(profile=profile) | hook if library else {}) | (files or {})
+            files = (library_files(profile=profile, resident=resident or None) | hook if library else {}) | (
+                files or {}
+            )
             board = cleanup.enter_context(Board(image_path(image), network, files))
-            board.profile = profile if library else None
+            board.profile, board.resident = profile if library else None, resident
             cleanup.callback(check_conduct, board)
             cleanup.callback(board.release_port)
             return board
@@ -180,9 +188,11 @@ def check_conduct(board):
 
 @pytest.fixture
 def boot(make_board, network):
-    def boot(profile=PROFILE, image="RPI_PICO", files=None, dnsmasq=()):
+    def boot(profile=PROFILE, image="RPI_PICO", files=None, dnsmasq=(), resident=None):
         start_dnsmasq(network, f"--dhcp-host=*:*:*:*:*:*,{BOARD_ADDRESS}", *dnsmasq)
-        board = make_board({"main.py": bundle.main_program()} | (files or {}), profile=profile, image=image)
+        board = make_board(
+            {"main.py": bundle.main_program()} | (files or {}), profile=profile, image=image, resident=resident
+        )
         assert "Free heap" in board.status_page()
         return board
 

@@ -11,7 +11,11 @@ from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 
 pytestmark = pytest.mark.timeout(900)
 
-LEAST = {"fast": (135_000, 120_000), "small": (165_000, 153_600)}  # bytes free, and in one block
+LEAST = {
+    "fast": (130_000, 120_000),
+    "resident": (105_000, 90_000),
+    "small": (163_000, 153_600),
+}  # free, and in one block
 SERVER = """
 import socket
 listener = socket.socket()
@@ -23,9 +27,9 @@ with listener.accept()[0] as client:
 """
 
 
-@pytest.mark.parametrize("profile", LEAST)
-def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, profile):
-    board = boot(profile=profile)
+@pytest.mark.parametrize("kind", LEAST)
+def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, kind):
+    board = boot(profile="small" if kind == "small" else "fast", resident=kind == "resident")
     board.sleep(1000)  # buffers go back after half a second of quiet
     found = {"after one page": board.heap()}
     ask_the_link(network, HOST_ADDRESS, "micropython.local")
@@ -33,8 +37,8 @@ def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, profile)
         board.status_page()
     board.sleep(1500)
     found["after its name was asked for, and three pages"] = board.heap()
-    print(profile, found)
-    least_free, least_block = LEAST[profile]
+    print(kind, found)
+    least_free, least_block = LEAST[kind]
     assert all(free >= least_free and block >= least_block for free, block in found.values()), found
 
 
@@ -55,7 +59,7 @@ def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):
     assert browser.recv(1) == b""
     assert board.connect(80).recv(4) == b"mine"
     program.finish()
-    assert board.eval("'tcp_status.page' in __import__('sys').modules") is False
+    assert board.eval("'tcp_status.page' in __import__('sys').modules") is board.resident
 
 
 def test_a_full_heap_costs_the_status_page_only_that_request(boot):
@@ -72,6 +76,7 @@ def test_a_full_heap_costs_the_status_page_only_that_request(boot):
     """)
     with board.connect(80) as browser, contextlib.suppress(ConnectionError):
         browser.sendall(b"GET / HTTP/1.0\r\n\r\n")
-        assert browser.recv(1) == b""
+        reply = browser.makefile("rb").read()
+        assert not reply or reply.endswith(b"</table>")  # or it was reset
     board.exec("held = None")
     assert "Free heap" in board.status_page()

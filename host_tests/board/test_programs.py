@@ -143,14 +143,17 @@ def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, prof
 
 @pytest.mark.parametrize("profile, pixel_bytes, mode", [("fast", 1, "GS8"), ("small", 2, "RGB565")])
 def test_a_frame_buffer_of_320_by_240_fits_beside_the_status_page(boot, profile, pixel_bytes, mode):
-    board = boot(profile)
+    board = boot(profile, dnsmasq=["--dhcp-option=option:T1,12"])
     board.exec(f"""
         import framebuf
         screen = framebuf.FrameBuffer(bytearray(320 * 240 * {pixel_bytes}), 320, 240, framebuf.{mode})
         screen.fill(77)
     """)
     for _ in range(3):
-        assert "Free heap" in board.status_page()
+        assert 'id="counters"' in board.status_page()
+    leases = board.eval("tcp.counters()['dhcp_leases']")
+    board.sleep(15_000)
+    assert board.eval("tcp.counters()['dhcp_leases']") > leases
     assert board.eval("screen.pixel(319, 239)") == 77
     finish(board, "frame buffer")
 

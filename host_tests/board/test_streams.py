@@ -142,7 +142,7 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
                 micropython.heap_unlock()
 
         tcp.transport.opening.hashlib = Chosen
-        tcp.core.engine.tasks.remove(tcp.transport.budget._tick)  # which gives idle buffers back
+        tcp.core.engine.tasks.remove(tcp.transport.budget.tick)  # which gives idle buffers back
         print("listening")
         peer = listener.accept()[0]
         warm_up()

@@ -153,11 +153,11 @@ def test_a_feature_is_one_file_that_loads_and_leaves(package):
     assert made.translate().files.keys() == {"__init__.py", "kept.py", "_service.py"}
 
 
-def test_a_feature_that_is_linked_in_is_not_asked_for(package):
-    files = with_features(FEATURES, USING_FEATURES | {"__init__.py": "from .main import run as run"})
-    made = package(files | {"main.py": USING_FEATURES["__init__.py"]}, joined={"_stack": ["main"]}, always=["service"])
-    assert "load('service')" in made.translate("small").readable["_stack.py"]
-    assert "load('service')" not in made.translate("fast").readable["_stack.py"]
+def test_fast_links_a_feature_that_must_never_load(package):
+    files = with_features(FEATURES, USING_FEATURES) | {"main.py": "print('main')"}
+    made = package(files, joined={"_control": ["main"]}, always=["service"])
+    assert "_service.py" in made.translate("small").files
+    assert "_service.py" not in made.translate("fast").files
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import time
 from micropython import const
 
 from .configuration import Configuration
-from .core import clock, engine, features
+from .core import engine, features
 from .ip import host
 from .link import ethernet
 from .transport import budget, shutdown
@@ -67,7 +67,7 @@ class Activation:
                 ethernet.link = link
                 engine.release_bus = link.release
                 link.start()
-                configuration.activated_at = clock.now
+                configuration.put_off_dhcp(False)
                 if self.poller not in engine.pollers:
                     engine.pollers.insert(0, self.poller)
                 configuration.active = True

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .services.state import Advert
 
 _DHCP_DELAY_MS = const(200)  # a program that sets an address straight after active(True) never starts DHCP
+_LOADING_MS = const(2000)  # however long the code for that takes to load
 
 
 class Configuration:
@@ -26,7 +27,7 @@ class Configuration:
     timer: "int | bool | None" = None  # False for no background work
 
     active = cable = replaced = False
-    activated_at = 0
+    dhcp_at = 0  # clock.now, before which DHCP does not start
     running = False  # the background work
     stop_background: "Callable[[], object]" = int
 
@@ -37,6 +38,9 @@ class Configuration:
     def has_address(self) -> bool:
         """A link-local one, which is taken for lack of a lease, does not count."""
         return client.lease is not None if self.wants_dhcp else host.address != host.ANY
+
+    def put_off_dhcp(self, for_an_address: bool) -> None:
+        self.dhcp_at = clock.after(_LOADING_MS if for_an_address else _DHCP_DELAY_MS)
 
     def publish(self) -> None:
         """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
@@ -49,7 +53,7 @@ class Configuration:
             count("link_ups" if cable else "link_downs")
             for job in host.link_ups if cable else ():
                 engine.attempt(job)
-        if cable and self.wants_dhcp and client.due is None and clock.since(self.activated_at) >= _DHCP_DELAY_MS:
+        if cable and self.wants_dhcp and client.due is None and not 0 < clock.until(self.dhcp_at) <= _LOADING_MS:
             self.named = True
             self.publish()
             standby.start_dhcp()

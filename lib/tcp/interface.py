@@ -105,6 +105,7 @@ class Interface:
         if settings is None:
             return tuple(map(host.show, (host.address, host.mask, host.gateway, (host.dns or (host.ANY,))[0])))
         if settings != "dhcp":
+            self._configuration.put_off_dhcp(True)
             self._settings().ifconfig(settings)
             return None
         self.ipconfig(dhcp4=True)
@@ -116,6 +117,8 @@ class Interface:
     def ipconfig(self, *name: str, **values: object) -> "Any":
         if name == ("addr6",) and not (values or host.ipv6):  # the status page asks, and should load nothing
             return []
+        if "addr4" in values:
+            self._configuration.put_off_dhcp(True)
         return self._settings(name).ipconfig(name, values)
 
     def config(self, *name: str, **values: object) -> "Any":

@@ -92,6 +92,7 @@ class Settings:
                 host.configure(host.ANY, host.ANY, host.ANY)
                 if wanted:
                     host.dns = ()
+                    configuration.dhcp_at = clock.now
                     engine.wake_in(0)
                 configuration.wants_dhcp = wanted
             if configuration.active:

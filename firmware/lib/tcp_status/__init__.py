@@ -52,20 +52,17 @@ class Server:
         ready: "list[list[Any]]" = []
         try:
             ready = self.call("request", self)
-            for client in ready:
-                try:
-                    self.call("page", self, self.call("facts"), client[0], client[1])
-                except OSError:
-                    pass  # the client has gone
+            while ready:
+                self.call("page", self, self.call("facts"), ready[0][0], ready[0][1])
+                ready.pop(0)[0].close()
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
+            for client in ready:
+                client[0].abort()  # part of a page must not pass for the whole
             self.drop(0)
             try:
                 self.listener.accept()[0].close()
             except (OSError, MemoryError):
                 pass
-        finally:
-            for client in ready:
-                client[0].close()
 
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
@@ -89,7 +86,9 @@ def serve(nic: "Interface", port: int = 80) -> Server:
     if nic.config("resident"):
         from . import facts, page, request  # noqa: F401
 
-        nic.config("hostname")  # the page shows it, and the first use of it switches mDNS on
+        facts.run()  # which loads what it needs
+        if nic.ifconfig()[0] != "0.0.0.0":  # or else DHCP will do this
+            nic.config("hostname")  # the page shows it, and its first use switches mDNS on
         gc.collect()
         server.free_heap = gc.mem_free()
     return server

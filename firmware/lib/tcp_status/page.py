@@ -92,5 +92,8 @@ def response(server: "Server", facts: "Facts", request_line: bytes) -> "Iterator
 
 def run(server: "Server", facts: "Facts", peer: "socket", request: bytes) -> None:
     peer.settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
-    for part in response(server, facts, request.split(b"\n")[0]):
-        peer.sendall(part)
+    try:
+        for part in response(server, facts, request.split(b"\n")[0]):
+            peer.sendall(part)
+    except OSError:
+        peer.abort()

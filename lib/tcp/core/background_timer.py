@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _PERIOD_MS = const(20)
 _BUDGET_US = const(7000)  # of each period, for frames: the program keeps more than half of the core under a flood
 _SHARE_US = const(7600)  # of each period, for frames and the sockets' callbacks together
-_MOST_SAVED_US = const(100_000)  # of that share
+_MOST_SAVED_US = const(300_000)  # of that share
 _MOST_OWED_US = const(2_000_000)  # after a callback that slept, or waited for a peer
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _OVERDUE_MS = const(100)
@@ -117,6 +117,7 @@ def _tick() -> None:
     _ticks -= 1
     if _ticks <= 0:
         _delay_rescue()
+        engine.background_thread = 0
     while _skipped:
         count("background_skipped")
         _skipped -= 1
@@ -165,13 +166,12 @@ def _drain() -> None:
 def _run_callbacks() -> None:
     global _shared_credit
     began = time.ticks_us()
-    engine.background_thread, engine.deep = engine.this_thread(), _put_off > 0
-    try:
-        if engine.after_background:
-            engine.after_background()
-    finally:
-        engine.background_thread = 0
-        _shared_credit -= min(time.ticks_diff(time.ticks_us(), began), _MOST_OWED_US)
+    engine.deep = _put_off > 0
+    engine.background_thread = engine.this_thread()  # if an exception comes, until the rescue is next put off
+    if engine.after_background:
+        engine.after_background()
+    engine.background_thread = 0
+    _shared_credit -= min(time.ticks_diff(time.ticks_us(), began), _MOST_OWED_US)
 
 
 def pass_on_ctrl_c() -> None:

@@ -26,12 +26,11 @@ except ImportError:
 # Each feature's modules, from the bottom up, since a nested import takes a tenth of an RP2040's C stack. After a plus
 # come the features that it may come to need, and so brings along when resident. As a dict this would take 3 KB more.
 _TABLE = """
-stack: wiring interface
+stack: sockets.stream wiring interface
 w5500: link.w5500
 board: link.w5500_setup link.w5500_wiring board
 switching: transport.shutdown activation
-online: + switching chip settings status icmp fragments mishaps loopback recovery reordering cookies urgent
-  capacity binding options reads postponed
+online: + chip icmp fragments mishaps loopback recovery reordering cookies urgent capacity binding reads postponed
 timer: core.background_timer
 thread: core.background_thread
 chip: link.w5500_setup
@@ -59,7 +58,7 @@ mdns: services.dns_message services.mdns_records services.mdns
 names: udp.endpoints transport.active_open services.resolver sockets.host_names + lookups connect
 lookups: services.dns_message services.dns_over_tcp services.lookup
 ipv6: ip6.state ip6.packet ip6.handles ip6.discovery_message ip6.neighbours ip6.mld ip6.autoconf ip6.outbound
-  ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6
+  ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6 settings
 rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration ip6.settings
   services.mdns_ipv6
 """
@@ -169,7 +168,11 @@ def release(feature: str, ended: bool = False) -> bool:
     Its code goes at the first collection after the last call in it has ended. If every call has `ended`, its last
     module is emptied too: any word that looks like a pointer to one function would keep them all.
     """
-    if resident or feature in _users or feature not in _loaded:
+    return not resident and _unload(feature, ended)
+
+
+def _unload(feature: str, ended: bool) -> bool:
+    if feature in _users or feature not in _loaded:
         return False
     last = _loaded[feature]
     if not getattr(last, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
@@ -200,6 +203,7 @@ class using:
 
     def __init__(self, feature: str) -> None:
         self.feature = feature
+        self.stays = resident  # the board file makes the choice, and its code need not stay for that
 
     def __enter__(self) -> None:
         load(self.feature)
@@ -207,4 +211,5 @@ class using:
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         _users.remove(self.feature)
-        release(self.feature)
+        if not self.stays:
+            _unload(self.feature, False)

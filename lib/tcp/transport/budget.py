@@ -176,11 +176,14 @@ def has_rivals(tcb: "Tcb") -> bool:
 
 
 @hot
+def is_half_shut(tcb: "Tcb") -> bool:
+    return tcb.rcv_wnd * 2 < state.burst
+
+
+@hot
 def may_widen(connection: "Connection") -> bool:
-    """After a read, say whether the window could grow by enough to be worth a segment of its own."""
+    """After a read, say whether a window that is half shut could grow by enough to be worth a segment of its own."""
     tcb = connection.tcb
-    if tcb.rcv_wnd * 2 >= state.burst:
-        return False
     return possible_window(connection) > (tcb.rcv_wnd if tcb.rcv_wnd < tcb.mss else tcb.rcv_wnd * 2)
 
 
@@ -261,7 +264,7 @@ def _follow_heap() -> None:
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()
     _enforce(chunks)
-    state.look_at = clock.seconds + (_SECONDS_OF_PLENTY if affordable >= state.configured else 1)
+    state.look_at = clock.seconds + (_SECONDS_OF_PLENTY if 2 * affordable > state.configured else 1)
 
 
 configure(48)

@@ -85,10 +85,9 @@ def output(connection: Connection) -> None:
 def output_quietly(connection: Connection) -> None:
     """For a write that has moved bytes: a full heap or C stack must not keep it from saying how many."""
     try:
-        try:
-            output(connection)
-        except MemoryError:
-            engine.absorb_full_heap()
+        output(connection)
+    except MemoryError:
+        engine.absorb_full_heap()
     except RuntimeError:  # as for a callback's print() on top of a deep program
         engine.absorb_full_stack()
 

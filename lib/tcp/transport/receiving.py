@@ -21,12 +21,11 @@ if TYPE_CHECKING:
 def store(connection: Connection, start: int, at: int, length: int) -> int:
     """Keep the data at incoming[at], which belongs `start` past RCV.NXT. Return how much the heap had room for."""
     tcb = connection.tcb
-    ring = connection.received
-    if not ring:
-        ring = connection.received = rings.obtain(tcb.rcv_claim == 0)
-        if not ring:
+    if not connection.received:
+        connection.received = rings.obtain(tcb.rcv_claim == 0)
+        if not connection.received:
             return 0
-    return rings.store(ring, tcb.rcv_head + tcb.rcv_queued + start, incoming, at, length)
+    return rings.store(connection.received, tcb.rcv_head + tcb.rcv_queued + start, incoming, at, length)
 
 
 @hot
@@ -102,38 +101,38 @@ def peek(connection: Connection, target: "Buffer", at: int, length: int) -> int:
 
 @hot
 def consume(connection: Connection, length: int) -> None:
-    """The program has read bytes that peek() gave. A full heap or C stack must not keep it from getting them."""
+    """The program has read bytes that peek() gave."""
     tcb = connection.tcb
     if tcb.put_back and connection.put_back:
         connection.put_back.consume(connection, length)
         return
+    ring = connection.received
     head = tcb.rcv_head
     tcb.rcv_queued -= length
     tcb.rcv_head = head + length
-    try:
-        try:
-            _reuse_room(connection, head, length)
-        except MemoryError:
-            engine.absorb_full_heap()
-    except RuntimeError:
-        engine.absorb_full_stack()
-
-
-@hot
-def _reuse_room(connection: Connection, head: int, length: int) -> None:
-    tcb = connection.tcb
-    ring = connection.received
     rings.release(ring, head, length)
     if not (tcb.rcv_queued or tcb.reordered):
         connection.received = None
         tcb.rcv_head = 0
         rings.recycle(ring, head + length, tcb.rcv_claim == 0)
     budget.note_read(tcb)
-    if has_ended(connection):
-        budget.withdraw(connection)
-    elif budget.may_widen(connection):
-        tcb.ack_now = True
-        output(connection)
+    if has_ended(connection) or budget.is_half_shut(tcb):
+        _follow_read(connection)
+
+
+@hot
+def _follow_read(connection: Connection) -> None:
+    """A full heap or C stack must not keep the program from getting the bytes that it has read."""
+    try:
+        if has_ended(connection):
+            budget.withdraw(connection)
+        elif budget.may_widen(connection):
+            connection.tcb.ack_now = True
+            output(connection)
+    except MemoryError:
+        engine.absorb_full_heap()
+    except RuntimeError:
+        engine.absorb_full_stack()
 
 
 @hot

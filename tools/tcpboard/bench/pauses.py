@@ -13,6 +13,7 @@ from .servers import DOMAIN
 from .targets import Bench
 
 RENEWAL_SECONDS = 15
+_RENEWAL_ROUNDS = 9  # lwIP renews at most once a minute
 _SETTLING_MS = 5000  # for the announcements that follow a lease
 _EVENT_MS = 3000
 _REPLUG_MS = 7000  # the lease and the name are both claimed anew
@@ -52,7 +53,8 @@ class Pauses:
             with self._watched(_EVENT_MS):
                 asker.sendto(question, address)
             asker.settimeout(1)
-            asker.recv(1500)
+            if address != _MDNS or self.bench.answers_mdns:
+                asker.recv(1500)
         return self.longest_ms
 
     def ping(self) -> float:
@@ -87,12 +89,13 @@ class Pauses:
         return self.longest_ms
 
     def renewal(self) -> float:
-        leases = self.servers.leases()
-        with self._watched(1000 * RENEWAL_SECONDS):
-            pass
-        if self.servers.leases() == leases:
-            raise ToolError("The board did not renew its lease.")
-        return self.longest_ms
+        for _ in range(_RENEWAL_ROUNDS):
+            leases = self.servers.leases()
+            with self._watched(1000 * RENEWAL_SECONDS):
+                pass
+            if self.servers.leases() > leases:
+                return self.longest_ms
+        raise ToolError("The board did not renew its lease.")
 
     def cable(self) -> float:
         self.board.control("unplug")

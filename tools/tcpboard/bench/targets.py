@@ -51,6 +51,7 @@ class Bench:
     bring_up: str
     emulator: EmulatedBoard | None = None
     servers: Servers | None = None
+    answers_mdns: bool = True  # lwIP's firmware does not, on this chip
 
 
 def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
@@ -119,7 +120,7 @@ class Emulated:
                     yield Bench(port, BOARD_IPV6, open_socket, bring_up + _USE_IPV6, board)
                 elif conditions.renewal_seconds:
                     with serving(network, conditions.renewal_seconds) as servers:
-                        yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board, servers)
+                        yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board, servers, self.stack != LWIP)
                 else:
                     yield Bench(port, BOARD_ADDRESS, network.socket, bring_up, board)
             if self.stack != LWIP and (misuse := board.counts()["misuse"]):

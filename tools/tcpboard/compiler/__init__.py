@@ -13,7 +13,7 @@ from .kinds import Kinds
 from .link import Linker
 from .merge import Merger
 from .names import Names, bind_builtins, intern_words, put_common_names_first
-from .plan import LIBRARY, STACK, Plan, Units
+from .plan import CONTROL, LIBRARY, STACK, Plan, Units
 from .program import ITSELF, ROOT, Program
 
 PROFILES = ("fast", "small")
@@ -115,8 +115,8 @@ def translate(
     names.apply()
     for body in files.values():
         put_common_names_first(body)
-    if STACK in files:
-        intern_words(files[STACK])
+    for unit in files.keys() & {STACK, CONTROL}:
+        intern_words(files[unit])
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,

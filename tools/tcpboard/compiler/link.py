@@ -125,7 +125,7 @@ class _File:
         return linked
 
     def with_fewer_loads(self, block: list[ast.stmt]) -> list[ast.stmt]:
-        """features.load() returns the last file, so no import of it need follow. Nor need it load what is linked in."""
+        """features.load() returns the last file, so no import of it need follow."""
         result: list[ast.stmt] = []
         for statement in block:
             loaded = self.units.features.get(result and features.asked_for(result[-1]) or "")
@@ -134,7 +134,7 @@ class _File:
                 result[-1] = assign(self.linker.handle(loaded[-1]), result[-1].value)  # type: ignore[attr-defined]
             elif feature is not None and feature not in self.units.features:
                 refuse(statement, f"there is no feature {feature!r}")
-            elif feature not in self.units.linked:
+            else:
                 result.append(statement)
         return result
 

@@ -134,6 +134,9 @@ class _Lowering(Expressions):
             case ast.Try(body, handlers, orelse, finalbody):
                 body = self.block(body)
                 caught = [self._handler(each) for each in handlers]
+                for each in caught[:-1] if self.stock else ():
+                    # Stock viper gives the next handler's exception the type of the last `or` that it has compiled.
+                    each.body.append(ast.Expr(expression("Exception or Exception")))
                 return [ast.Try(body, caught, self.block(orelse), self.block(finalbody))]
             case ast.Raise(ast.expr() as error, None):  # viper has no bare `raise`
                 return [ast.Raise(self.object(error), None)]

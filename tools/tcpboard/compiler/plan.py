@@ -8,7 +8,8 @@ from . import features
 from .program import ROOT, Program
 from .syntax import Refusal, is_viper, walk
 
-STACK = "_stack"  # the unit that stays loaded
+# The two units that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
+STACK, CONTROL = "_stack", "_control"
 _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
 
 
@@ -16,7 +17,7 @@ _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in 
 class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
-    always: Sequence[str] = ()  # features that `fast` links into STACK, so that they never load
+    always: Sequence[str] = ()  # features that `fast` links into CONTROL, so that they never load
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
     data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
 
@@ -26,7 +27,7 @@ class Plan:
     def with_features_linked(self, program: Program) -> "Plan":
         table = features.read(program)
         modules = [name for feature in self.always for name in table[feature]]
-        return replace(self, joined={**self.joined, STACK: [*self.joined[STACK], *modules]}) if modules else self
+        return replace(self, joined={**self.joined, CONTROL: [*self.joined[CONTROL], *modules]}) if modules else self
 
     def with_all_viper_early(self, program: Program) -> "Plan":
         """Return a plan in which each module with hand-written viper loads as the interface starts."""
@@ -45,11 +46,13 @@ LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
     joined={
         ROOT: [ROOT],
-        STACK: ["interface", "socket"],
+        STACK: ["sockets.stream", "transport.dispatch", "transport.timers", "ip.inbound"],
+        CONTROL: ["interface", "socket"],
+        "ip.loopback": ["ip.loopback"],
         "ip6.text": ["ip6.text"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
-    always=("icmp", "mishaps", "recovery", "reordering", "binding", "reads"),
+    always=("icmp", "mishaps", "recovery", "reordering"),
     early=("link.*", "core.background_*"),
     data_path=("transport.rings",),
 )
@@ -75,12 +78,11 @@ class Units:
         table = features.read(program)
         for feature, modules in table.items():
             self._join(feature, modules, [name for other in table if other != feature for name in table[other]])
-        # By feature: the units that it loads. STACK is there before any door, but for its own.
-        self.features = {
-            feature: [unit for unit in self._units_of(modules) if unit != STACK or "_" + feature == STACK]
-            for feature, modules in table.items()
-        }
-        self.linked = {feature for feature, modules in table.items() if modules and not self.features[feature]}
+        for feature, modules in table.items():
+            for name in modules:
+                if (unit := self.of.get(name, name)) not in (name, ROOT, STACK, CONTROL, "_" + feature):
+                    raise Refusal(f"The feature {feature} would load all of {unit} for {name}.", f"Mend {__file__}.")
+        self.features = {feature: self._units_of(modules) for feature, modules in table.items()}
         self.members: dict[str, list[str]] = {}
         for name in [*self.of, *(name for name in program.modules if name not in self.of)]:
             self.members.setdefault(self.of.setdefault(name, name), []).append(name)

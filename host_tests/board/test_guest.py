@@ -1,0 +1,167 @@
+"""Background work leaves the program its callbacks, its share of the core, and its console."""
+
+import contextlib
+import socket
+import threading
+
+import pytest
+from scapy.layers.inet import ICMP
+
+from support.network import BOARD_ADDRESS
+
+pytestmark = pytest.mark.timeout(900)
+
+SPIN = """
+import time
+def spin(milliseconds):
+    rounds, began = 0, time.ticks_ms()
+    while time.ticks_diff(time.ticks_ms(), began) < milliseconds:
+        rounds += 1
+    return rounds
+"""
+FREE_ENTRIES = """
+import micropython
+def free_entries():
+    taken = 0
+    try:
+        while True:
+            micropython.schedule(id, 0)
+            taken += 1
+    except RuntimeError:
+        return taken
+"""
+
+
+@contextlib.contextmanager
+def repeating(job):
+    done = threading.Event()
+
+    def repeat():
+        while not done.is_set():
+            with contextlib.suppress(OSError):
+                job()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def ping(board, seconds):
+    with board.network.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP) as asker:
+        asker.settimeout(seconds)
+        asker.sendto(bytes(ICMP()), (BOARD_ADDRESS, 0))
+        return asker.recv(99)
+
+
+def test_a_programs_timer_fires_after_a_long_call(board):
+    board.exec("""
+        import machine, time
+        fired = []
+        timer = machine.Timer(period=250, mode=machine.Timer.ONE_SHOT, callback=fired.append)
+        max(range(250_000))
+        time.sleep_ms(300)
+    """)
+    assert board.eval("len(fired)") == 1
+
+
+@pytest.mark.parametrize("work", ["max(range(250_000))", "[tcp.core.engine.pause(20) for _ in range(40)]"])
+def test_the_stack_takes_at_most_two_entries_of_the_schedulers_queue(board, work):
+    """The work is done in a callback, during which no other runs."""
+    ping(board, 60)
+    board.exec(f"{FREE_ENTRIES}\ndef crowded(_):\n    global free\n    {work}\n    free = free_entries()")
+    with repeating(lambda: ping(board, 0.02)):
+        board.exec("micropython.schedule(crowded, 0)\nfor _ in range(9): pass")
+    assert board.eval("free") >= 8 - 2
+
+
+@pytest.mark.parametrize("interrupt", [True, False])
+def test_the_stack_goes_on_after_its_tick_was_dropped(bare_board, interrupt):
+    board = bare_board.bring_up(interrupt=interrupt)
+    board.exec(f"{FREE_ENTRIES}\ndef crowd(_):\n    free_entries()\n    max(range(100_000))")
+    with repeating(lambda: ping(board, 0.02)):  # so that the pin's callback is dropped too
+        board.exec("micropython.schedule(crowd, 0)\nfor _ in range(9): pass")
+    board.sleep(3000)
+    assert ping(board, 60)
+
+
+def test_a_client_that_reloads_the_page_leaves_the_program_over_half(boot):
+    board = boot()
+    board.exec(SPIN)
+    alone = board.eval("spin(2000)") / 2000
+    pages = []
+
+    def reload():
+        with board.connect(80) as server:
+            server.sendall(b"GET / HTTP/1.0\r\n\r\n")
+            pages.append(server.makefile("rb").read())
+
+    with repeating(reload):
+        share = board.eval("spin(6000)") / 6000 / alone
+    print(f"share {share:.2f}, {len(pages)} pages")
+    assert len(pages) >= 3 and all(page.endswith(b"</table>") for page in pages)
+    assert share > 0.5
+
+
+def test_a_deep_program_sees_nothing_of_background_work(boot):
+    """At each depth but the last two, where MicroPython has no room to begin any callback."""
+    board = boot()
+    board.exec(
+        SPIN
+        + """
+def floor(depth=0):
+    try:
+        return floor(depth + 1)
+    except RuntimeError:
+        return depth
+def dive(left):
+    if left:
+        return dive(left - 1)
+    began = time.ticks_ms()
+    while time.ticks_diff(time.ticks_ms(), began) < 2500:
+        pass
+def nest(levels):
+    return levels and nest(levels - 1)
+def deep_in_its_calls(sock):
+    nest(6)
+    sock.recv(99)
+listener = tcp.socket.socket(2, 2)
+listener.bind(("", 7))
+listener.setsockopt(1, 20, deep_in_its_calls)
+"""
+    )
+
+    def knock():
+        with board.network.socket(socket.AF_INET, socket.SOCK_DGRAM) as knocker:
+            knocker.sendto(b"x", (BOARD_ADDRESS, 7))
+        ping(board, 0.2)
+
+    with repeating(knock):
+        printed = board.exec("bottom = floor()\nfor depth in range(bottom - 12, bottom - 1): dive(depth)")
+    assert printed == ""
+    counters = board.eval("tcp.counters()")
+    assert counters.get("out_of_stack") or counters.get("background_skipped")
+    assert "Free heap" in board.status_page()
+
+
+def test_resident_background_work_needs_no_file_and_no_collector(boot):
+    board = boot(profile="fast", resident=True, dnsmasq=["--dhcp-option=option:T1,12"])
+    board.exec("""
+        import os, tcp_status
+        tcp.socket.getaddrinfo("host.test", 80)
+        os.rename("/lib", "/gone")
+        tcp_status.gc = tcp_status.page.gc = None
+    """)
+    before = board.eval("tcp.counters()")
+    board.allow_misuse = True
+    for word in "unplug", "plug", "brownout":
+        board.control(word)
+        board.sleep(4000)
+    assert ping(board, 60) and "Free heap" in board.status_page()
+    board.sleep(13_000)
+    after = board.eval("tcp.counters()")
+    assert after["dhcp_leases"] > before["dhcp_leases"] and after["chip_reopened"]
+    assert "internal_error" not in after
