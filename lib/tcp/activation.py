@@ -8,8 +8,9 @@ from micropython import const
 
 from .configuration import Configuration
 from .core import engine, features
-from .ip import host
+from .ip import arp, host
 from .link import ethernet
+from .services.state import client, drop_lease
 from .transport import budget, shutdown
 
 TYPE_CHECKING = const(False)
@@ -23,6 +24,21 @@ def _has_timers() -> bool:
     import machine
 
     return hasattr(machine, "Timer")
+
+
+def check_current(configuration: Configuration) -> None:
+    if configuration.replaced:
+        raise OSError("a newer interface has replaced this one")
+
+
+def stop_dhcp(configuration: Configuration, keep_address: bool) -> None:
+    """A program can make the address a fixed one without losing its connections."""
+    if configuration.wants_dhcp and not configuration.replaced:
+        if not keep_address:
+            drop_lease()
+        client.due = client.lease = client.offer = arp.observer = None
+        client.xid = b""
+        client.inbox.clear()
 
 
 def prepare(configuration: Configuration) -> None:
@@ -60,7 +76,7 @@ class Activation:
 
     def start(self) -> None:
         link, configuration = self.link, self.configuration
-        configuration.check_current()
+        check_current(configuration)
         prepare(configuration)
         with engine.lock:
             if not configuration.active:
@@ -98,7 +114,7 @@ class Activation:
                     reset()
                 configuration.active = configuration.cable = False
                 configuration.publish()
-                configuration.stop_dhcp(keep_address=False)
+                stop_dhcp(configuration, keep_address=False)
                 self.link.stop()
                 engine.pollers.remove(self.poller)
             ethernet.link = None

@@ -31,10 +31,6 @@ class Configuration:
     running = False  # the background work
     stop_background: "Callable[[], object]" = int
 
-    def check_current(self) -> None:
-        if self.replaced:
-            raise OSError("a newer interface has replaced this one")
-
     def has_address(self) -> bool:
         """A link-local one, which is taken for lack of a lease, does not count."""
         return client.lease is not None if self.wants_dhcp else host.address != host.ANY
@@ -57,7 +53,3 @@ class Configuration:
             self.named = True
             self.publish()
             standby.start_dhcp()
-
-    def stop_dhcp(self, keep_address: bool) -> None:
-        if self.wants_dhcp and not self.replaced:
-            standby.stop_dhcp(keep_address)

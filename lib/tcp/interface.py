@@ -3,8 +3,6 @@
 The stack has one interface at a time. Making another, as a script that is run again does, ends the first.
 """
 
-import errno
-
 from micropython import const
 
 from . import wiring
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
     from .link.device import Hold, Link
     from .settings import Settings
 
-_LEASE_WAIT_MS = const(10_000)
 _SETTINGS_SECONDS = const(2)  # for which their code is kept, after a call that a program may repeat
 
 NO_LINK = const(0)
@@ -104,15 +101,9 @@ class Interface:
     def ifconfig(self, settings: "Sequence[str] | None" = None) -> "Any":
         if settings is None:
             return tuple(map(host.show, (host.address, host.mask, host.gateway, (host.dns or (host.ANY,))[0])))
-        if settings != "dhcp":
-            self._configuration.put_off_dhcp(True)
-            self._settings().ifconfig(settings)
-            return None
-        self.ipconfig(dhcp4=True)
-        for _ in engine.attempts(_LEASE_WAIT_MS):
-            if self.isconnected():
-                return None
-        raise OSError(errno.ETIMEDOUT, "no DHCP lease" if self._configuration.cable else "no link")
+        self._configuration.put_off_dhcp(settings != "dhcp")
+        self._settings().ifconfig(settings)
+        return None
 
     def ipconfig(self, *name: str, **values: object) -> "Any":
         if name == ("addr6",) and not (values or host.ipv6):  # the status page asks, and should load nothing

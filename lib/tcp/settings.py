@@ -5,7 +5,7 @@ import errno
 
 from micropython import const
 
-from .activation import prepare
+from .activation import check_current, prepare, stop_dhcp
 from .configuration import Configuration
 from .core import clock, engine, features
 from .ip import arp, host
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .core.pointers import Buffer
 
 _LARGEST_BUDGET = const(1 << 20)
+_LEASE_WAIT_MS = const(10_000)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
 
 
@@ -88,7 +89,7 @@ class Settings:
         configuration = self.configuration
         with engine.lock:
             if wanted != configuration.wants_dhcp:
-                configuration.stop_dhcp(keep_address=True)
+                stop_dhcp(configuration, keep_address=True)
                 host.configure(host.ANY, host.ANY, host.ANY)
                 if wanted:
                     host.dns = ()
@@ -102,13 +103,22 @@ class Settings:
         host_bits = _host_bits(mask)
         if host_bits & (host_bits + 1) or address[0] >= host.MULTICAST_NET or address[0] == host.LOOPBACK_NET:
             raise ValueError("not a host's address and a subnet mask")
-        self.configuration.check_current()
+        check_current(self.configuration)
         with engine.lock:
-            self.configuration.stop_dhcp(keep_address=True)
+            stop_dhcp(self.configuration, keep_address=True)
             self.configuration.wants_dhcp = False
             host.configure(address, mask, gateway)
 
+    def _wait_for_lease(self) -> None:
+        self._use_dhcp(True)
+        for _ in engine.attempts(_LEASE_WAIT_MS):
+            if self.configuration.cable and self.configuration.has_address():
+                return
+        raise OSError(errno.ETIMEDOUT, "no DHCP lease" if self.configuration.cable else "no link")
+
     def ifconfig(self, settings: "Sequence[str]") -> None:
+        if settings == "dhcp":
+            return self._wait_for_lease()
         addresses = [isinstance(text, str) and host.parse(text) or b"" for text in settings]
         if len(addresses) != 4 or not all(addresses):
             raise ValueError("expected (address, mask, gateway, dns), each like '192.0.2.1'")
@@ -177,7 +187,7 @@ class Settings:
             ethernet.forget_address()
             if self.configuration.active and ethernet.link:
                 ethernet.link.start()
-                self.configuration.stop_dhcp(keep_address=False)  # the lease was the old address's
+                stop_dhcp(self.configuration, keep_address=False)  # the lease was the old address's
                 arp.announce()
 
     def advertise(self, service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None") -> None:

@@ -22,35 +22,41 @@ def _other_class(asked: "type[stream.socket]", af: int, type: int, proto: int) -
     return kinds.class_for(asked, af, type, proto)
 
 
+def _wire_stack() -> None:
+    clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
+    ethernet.receive_ipv4 = inbound.receive
+    ethernet.handlers[ethernet.ARP] = arp.receive
+    arp.unreachable = inbound.note_unreachable
+    inbound.receive_tcp = dispatch.receive
+    ipv4.handlers[ipv4.IGMP] = igmp.receive
+    ipv4.handlers[ipv4.UDP] = datagrams.receive
+    ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
+    engine.pollers[:] = [output.pay]
+    engine.tasks[:] = [
+        host.tell_of_change,
+        arp.tick,
+        igmp.tick,
+        timers.tick,
+        budget.tick,
+        upkeep.watch_capacity,
+        standby.tick,
+        heap.tick,
+    ]
+    engine.repairs[:] = [features.mend, upkeep.repair]
+    engine.resets[:] = [arp.reset]
+    host.changes[:] = [arp.announce, upkeep.follow_address, igmp.rejoin, standby.probe_again]
+    host.link_ups[:] = [arp.announce, timers.hurry, igmp.rejoin, standby.link_up]
+    stream.other_class = _other_class
+    heap.socket_types.add(id(stream.socket))
+
+
 def wire(feature: str) -> None:
     """Join a feature that has just loaded to the rest. This may be done again, as after Ctrl-C."""
+    global _wire_stack
     if features.wire is not wire:
-        clock.origin[:] = os.urandom(4)  # timestamps do not tell the uptime
-        ethernet.receive_ipv4 = inbound.receive
-        ethernet.handlers[ethernet.ARP] = arp.receive
-        arp.unreachable = inbound.note_unreachable
-        inbound.receive_tcp = dispatch.receive
-        ipv4.handlers[ipv4.IGMP] = igmp.receive
-        ipv4.handlers[ipv4.UDP] = datagrams.receive
-        ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
-        engine.pollers[:] = [output.pay]
-        engine.tasks[:] = [
-            host.tell_of_change,
-            arp.tick,
-            igmp.tick,
-            timers.tick,
-            budget.tick,
-            upkeep.watch_capacity,
-            standby.tick,
-            heap.tick,
-        ]
-        engine.repairs[:] = [features.mend, upkeep.repair]
-        engine.resets[:] = [arp.reset]
-        host.changes[:] = [arp.announce, upkeep.follow_address, igmp.rejoin, standby.probe_again]
-        host.link_ups[:] = [arp.announce, timers.hurry, igmp.rejoin, standby.link_up]
-        stream.other_class = _other_class
-        heap.socket_types.add(id(stream.socket))
+        _wire_stack()
         features.wire = wire
+        del _wire_stack  # its code has done its job
     if feature == "fragments":
         from .ip import reassembly
 

@@ -25,15 +25,12 @@ class Server:
 
     free_heap = 0  # when resident: to measure it for each page would hold the program up
 
+    nic: "Interface"
+    listener: socket.socket
+    clients: "list[list[Any]]"  # each begins with its socket
+
     def __init__(self, nic: "Interface", port: int) -> None:
-        self.nic = nic
-        self.clients: "list[list[Any]]" = []  # each begins with its socket
-        self.listener = listener = socket.socket()
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(("", port))
-        listener.listen(0)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_YIELD, self.close)
-        self.watch(listener)
+        self.call("opening", self, nic, port)
 
     def watch(self, sock: socket.socket) -> None:
         sock.setblocking(False)
@@ -53,7 +50,14 @@ class Server:
         try:
             ready = self.call("request", self)
             while ready:
-                self.call("page", self, self.call("facts"), ready[0][0], ready[0][1])
+                peer, request = ready[0][:2]
+                try:
+                    if request:
+                        self.call("other", peer, request)
+                    else:
+                        self.call("page", self, peer, *self.call("facts", self))
+                except OSError:
+                    peer.abort()
                 ready.pop(0)[0].close()
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
             for client in ready:
@@ -67,28 +71,20 @@ class Server:
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
             return globals()[module].run(*arguments)
-        name = __name__ + "." + module
         earlier = gc.threshold() or 0
         gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
         gc.threshold(_GARBAGE_BYTES)
         try:
-            return getattr(__import__(name), module).run(*arguments)
+            return getattr(__import__(__name__ + "." + module), module).run(*arguments)
         finally:
             gc.threshold(earlier)
-            if not getattr(globals().get(module), "__file__", "").endswith(".py"):  # source is slow to compile again
-                sys.modules.pop(name, None)
-                globals().pop(module, None)
+            for loaded in module, "page":  # which other.py imports
+                is_source = getattr(globals().get(loaded), "__file__", "").endswith(".py")  # and slow to compile
+                if not (is_source or self.free_heap):
+                    sys.modules.pop(__name__ + "." + loaded, None)
+                    globals().pop(loaded, None)
 
 
 def serve(nic: "Interface", port: int = 80) -> Server:
     """Start serving the page, and return at once. It ends with the result's close(), or when the port is bound."""
-    server = Server(nic, port)
-    if nic.config("resident"):
-        from . import facts, page, request  # noqa: F401
-
-        facts.run()  # which loads what it needs
-        if nic.ifconfig()[0] != "0.0.0.0":  # or else DHCP will do this
-            nic.config("hostname")  # the page shows it, and its first use switches mDNS on
-        gc.collect()
-        server.free_heap = gc.mem_free()
-    return server
+    return Server(nic, port)

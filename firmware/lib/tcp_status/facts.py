@@ -1,18 +1,32 @@
-"""What the page shows of the connections. It is gathered first, since its code and the page's need not fit together."""
+"""The rows of connections and IPv6 addresses. They are made first, so that this code and the page's take turns."""
 
 from micropython import const
 
 import tcp
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from . import Server
+
 _MOST_ROWS = const(12)
 _COLUMNS = "local remote state unread unacknowledged".split()
+_STATES = {0x10: "deprecated", 0x30: "preferred", 0x40: "duplicate"}  # of an IPv6 address
 
 
-def run() -> "tuple[int, list[str], list[list[object]]]":
-    """Return how many connections there are, the headings of their table, and its first rows."""
-    count, rows = 0, []
+def _cell(value: object) -> object:
+    """Addresses, numbers and the names of states need no escaping."""
+    return ("[%s]:%s" if ":" in value[0] else "%s:%s") % value if isinstance(value, tuple) else value
+
+
+def run(server: "Server") -> "tuple[int, list[str], list[str]]":
+    """Return how many connections there are, the first rows of their table, and the rows of the IPv6 addresses."""
+    count, rows = 0, ["<tr><th>" + "<th>".join(_COLUMNS)]
     for each in tcp.each_connection():
         count += 1
-        if count <= _MOST_ROWS:
-            rows.append([each[key] for key in _COLUMNS])
-    return count, _COLUMNS, rows
+        if len(rows) <= _MOST_ROWS and each["state"] != "TIME-WAIT":  # each reload of the page leaves one of those
+            rows.append("<tr>" + "".join("<td>%s" % _cell(each[key]) for key in _COLUMNS))
+    addresses = [
+        "<tr><td>%s<td>%s<td>%s" % (address, _STATES.get(state, "tentative"), valid or "")
+        for address, state, _, valid in server.nic.ipconfig("addr6")
+    ]
+    return count, rows, addresses and ["<tr><th>address<th>state<th>seconds left"] + addresses

@@ -42,7 +42,11 @@ def _is_complete(server: "Server", client: "list[Any]") -> bool:
 
 
 def run(server: "Server") -> "list[list[Any]]":
-    """Return the clients whose requests are complete."""
+    """Return the clients whose requests are complete. For one that wants the page, the request is made empty."""
+    if not server.free_heap and server.nic.config("resident"):  # it has become so since the page was started
+        from . import resident
+
+        resident.prepare(server)
     ready = [client for client in server.clients[:] if _is_complete(server, client)]
     while len(ready) < _MOST_CLIENTS:
         try:
@@ -59,5 +63,9 @@ def run(server: "Server") -> "list[list[Any]]":
             break  # one is about to be dropped, so a flood of them ends the call
     for client in ready:
         server.clients.remove(client)
+        client[0].settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
+        words = client[1].split(b"\n")[0].split()
+        if words[:1] == [b"GET"] and words[1:] and words[1].split(b"?")[0] == b"/":
+            client[1] = b""
     server.drop(_MOST_CLIENTS)
     return ready

@@ -52,7 +52,6 @@ class _State:
 
 
 SHORTAGES = MemoryError, RuntimeError  # a full heap, and MicroPython's word for a full C stack
-_FULL_HEAP = MemoryError()
 
 _state = new(_State)
 _mutex = allocate_lock()
@@ -169,7 +168,9 @@ def absorb(error: Exception) -> None:
 
 def absorb_full_heap() -> None:
     """For hot code, which cannot name what it has caught."""
-    absorb(_FULL_HEAP)
+    _state.damaged = 1
+    release_bus()
+    count("out_of_memory")
 
 
 def absorb_full_stack() -> None:

@@ -30,7 +30,8 @@ stack: sockets.stream wiring interface
 w5500: link.w5500
 board: link.w5500_setup link.w5500_wiring board
 switching: transport.shutdown activation
-online: + chip icmp fragments mishaps loopback recovery reordering cookies urgent capacity binding reads postponed
+online: + chip icmp fragments mishaps loopback recovery reordering cookies urgent capacity binding reads views
+  postponed
 timer: core.background_timer
 thread: core.background_thread
 chip: link.w5500_setup
@@ -50,6 +51,7 @@ binding: transport.binding
 connect: transport.active_open sockets.connecting
 options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
+views: wire.objects
 postponed: sockets.postponed
 udp: udp.endpoints sockets.postponed sockets.datagram_options sockets.datagram
 dhcp: services.dhcp_message services.dhcp + link_local

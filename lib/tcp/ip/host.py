@@ -28,11 +28,11 @@ _TWO_HOSTS = const(254)  # a mask's last byte
 _ALL = const(-1)
 
 address = mask = gateway = ANY
-words = bytearray(8)  # for wire.memory.same_word
+words = bytearray(12)  # for wire.memory.same_word
 OWN = const(0)
 SUBNET_BROADCAST = const(4)
+_NEXT_BROADCAST = const(8)  # while it is worked out
 _subnet_broadcast = part(words, SUBNET_BROADCAST, ADDRESS_BYTES)
-_broadcast = bytearray(ADDRESS_BYTES)  # the next one, while it is worked out
 
 dns: "tuple[bytes, ...]" = ()
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
@@ -47,11 +47,11 @@ def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     """This allocates nothing, so that an address can be given up in a full heap."""
     global address, mask, gateway, _untold
     for at in range(ADDRESS_BYTES):  # a subnet of one or two hosts has no broadcast address (RFC 3021)
-        _broadcast[at] = new_address[at] | new_mask[at] ^ 0xFF if new_mask[-1] < _TWO_HOSTS else 0xFF
+        words[_NEXT_BROADCAST + at] = new_address[at] | new_mask[at] ^ 0xFF if new_mask[-1] < _TWO_HOSTS else 0xFF
     untold = _untold if new_address == address else _ALL
     ethernet.forget_address()
     copy(words, new_address, OWN, 0, ADDRESS_BYTES)
-    copy(words, _broadcast, SUBNET_BROADCAST, 0, ADDRESS_BYTES)
+    copy(words, words, SUBNET_BROADCAST, _NEXT_BROADCAST, ADDRESS_BYTES)
     address, mask, gateway = new_address, new_mask, new_gateway
     _untold = untold
     tell_of_change()

@@ -10,7 +10,7 @@ from ..allocator import heap
 from ..allocator.heap import moved_down
 from ..core import clock, engine, features
 from ..core.counters import count, throttled
-from ..ip import arp, host, igmp, ipv4
+from ..ip import host, igmp, ipv4
 from ..ip.paths import PEER_PORT, arrived, local_address, peer_address, port
 from ..udp import datagrams
 from .state import DHCP_PORT, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, client, drop_lease, responder
@@ -100,6 +100,9 @@ def tick() -> None:
     if _begins(client):
         try:
             _run_dhcp()
+        except engine.SHORTAGES:
+            client.due = clock.now  # it may have set its next step half a lease away, and then sent nothing
+            raise
         finally:
             _let_go("dhcp")
     if _begins(responder):
@@ -132,15 +135,6 @@ def start_dhcp() -> None:
     drop_lease()
     client.retry_at = 0
     _start_over(client)
-
-
-def stop_dhcp(keep_address: bool) -> None:
-    """A program can make the address a fixed one without losing its connections."""
-    if not keep_address:
-        drop_lease()
-    client.due = client.lease = client.offer = arp.observer = None
-    client.xid = b""
-    client.inbox.clear()
 
 
 def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> None:

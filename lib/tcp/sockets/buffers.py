@@ -4,11 +4,13 @@ import struct
 
 from micropython import const
 
+from ..core import engine, features
 from ..core.hot import hot
-from ..wire.objects import holds_bytes
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ..core.pointers import Buffer
 
 
@@ -24,4 +26,18 @@ def _measure(buffer: "Buffer", writable: bool) -> int:
     if writable:
         struct.pack_into("", buffer, 0)  # raises TypeError if it is read-only
     view = memoryview(buffer) if type(buffer) is not memoryview else buffer
-    return len(view) if type(buffer) is str or holds_bytes(view) else len(view) * len(bytes(view[:1]))
+    return len(view) if type(buffer) is str or _holds_bytes(view) else len(view) * len(bytes(view[:1]))
+
+
+def _learn_of_views(view: memoryview) -> bool:
+    global _holds_bytes
+    try:
+        features.load("views")
+        from ..wire.objects import holds_bytes
+    except engine.SHORTAGES:  # so take the slow way
+        return False
+    _holds_bytes = holds_bytes
+    return holds_bytes(view)
+
+
+_holds_bytes: "Callable[[memoryview], bool]" = _learn_of_views

@@ -1,0 +1,29 @@
+"""Answering any request but a GET of the page."""
+
+from micropython import const
+
+from .page import begin, send
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from tcp.socket import socket
+
+_ENTITIES = '&&amp; <&lt; >&gt; "&quot;'  # each after its character
+
+
+def _escape(text: str) -> str:
+    for entity in _ENTITIES.split():
+        text = text.replace(entity[0], entity[1:])
+    return text
+
+
+def run(peer: "socket", request: bytes) -> None:
+    words = "".join(chr(byte) if byte < 127 else "?" for byte in request.split(b"\n")[0]).split()
+    method, path = (words + ["", ""])[:2]
+    if method not in ("GET", "HEAD"):
+        status = "405 Method Not Allowed"
+    else:
+        status = "200 OK" if path.split("?")[0] == "/" else "404 Not Found"
+    begin(peer, status, status, method != "HEAD")
+    if method != "HEAD":
+        send(peer, "<p>%s %s" % (_escape(method), _escape(path)))
