@@ -124,6 +124,7 @@ def with_features(table, files):
 
 
 FEATURES = """
+stack:
 kept: kept
 service: helper
   service + kept

@@ -77,6 +77,8 @@ def test_in_fast_a_ping_loss_and_a_pulled_cable_load_nothing(make_stack):
     stack.cable(True)
     stack.advance(seconds=1)
     assert all(map(stack.count, ("tcp_out_of_order", "tcp_black_holes", "arp_unanswered")))
+    stack.exec("s.abort()")
+    stack.advance(seconds=2)  # when `small` lets go of recovery
     assert stack.eval(FILES) == before
 
 

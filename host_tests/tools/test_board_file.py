@@ -60,6 +60,7 @@ def test_reset_and_interrupt_are_optional():
     ("old", "new", "message"),
     [
         ("CS = 17", "", "does not set CS"),
+        ("CS = 17", "CS = 17\nRESIDENT = 'no'", "RESIDENT is 'no'.\nIt must be True, False or None"),
         ("CS = 17", "CS = None", "line 11: CS is None.\nIt must be a GPIO number"),
         ("CS = 17", "CS = GP17", "CS is GP17"),
         ("CS = 17", 'CS = "17"', "CS is '17'"),

@@ -180,6 +180,14 @@ def test_a_fixed_address_lasts_until_the_board_is_named_again(plug_in, flash):
     assert address() is None
 
 
+def test_residency_lasts_until_it_is_changed_or_the_board_is_named_again(plug_in, flash):
+    board = plug_in()
+    preload(board)
+    for options, resident in (["--resident"], True), ([], True), (["--no-resident"], False), (PICO, None):
+        flash(board.port, *options)
+        assert boards.parse(board.files()[bundle.BOARD_FILE], "board").resident is resident
+
+
 @pytest.mark.parametrize(
     ("implementation", "options", "message"),
     [

@@ -180,9 +180,11 @@ def _unload(feature: str, ended: bool) -> bool:
     if not getattr(last, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
         return False
     leaving = set(_entry(feature)[0])
-    for other in list(_loaded):
+    for other in ["stack"] + list(_loaded):  # a build may have linked the feature into the stack
         if other != feature:
             leaving.difference_update(_entry(other)[0])
+        if not leaving:
+            return False
     del _loaded[feature]
     for name in leaving:
         _forget(_PREFIX + name)
