@@ -68,7 +68,7 @@ def test_a_programs_timer_fires_after_a_long_call(board):
     assert board.eval("len(fired)") == 1
 
 
-@pytest.mark.parametrize("work", ["max(range(250_000))", "[tcp.core.engine.pause(20) for _ in range(40)]"])
+@pytest.mark.parametrize("work", ["max(range(250_000))", "for _ in tcp.core.engine.attempts(800): pass"])
 def test_the_stack_takes_at_most_two_entries_of_the_schedulers_queue(board, work):
     """The work is done in a callback, during which no other runs."""
     ping(board, 60)

@@ -53,7 +53,7 @@ def test_the_names_that_the_build_borrows_are_in_the_firmware(make_board, image)
 def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):
     board = boot()
     browser = board.connect(80)  # as browsers do, it has a connection that it never uses
-    board.sleep(500)
+    board.sleep(3000)  # after a page, the next callback waits for its share of the core
     program = board.start(SERVER)
     assert program.read_line() == "listening"
     assert browser.recv(1) == b""

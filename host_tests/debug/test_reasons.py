@@ -18,6 +18,8 @@ def test_reasons_match_the_counters():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) in COUNTING_CALLS:
                 counted |= {name for argument in node.args for name in strings(argument)}
+            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "counter":
+                counted |= strings(node.value)
     table = max(strings(ast.parse(REASONS.read_text())), key=len)
     explained = {line.split()[0] for line in table.strip().splitlines()}
     assert not counted - explained, f"add to {REASONS}: {sorted(counted - explained)}"

@@ -89,7 +89,7 @@ class Player:
     def _deliver(self, packet):
         self.inbox.append(packets.framed(packet))
 
-    def _pause(self, _milliseconds):
+    def _pause(self, _milliseconds, _seen):
         self.now += 0 if self.inbox else 700
 
     def _settle(self):

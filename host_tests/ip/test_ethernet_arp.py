@@ -87,8 +87,8 @@ def test_packets_wait_for_the_answer_in_order(stack):
 
 
 def test_the_oldest_waiting_packets_give_way(stack):
-    stack.inject(*map(ping, range(11)), arp("is-at"))
-    assert [frame[ICMP].seq for frame in stack.sent()[1:]] == list(range(3, 11))
+    stack.inject(*(ping(number) / bytes(1472) for number in range(16)), arp("is-at"))
+    assert [frame[ICMP].seq for frame in stack.sent()[1:]] == list(range(3, 16))
     assert stack.count("arp_queue_full") == 3
 
 

@@ -89,8 +89,7 @@ def test_packets_wait_for_the_answer_and_go_in_order(loud):
     loud.inject(late)
     assert loud.sent() == []
     loud.inject(neighbour_advertisement(PEER6))
-    assert [data_of(frame)[0] for frame in loud.sent()] == list(range(2, 10))
-    assert loud.count("nd_queue_full") == 2
+    assert [data_of(frame)[0] for frame in loud.sent()] == list(range(10))
 
 
 def test_three_tries_a_second_apart(loud):

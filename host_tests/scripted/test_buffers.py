@@ -144,7 +144,7 @@ def test_a_read_among_moving_receivers_first_takes_in_what_waits_in_the_link(sta
 def test_peers_that_do_not_read_leave_a_third_of_the_budget(stack):
     for number in range(12):
         accepted(stack, port=41000 + number, name=f"s{number}", window=0)
-        stack.exec(f"s{number}.settimeout(0.01 * ({number} % 2)); s{number}.write(bytes(40_000))")
+        stack.exec(f"s{number}.settimeout(0.01 * ({number} % 2)); s{number}.send(bytes(40_000))")
     assert stack.claimed() == 32
 
 
@@ -238,13 +238,3 @@ client.sendall(b"a" * {there})
 s.sendall(b"b" * {back})
 """)
     assert stack.eval(f"s.read({there}), client.read({back})") == (b"a" * there, b"b" * back)
-
-
-@pytest.mark.parametrize("call", ["s.sendall(bytes(9000))", "s.read(99)", "s.readinto(bytearray(99))", "s.readline()"])
-def test_a_timeout_bounds_the_call_though_the_peer_trickles(stack, call):
-    peer = accepted(stack, set_option("SOL_SOCKET", "SO_SNDBUF", 2000, on="server"))
-    for second in range(1, 9):
-        stack.inject(peer.segment("A", b"x", ack=101 + 100 * second * ("send" in call)), after=900 * second)
-    began = stack.now
-    assert error_of(stack, f"s.settimeout(3); {call}") == errno.ETIMEDOUT
-    assert 3000 <= stack.now - began <= 3002

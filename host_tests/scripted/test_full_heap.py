@@ -90,7 +90,7 @@ def test_ctrl_c_in_a_blocked_readinto_leaves_no_hole(make, heap):
     peer = accepted(stack)
     peer.send("PA", DATA[:1000])
     stack.exec(f"""
-def strike(_):
+def strike(_milliseconds, _seen):
     if {heap == "full"}:
         micropython.heap_lock()
     raise ctrl_c

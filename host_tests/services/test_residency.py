@@ -55,6 +55,7 @@ def test_a_service_that_is_switched_on_later_loads_in_the_programs_call(make_sta
 
 def test_once_it_is_up_no_usual_call_loads_anything(make_stack):
     stack = make_stack(config={"resident": True})
+    stack.exec("socket.socket().setsockopt(socket.SOL_SOCKET, 8, 1); tcp.connections()")  # each switches a feature on
     before = stack.eval(FILES)
     peer = accepted(stack)
     peer.send("PA", b"one\ntwo three")

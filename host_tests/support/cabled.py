@@ -107,7 +107,7 @@ class Cabled:
         return result
 
     def listen(self, port=7):
-        engine.pause = self.step  # background work, when it starts, puts in a pause of its own
+        engine.pause = lambda ms, _seen: self.step(ms)  # background work, when it starts, puts in a pause of its own
         listener = tcp.socket.socket()
         listener.setsockopt(1, 4, 1)
         listener.bind(("0.0.0.0", port))

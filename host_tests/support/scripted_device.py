@@ -154,7 +154,7 @@ def advance(milliseconds, step):
         settle()
 
 
-def pause(milliseconds):
+def pause(milliseconds, _seen):
     consult_responder()
     if World.now - World.began > LONGEST_BLOCK_MS:
         raise AssertionError("the call has blocked for an hour")

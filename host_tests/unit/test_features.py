@@ -43,7 +43,7 @@ def test_what_is_made_while_importing_lies_below_the_garbage():
 garbage = bytearray(100_000)
 above = id(bytearray(5000)), [bytes(40) for _ in range(500)][-1]
 garbage, above = None, id(above[1])
-with features.importing():
+with features.importing(tidy=True):
     print(id(bytes(40)) < above - 50_000)
 """
     assert printed(source) == ["True"]
@@ -52,7 +52,7 @@ with features.importing():
 def test_the_threshold_comes_back_whichever_context_ends_first():
     source = """
 gc.threshold(64_000)
-first, second = features.importing(), features.importing()
+first, second = features.importing(tidy=True), features.importing(tidy=True)
 first.__enter__(), second.__enter__()
 print(gc.threshold() < 64_000)
 first.__exit__(None, None, None), second.__exit__(None, None, None)
@@ -66,7 +66,7 @@ def test_an_import_that_finds_the_heap_full_at_any_point_can_be_tried_again():
 import tcp.debug
 def attempt(spare):
     held = None
-    with features.importing():
+    with features.importing(tidy=True):
         gc.threshold(-1)
         try:
             while True:

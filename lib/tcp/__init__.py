@@ -41,7 +41,7 @@ def _load(feature: str) -> None:
 def _new_w5500(wires: "tuple[SPI, Pin, Pin | None, Pin | None, bool] | None") -> "Interface":
     _load("stack")
     _load("w5500")
-    with features.using("board"), features.importing():  # it imports the bus that suits the wires
+    with features.using("board"), features.importing(tidy=True):  # it imports the bus that suits the wires
         from . import board
 
         return board.from_wires(*wires) if wires else board.from_file()
@@ -120,7 +120,7 @@ def connections() -> "list[dict[str, object]]":
 
 def __getattr__(name: str) -> "ModuleType":
     try:  # MicroPython comes here for `from tcp import socket` too
-        with features.importing():
+        with features.importing(tidy=True):
             return __import__(__name__ + "." + name, None, None, ("_",))
     except ImportError as error:
         raise AttributeError(str(error))

@@ -11,7 +11,7 @@ from .core import engine, features
 from .ip import arp, host
 from .link import ethernet
 from .services.state import client, drop_lease
-from .transport import budget, shutdown
+from .transport import budget, opening, shutdown
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ def prepare(configuration: Configuration) -> None:
     needed = ["online"]
     if configuration.timer is not False:
         needed.append("timer" if _has_timers() else "thread")
+    if opening.defaults.get("keep_alive"):
+        needed.append("keepalive")
     if features.resident and configuration.wants_dhcp:
         needed.append("dhcp")
     if features.resident and configuration.wants_mdns and (configuration.named or configuration.wants_dhcp):

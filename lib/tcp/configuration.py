@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from .core import clock, engine
+from .core import clock
 from .core.counters import count
 from .ip import host
 from .services import standby
@@ -45,10 +45,11 @@ class Configuration:
     def follow_cable(self, cable: bool) -> None:
         """Under the lock, at each tick."""
         if cable != self.cable:
+            if cable:
+                host.note_link_up()
             self.cable = cable
             count("link_ups" if cable else "link_downs")
-            for job in host.link_ups if cable else ():
-                engine.attempt(job)
+            host.tell_of_changes()
         if cable and self.wants_dhcp and client.due is None and not 0 < clock.until(self.dhcp_at) <= _LOADING_MS:
             self.named = True
             self.publish()

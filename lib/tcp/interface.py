@@ -82,6 +82,8 @@ class Interface:
             self._configuration.follow_cable(self._link.maintain())
 
     def status(self, _name: "str | None" = None) -> int:
+        if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
+            engine.poll()
         return NO_LINK if not self._configuration.cable else READY if self._configuration.has_address() else NO_ADDRESS
 
     def isconnected(self) -> bool:

@@ -1,108 +1,76 @@
-"""The values that nic.config(), ifconfig() and ipconfig() take: checking each, and putting it in force."""
+"""Putting in force what nic.config(), ifconfig(), ipconfig() and advertise() are given.
 
-import binascii
+A call that raises changes nothing. It checks all of its values, then tries what needs code or heap, then does the rest.
+"""
+
 import errno
 
 from micropython import const
 
+from . import setting_values as read
 from .activation import check_current, prepare, stop_dhcp
 from .configuration import Configuration
 from .core import clock, engine, features
 from .ip import arp, host
 from .link import ethernet
 from .services.adverts import changed
-from .services.naming import checked_hostname
 from .transport import budget, opening, table
+from .transport.deadlines import R2_SYN_MS
 from .transport.rings import CHUNK_BYTES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from .core.pointers import Buffer
-
-_LARGEST_BUDGET = const(1 << 20)
 _LEASE_WAIT_MS = const(10_000)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
 
 
-def _address(text: object) -> bytes:
-    if address := isinstance(text, str) and host.parse(text.strip()):
-        return address
-    raise ValueError(f"not an IPv4 address: {text!r}")
+class _Trial:
+    """Under the lock: a context for the choices that switch features on. They are taken back if they cannot be met."""
 
+    def __init__(self, configuration: Configuration) -> None:
+        self.configuration = configuration
+        self.naming = configuration.hostname, configuration.named, configuration.wants_mdns, configuration.adverts
+        self.others = configuration.wants_dhcp, features.resident, opening.defaults
 
-def _address_and_mask(value: object) -> "tuple[bytes, bytes]":
-    if not isinstance(value, str):
-        if not isinstance(value, (tuple, list)) or len(value) != 2:
-            raise ValueError("addr4 must be like '192.0.2.5/24', or (address, mask)")
-        return _address(value[0]), _address(value[1])
-    text, _, prefix = value.partition("/")
-    if "." in prefix:
-        return _address(text), _address(prefix)
-    prefix = prefix.strip()
-    if not prefix:
-        return _address(text), host.mask if host.mask != host.ANY else b"\xff\xff\xff\0"
-    if not prefix.isdigit() or int(prefix) > 32:
-        raise ValueError(f"the prefix length must be 0-32: {value!r}")
-    return _address(text), (0xFFFFFFFF << 32 - int(prefix) & 0xFFFFFFFF).to_bytes(4, "big")
+    def __enter__(self) -> None:
+        pass
 
-
-def _host_bits(mask: bytes) -> int:
-    return int.from_bytes(mask, "big") ^ 0xFFFFFFFF
-
-
-def _mac(value: "Buffer") -> bytes:
-    if not isinstance(value, str):
-        return b"" if isinstance(value, int) else bytes(value)
-    groups = value.strip().replace("-", ":").replace(".", ":").replace(" ", ":").split(":")
-    width = 12 // len(groups)
-    digits = "".join("0" * (width == 2 and len(group) == 1) + group for group in groups)
-    return binascii.unhexlify(digits) if all(len(group) <= width for group in groups) else b""
-
-
-def _whole_number(name: str, value: object, least: int, most: int) -> int:
-    if not (isinstance(value, int) and least <= value <= most):
-        raise ValueError(f"{name} must be {least}-{most}")
-    return value
-
-
-def _check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "dict[str, object]") -> None:
-    if len(names) > 1 or names and values:
-        raise TypeError("give one name to read, or keywords to set")
-    for name in names or values:
-        if name not in known:
-            raise ValueError(f"unknown setting {name!r}: there are {', '.join(sorted(known))}")
+    def __exit__(self, kind: object, _error: object, _trace: object) -> None:
+        configuration = self.configuration
+        failed = True
+        try:
+            if not kind and configuration.active:
+                prepare(configuration)
+                configuration.publish()
+            failed = bool(kind)
+        finally:
+            if failed:
+                configuration.hostname, configuration.named, configuration.wants_mdns, configuration.adverts = (
+                    self.naming
+                )
+                configuration.wants_dhcp, features.resident, opening.defaults = self.others
 
 
 class Settings:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
 
-    def _apply(self) -> None:
-        if self.configuration.active:
-            with engine.lock:
-                prepare(self.configuration)
-                self.configuration.publish()
-
     def _use_dhcp(self, wanted: bool) -> None:
         configuration = self.configuration
         with engine.lock:
             if wanted != configuration.wants_dhcp:
                 stop_dhcp(configuration, keep_address=True)
+                with _Trial(configuration):
+                    configuration.wants_dhcp = wanted
                 host.configure(host.ANY, host.ANY, host.ANY)
                 if wanted:
                     host.dns = ()
                     configuration.dhcp_at = clock.now
                     engine.wake_in(0)
-                configuration.wants_dhcp = wanted
-            if configuration.active:
-                prepare(configuration)
 
     def _set_address(self, address: bytes, mask: bytes, gateway: bytes) -> None:
-        host_bits = _host_bits(mask)
-        if host_bits & (host_bits + 1) or address[0] >= host.MULTICAST_NET or address[0] == host.LOOPBACK_NET:
-            raise ValueError("not a host's address and a subnet mask")
         check_current(self.configuration)
         with engine.lock:
             stop_dhcp(self.configuration, keep_address=True)
@@ -123,6 +91,7 @@ class Settings:
         if len(addresses) != 4 or not all(addresses):
             raise ValueError("expected (address, mask, gateway, dns), each like '192.0.2.1'")
         address, mask, gateway, dns = addresses
+        read.check_host(address, mask)
         self._set_address(address, mask, gateway)
         host.dns = (dns,) if dns != host.ANY else ()
 
@@ -138,64 +107,50 @@ class Settings:
             "prefer": 4,
         }
         if not names:
-            _check_names(names, values, known)
+            read.check_names(names, values, known)
             self._set_addresses(values)
             return None
         known.update(
             {"has_dhcp4": wants_dhcp and self.configuration.has_address(), "has_autoconf6": False, "gw6": "::"}
         )
-        _check_names(names, values, known)
+        read.check_names(names, values, known)
         if host.ipv6:
-            from .ip6.configuration import read
+            with features.importing():
+                from .ip6 import configuration
 
-            known.update(read())
+            known.update(configuration.read())
         return known[names[0]]
 
     def _set_addresses(self, values: "dict[str, object]") -> None:
-        gateway = _address(values["gw4"]) if "gw4" in values else host.gateway
+        gateway = read.address(values["gw4"]) if "gw4" in values else host.gateway
         dns_over_ipv6 = ":" in str(values.get("dns"))
-        dns = _address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
+        dns = read.address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
         if "addr4" in values and values.get("dhcp4"):
             raise ValueError("give addr4 or dhcp4=True, not both")
+        fixed = read.addr4(values["addr4"]) if "addr4" in values else None
         if "autoconf6" in values or "addr6" in values or "prefer" in values or dns_over_ipv6:
-            from .ip6.settings import write
+            with features.importing():
+                from .ip6.settings import write
 
             dns = write(values) or dns
-        if "dhcp4" in values and "addr4" not in values:
-            self._use_dhcp(bool(values["dhcp4"]))
-        if "addr4" in values:
-            address, mask = _address_and_mask(values["addr4"])
-            host_bits = _host_bits(mask)
-            if host_bits > 1 and address != host.ANY and int.from_bytes(address, "big") & host_bits in (0, host_bits):
-                raise ValueError(f"that is the network's or its broadcast address: {values['addr4']!r}")
-            self._set_address(address, mask, gateway)
-        elif "gw4" in values:
-            with engine.lock:
-                host.configure(host.address, host.mask, gateway)
+        if fixed:
+            self._set_address(fixed[0], fixed[1], gateway)
+        else:
+            if "dhcp4" in values:
+                self._use_dhcp(bool(values["dhcp4"]))
+            if "gw4" in values:
+                with engine.lock:
+                    host.configure(host.address, host.mask, gateway)
         if "dns" in values:
             host.dns = (dns,) if dns != host.ANY else ()
 
-    def _set_mac(self, value: object) -> None:
-        try:
-            mac = _mac(value)
-        except (ValueError, TypeError):
-            mac = b""
-        if len(mac) != ethernet.MAC_BYTES or mac[0] & 1 or not any(mac):
-            raise ValueError("mac must be 6 bytes or like '02:00:00:12:34:56', with an even first byte")
-        with engine.lock:
-            ethernet.mac[:] = mac
-            ethernet.forget_address()
-            if self.configuration.active and ethernet.link:
-                ethernet.link.start()
-                stop_dhcp(self.configuration, keep_address=False)  # the lease was the old address's
-                arp.announce()
-
     def advertise(self, service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None") -> None:
-        adverts = changed(self.configuration.adverts, service, port, name, txt)
-        if port is not None and not self.configuration.wants_mdns:
+        configuration = self.configuration
+        adverts = changed(configuration.adverts, service, port, name, txt)
+        if port is not None and not configuration.wants_mdns:
             raise OSError(errno.EINVAL, "advertising needs nic.config(mdns=True)")
-        self.configuration.adverts, self.configuration.named = adverts, True
-        self._apply()
+        with engine.lock, _Trial(configuration):
+            configuration.adverts, configuration.named = adverts, True
 
     def config(self, names: "tuple[str, ...]", values: "dict[str, object]") -> object:
         configuration = self.configuration
@@ -205,42 +160,44 @@ class Settings:
             "mdns": configuration.wants_mdns,
             "buffers": budget.state.configured * CHUNK_BYTES,
             "max_connections": table.limit,
+            "connect_timeout": opening.defaults.get("connect_timeout", R2_SYN_MS) / 1000,
+            "keepalive": opening.defaults.get("keep_alive", False),
             "quiet_time": opening.quiet_until > clock.seconds,
             "resident": features.resident,
             "timer": configuration.timer,
         }
-        _check_names(names, values, known)
-        for name, value in values.items():
-            self._set(name, value)
-        if "hostname" in (names or values) or "mdns" in values:  # such a program means the board to be found by name
-            configuration.named = True
-            self._apply()
+        read.check_names(names, values, known)
+        if values or names == ("hostname",):  # a program that asks for the name means the board to be found by it
+            self._configure(values or {"hostname": configuration.hostname})
         return known[names[0]] if names else None
 
-    def _set(self, name: str, value: object) -> None:
+    def _configure(self, values: "dict[str, object]") -> None:
         configuration = self.configuration
-        if name == "mac":
-            self._set_mac(value)
-        elif name == "hostname":
-            configuration.hostname = checked_hostname(value)
-        elif name == "mdns":
-            configuration.wants_mdns = bool(value)
-        elif name == "buffers":
-            with engine.lock:
-                size = _whole_number(name, value, budget.LEAST_CHUNKS * CHUNK_BYTES, _LARGEST_BUDGET)
-                budget.configure(size // CHUNK_BYTES)
-        elif name == "max_connections":
-            table.limit = _whole_number(name, value, 1, 10_000)
-        elif name == "quiet_time":
-            opening.quiet_until = clock.seconds + _QUIET_SECONDS if value else 0
-        elif name == "resident":
-            if value not in (True, False):
-                raise ValueError("resident must be True or False")
-            with engine.lock:  # background work must not meet a module that is half made
-                features.set_resident(bool(value))
-                if configuration.active:
-                    prepare(configuration)
-        elif configuration.active:
+        new = {name: read.for_config(name, value) for name, value in values.items()}
+        if "timer" in new and configuration.active:
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
-        else:
-            configuration.timer = value  # type: ignore[assignment]
+        with engine.lock:
+            with _Trial(configuration):
+                configuration.hostname = new.get("hostname", configuration.hostname)
+                configuration.wants_mdns = new.get("mdns", configuration.wants_mdns)
+                configuration.named |= "hostname" in new or "mdns" in new
+                for name in "connect_timeout", "keepalive":
+                    opening.defaults = dict(opening.defaults, **new.get(name, {}))
+                if "resident" in new:
+                    features.set_resident(new["resident"])
+            configuration.timer = new.get("timer", configuration.timer)
+            table.limit = new.get("max_connections", table.limit)
+            if "quiet_time" in new:
+                opening.quiet_until = clock.seconds + _QUIET_SECONDS if new["quiet_time"] else 0
+            if "buffers" in new:
+                budget.configure(new["buffers"])
+            if "mac" in new:
+                self._set_mac(new["mac"])
+
+    def _set_mac(self, mac: bytes) -> None:
+        ethernet.mac[:] = mac
+        ethernet.forget_address()
+        if self.configuration.active and ethernet.link:
+            ethernet.link.start()
+            stop_dhcp(self.configuration, keep_address=False)  # the lease was the old address's
+            arp.announce()

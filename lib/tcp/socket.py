@@ -3,6 +3,7 @@
 from micropython import const
 
 from . import wiring
+from .core import features
 from .ip import host
 from .sockets import addresses
 from .sockets.constants import AF_INET as AF_INET
@@ -33,15 +34,19 @@ def __getattr__(name: str) -> "Any":
     """The rarer names stay out of RAM until one is asked for."""
     if name[0] == "_" and name != "__all__":
         raise AttributeError(name)
-    if name in ("inet_pton", "inet_ntop"):
-        from .sockets.conversions import inet_ntop, inet_pton
+    with features.importing():
+        if name in ("inet_pton", "inet_ntop"):
+            from .sockets.conversions import inet_ntop, inet_pton
 
-        return inet_pton if name == "inet_pton" else inet_ntop
-    from .sockets import constants
+            return inet_pton if name == "inet_pton" else inet_ntop
+        if name in ("setdefaulttimeout", "getdefaulttimeout"):
+            from .sockets.default_timeout import getdefaulttimeout, setdefaulttimeout
 
+            return setdefaulttimeout if name == "setdefaulttimeout" else getdefaulttimeout
+        from .sockets import constants
     if name == "__all__":
         numbers = [each for each in constants.__dict__ if each[0].isupper()]
-        return ["socket", "getaddrinfo", "inet_pton", "inet_ntop", "error"] + numbers
+        return "socket getaddrinfo inet_pton inet_ntop setdefaulttimeout getdefaulttimeout error".split() + numbers
     return getattr(constants, name)
 
 

@@ -8,7 +8,7 @@ import os
 from .allocator import heap
 from .core import clock, engine, features
 from .core.engine import enlist
-from .ip import arp, host, igmp, inbound, ipv4
+from .ip import arp, host, igmp, inbound, ipv4, waiting
 from .link import ethernet
 from .services import standby
 from .sockets import stream
@@ -17,7 +17,8 @@ from .udp import datagrams
 
 
 def _other_class(asked: "type[stream.socket]", af: int, type: int, proto: int) -> "type[stream.socket]":
-    from .sockets import kinds
+    with features.importing():
+        from .sockets import kinds
 
     return kinds.class_for(asked, af, type, proto)
 
@@ -33,8 +34,9 @@ def _wire_stack() -> None:
     ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
     engine.pollers[:] = [output.pay]
     engine.tasks[:] = [
-        host.tell_of_change,
+        host.tell_of_changes,
         arp.tick,
+        waiting.tick,
         igmp.tick,
         timers.tick,
         budget.tick,
@@ -62,7 +64,7 @@ def wire(feature: str) -> None:
 
         enlist(engine.tasks, reassembly.expire)
         enlist(engine.resets, reassembly.reset)
-    if feature == "options":
+    if feature in ("keepalive", "options"):
         from .transport import keepalive
 
         enlist(engine.tasks, keepalive.tick)

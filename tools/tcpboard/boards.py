@@ -1,7 +1,6 @@
 """Read and check board files. They are Python, so that a board can import one, but the host never runs them."""
 
 import ast
-import codecs
 import difflib
 import ipaddress
 import re
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from . import paths
+from . import paths, text_files
 from .errors import ToolError
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
@@ -76,14 +75,6 @@ SETTINGS: dict[str, tuple[Callable[[Any], Any], str]] = {
 }
 
 
-def _decode(data: bytes) -> str:
-    """Only comments and the title can hold more than ASCII, so a legacy code page does no harm."""
-    for mark, encoding in ((codecs.BOM_UTF32_LE, "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16")):
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    return data.decode("utf-8-sig", errors="replace")
-
-
 def _read_setting(statement: ast.stmt, where: str) -> tuple[str, Any]:
     match statement:
         case ast.Assign(targets=[ast.Name(id=name)], value=expression):
@@ -104,7 +95,7 @@ def _read_setting(statement: ast.stmt, where: str) -> tuple[str, Any]:
 
 def parse(data: bytes, origin: str) -> Board:
     """Return the board that a file describes. `origin` names the file in messages."""
-    text = _decode(data)
+    text = text_files.decode(data)
     if "\0" in text:
         raise ToolError(f"{origin} is not UTF-8 text.", "Save it as UTF-8.")
     try:

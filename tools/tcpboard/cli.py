@@ -3,6 +3,7 @@
 import argparse
 import ast
 import importlib
+import io
 import signal
 import sys
 from pathlib import Path
@@ -33,6 +34,8 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
 def main(words: list[str] | None = None) -> int:
     words = (sys.argv[1:] if words is None else words) or ["--help"]
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that child processes are stopped too
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a board or a file may give letters that the locale lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = build_parser(words[0]).parse_args(words)
         return arguments.run_command(arguments)

@@ -17,13 +17,12 @@ def _escape(text: str) -> str:
     return text
 
 
-def run(peer: "socket", request: bytes) -> None:
-    words = "".join(chr(byte) if byte < 127 else "?" for byte in request.split(b"\n")[0]).split()
-    method, path = (words + ["", ""])[:2]
+def run(peer: "socket", request: "tuple[bytes, bytes]") -> None:
+    method, path = ("".join(chr(byte) if byte < 127 else "?" for byte in word) for word in request)
     if method not in ("GET", "HEAD"):
         status = "405 Method Not Allowed"
     else:
-        status = "200 OK" if path.split("?")[0] == "/" else "404 Not Found"
+        status = "200 OK" if path == "/" else "404 Not Found"
     begin(peer, status, status, method != "HEAD")
     if method != "HEAD":
         send(peer, "<p>%s %s" % (_escape(method), _escape(path)))

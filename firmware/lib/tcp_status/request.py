@@ -19,8 +19,10 @@ def _read_request(client: "list[Any]") -> bool:
     """Read what has come, and return whether it ends a request. Raises EAGAIN while more is awaited."""
     peer, start, last, size = client
     while size < _LONGEST_REQUEST and (data := peer.recv(256)):
-        start += data[: _LONGEST_LINE - len(start)]  # the rest is not kept
         size += len(data)
+        if not start:
+            data = data.lstrip(b"\r\n")  # RFC 9112 section 2.2
+        start += data[: _LONGEST_LINE - len(start)]  # the rest is not kept
         data = (last + data).replace(b"\r", b"")
         last = data[-1:]
         client[1:] = start, last, size
@@ -41,8 +43,17 @@ def _is_complete(server: "Server", client: "list[Any]") -> bool:
     return False
 
 
+def _method_and_path(start: bytes) -> "tuple[bytes, bytes] | None":
+    """Return None for a GET of the page."""
+    method, target = (start.split(b"\n")[0].split() + [b"", b""])[:2]
+    path = target.split(b"?")[0]
+    if path.lower().startswith(b"http://"):  # RFC 9112 section 3.2.2
+        path = b"/" + b"/".join(path.split(b"/")[3:])
+    return None if method == b"GET" and path == b"/" else (method, path)
+
+
 def run(server: "Server") -> "list[list[Any]]":
-    """Return the clients whose requests are complete. For one that wants the page, the request is made empty."""
+    """Return the clients whose requests are complete. Each has _method_and_path() after its socket."""
     if not server.free_heap and server.nic.config("resident"):  # it has become so since the page was started
         from . import resident
 
@@ -64,8 +75,6 @@ def run(server: "Server") -> "list[list[Any]]":
     for client in ready:
         server.clients.remove(client)
         client[0].settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
-        words = client[1].split(b"\n")[0].split()
-        if words[:1] == [b"GET"] and words[1:] and words[1].split(b"?")[0] == b"/":
-            client[1] = b""
+        client[1] = _method_and_path(client[1])
     server.drop(_MOST_CLIENTS)
     return ready

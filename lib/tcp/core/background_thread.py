@@ -46,7 +46,7 @@ def _serve(link: "Link", generation: int) -> None:
             time.sleep_ms(_PERIOD_MS)
 
 
-def _pause(_milliseconds: int) -> None:
+def _pause(_milliseconds: int, _seen: int) -> None:
     if _link:
         _link.wait(1)  # no longer: the thread may take the frame first
     else:

@@ -64,7 +64,6 @@ _skipped = 0  # runs that were cut short, and are yet to be counted
 _armed = False  # the INT pin will fall for the next frame
 _edge_due = 0  # ticks, for which the pin's callback may still be in the queue
 _nudged_at = time.ticks_us()
-_seen = 0  # how many frames had come when a waiting program last looked
 _nudge_seen = 0
 _put_off = 0
 _ctrl_c = io.BytesIO(b"\x03")
@@ -124,7 +123,7 @@ def _tick() -> None:
 
 
 def _spend(source: object) -> None:
-    global _armed, _edge_due, _seen, _put_off
+    global _armed, _edge_due, _put_off
     if source is _timer:
         _tick()
     else:
@@ -140,7 +139,6 @@ def _spend(source: object) -> None:
     elif _put_off < (_SHORT_WAIT if stack_use() < _VERY_DEEP else _LONG_WAIT):
         _put_off += source is _timer
         _armed = False
-        _seen = -1  # a program that waits in a socket call wakes, and polls by itself
         return
     # A program that is busy with its sockets polls by itself, in larger batches. INT then stays low.
     if not engine.in_use():
@@ -197,27 +195,39 @@ def _poll() -> int:
     return handled
 
 
-class _Arrivals(io.IOBase):
-    """Lets select.poll sleep until background work has received a frame."""
+class _Sleeper(io.IOBase):
+    """Lets select.poll sleep until background work has received a frame, or cannot: then the sleeper polls by itself.
+
+    It cannot while the program is deep in its calls, or in a callback. The INT pin then stays low.
+    """
+
+    def __init__(self) -> None:
+        self.seen = -1
+        self.poll = select.poll()
+        self.poll.register(self, select.POLLIN)  # type: ignore[arg-type, unused-ignore]
+        self.poll.ipoll(0)  # the first call allocates, which a blocking read must not
 
     def ioctl(self, request: int, _events: int) -> int:
-        return traffic.received != _seen if request == STREAM_POLL else -errno.EINVAL  # true is POLLIN
+        if request != STREAM_POLL:
+            return -errno.EINVAL
+        pin = _link.interrupt if _link else None
+        return traffic.received != self.seen or _put_off > 0 or pin is not None and not pin.value()  # true is POLLIN
 
 
-_sleeper = select.poll()
-_sleeper.register(_Arrivals(), select.POLLIN)  # type: ignore[arg-type, unused-ignore]
-_sleeper.ipoll(0)  # the first call allocates, which a blocking read must not
+_idle_sleeper: "_Sleeper | None" = _Sleeper()  # a second thread, or a callback, makes one for itself
 
 
-def _pause(milliseconds: int) -> None:
-    global _seen, _put_off
+def _pause(milliseconds: int, seen: int) -> None:
+    global _idle_sleeper, _put_off
     _put_off = 0
-    if not engine.active() and traffic.received == _seen and (_armed or not _poll()):
+    if not engine.active() and traffic.received == seen and (_armed or not _poll()):
         engine.not_in_use()
         if not _rescuer:
             _check_ticks(_RESCUE_MS)
-        _sleeper.ipoll(milliseconds)
-    _seen = traffic.received
+        sleeper, _idle_sleeper = _idle_sleeper or _Sleeper(), None
+        sleeper.seen = seen
+        sleeper.poll.ipoll(min(milliseconds, engine.until_tasks() if _link and _link.interrupt else _PERIOD_MS))
+        _idle_sleeper = sleeper
 
 
 def _listen() -> int:

@@ -64,7 +64,8 @@ resets: "list[Callable[[], None]]" = []  # run when the interface goes down
 _postponed: "list[Callable[[], None]]" = []
 
 release_bus: "Callable[[], object]" = int  # must not jump: it runs while an exception passes
-pause: "Callable[[int], object]" = int  # sleeps for at most so many ms, or until something happens
+# Sleeps for at most so many ms, and only while traffic.received is what the caller saw before it last looked.
+pause: "Callable[[int, int], object]" = min
 nudge: "Callable[[], int]" = int  # for a socket that select.poll finds not ready; returns the frames it handled
 after_background: "Callable[[], None] | None" = None  # runs outside the lock, so it may use sockets
 unfinished: "Callable[[], bool]" = bool  # closes what the program left open; true until that is delivered
@@ -293,11 +294,13 @@ def attempts(timeout_ms: int) -> "Iterator[None]":
     A timeout of 0 allows one poll, and one of -1 has no end.
     """
     yield
+    seen = traffic.received
     poll()
     began = clock.now
     yield
     while left := time_left(timeout_ms, began):
-        pause(left)
+        pause(left, seen)
+        seen = traffic.received
         poll()
         yield
 

@@ -35,7 +35,8 @@ online: + chip icmp fragments mishaps loopback recovery reordering cookies urgen
 timer: core.background_timer
 thread: core.background_thread
 chip: link.w5500_setup
-settings: transport.shutdown activation services.dns_message services.adverts services.naming settings
+settings: transport.shutdown activation services.dns_message services.adverts services.naming
+  setting_values settings
 status: transport.status
 icmp: ip.failures ip.fragmentation ip.icmp
 fragments: ip.reassembly
@@ -49,11 +50,12 @@ urgent: sockets.out_of_band
 capacity: allocator.dropped transport.capacity
 binding: transport.binding
 connect: transport.active_open sockets.connecting
+keepalive: transport.keepalive
 options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: udp.endpoints sockets.postponed sockets.datagram_options sockets.datagram
+udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options sockets.datagram
 dhcp: services.dhcp_message services.dhcp + link_local
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
@@ -81,13 +83,21 @@ cramped = _heap_bytes < _ROOMY
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
 
+# To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
+# work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.
+for _name in "errno hashlib os struct time".split():
+    sys.modules[_name] = __import__(_name)
+
 
 class importing:
-    """`with features.importing():` surrounds imports. It keeps other threads' out, and the heap in one piece.
+    """`with features.importing():` surrounds imports. It keeps other threads' out.
 
     MicroPython has no lock for imports, and would give another thread a module that is half made. Nor does it move
-    objects, so code that is loaded above garbage splits the largest free block. In here garbage is collected early.
+    objects, so code that is loaded above garbage splits the largest free block. `tidy` collects garbage early.
     """
+
+    def __init__(self, tidy: bool = False) -> None:
+        self.tidy = tidy
 
     def __enter__(self) -> None:
         global loading
@@ -101,7 +111,7 @@ class importing:
         # Contexts nest: only the one that changes something restores it.
         self.earlier = gc.threshold() or 0
         self.inner = loading
-        lowers = cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
+        lowers = self.tidy and cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
         self.set: "Callable[[int], object]" = gc.threshold if lowers else int
         self.set(_GARBAGE_BYTES)
         loading = True
@@ -142,8 +152,8 @@ def load(feature: str) -> object:
 def _bring_in(feature: str) -> object:
     module: object = sys
     for name in _entry(feature)[0]:
-        if _importer or not (module := sys.modules.get(_PREFIX + name)):
-            with importing():
+        if not (module := sys.modules.get(_PREFIX + name)) or _importer:  # in this order, or it may be half made
+            with importing(tidy=True):
                 module = __import__(_PREFIX + name, None, None, "_")
     wire(feature)
     if resident:
@@ -174,8 +184,13 @@ def release(feature: str, ended: bool = False) -> bool:
 
 
 def _unload(feature: str, ended: bool) -> bool:
-    if feature in _users or feature not in _loaded:
+    if _importer or feature in _users or feature not in _loaded:
         return False
+    with importing():
+        return feature not in _users and feature in _loaded and _forget_feature(feature, ended)
+
+
+def _forget_feature(feature: str, ended: bool) -> bool:
     last = _loaded[feature]
     if not getattr(last, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
         return False
@@ -210,8 +225,12 @@ class using:
         self.stays = resident  # the board file makes the choice, and its code need not stay for that
 
     def __enter__(self) -> None:
-        load(self.feature)
-        _users.append(self.feature)
+        _users.append(self.feature)  # first, or another thread could let it go before it is used
+        try:
+            load(self.feature)
+        except BaseException:
+            _users.remove(self.feature)
+            raise
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         _users.remove(self.feature)

@@ -31,7 +31,6 @@ def known_neighbours() -> "list[tuple[str, bytes, int]]":
         return [
             (text.show(address), entry.mac, max(entry.reachable_until - clock.seconds, 0))
             for address, entry in neighbours.cache.items()
-            if entry.mac
         ]
 
 

@@ -1,27 +1,23 @@
-"""ARP (RFC 826, RFC 1122 section 2.3.2): a bounded cache that ages, and packets that wait for it."""
+"""ARP (RFC 826, RFC 1122 section 2.3.2): a bounded cache that ages."""
 
 from micropython import const
 
-from ..core import clock, engine
+from ..core import clock
 from ..core.counters import count, throttled
 from ..core.records import header, u16, view
 from ..link import ethernet
 from ..link.ethernet import MAC_BYTES
 from ..wire.frames import IP_AT, incoming, outgoing
-from ..wire.memory import copy, same_word
-from . import host
+from ..wire.memory import copy
+from . import host, waiting
 from .paths import ADDRESS_BYTES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_WAITING = const(8)  # packets
-_ASKED = const(16)  # neighbours
 _LIFETIME = const(120)  # seconds
 _REFRESH = const(5)  # an entry in use is asked for again during its last seconds
-_TRIES = const(4)  # a second apart
-_ASK_SOON = const(-1)
 
 _IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4"
 _UNKNOWN_MAC = b"\0\0\0\0\0\0"
@@ -47,25 +43,35 @@ ENTRY_MAC = const(4)
 _USED = const(10)
 SECONDS_LEFT = const(11)  # 0 in a free entry
 ENTRY_BYTES = const(12)
-_CACHE_BYTES = const(16 * ENTRY_BYTES)
+_FIRST_BYTES = const(16 * ENTRY_BYTES)
+_MOST_BYTES = const(64 * ENTRY_BYTES)
 
-cache = bytearray(_CACHE_BYTES)
-_hop = bytearray(ADDRESS_BYTES)
-_waiting: "list[tuple[bytes, bytes]]" = []  # next hop and packet
-_asked: "dict[bytes, int]" = {}  # next hop, and the seconds since it was first asked for
+cache = bytearray(_FIRST_BYTES)  # it grows while all of its entries are in use
 _second = 0
 
 unreachable: "Callable[[bytes], object]" = len  # given each packet that ARP gave up on
 observer: "Callable[[], None] | None" = None  # sees each valid ARP packet in `incoming`
 
 
+class _Queue(waiting.Queue):
+    most_tries = 4
+    counter = "arp_queue_full"
+
+    def ask(self, hop: bytes) -> None:
+        request(hop, host.address)
+
+    def give_up(self, hop: bytes) -> None:
+        count("arp_unanswered")
+        for packet in self.packets:
+            unreachable(packet)
+
+
 def _find(hop: "bytes | bytearray") -> int:
     """Return where the neighbour's entry is, or -1."""
-    copy(_hop, hop, 0, 0, ADDRESS_BYTES)
-    for at in range(0, _CACHE_BYTES, ENTRY_BYTES):
-        if cache[at + SECONDS_LEFT] and same_word(cache, _hop, at, 0):
-            return at
-    return -1
+    at = cache.find(hop)
+    while at >= 0 and (at % ENTRY_BYTES or not cache[at + SECONDS_LEFT]):
+        at = cache.find(hop, at + 1)
+    return at
 
 
 def address_to(hop: "bytes | bytearray", length: int) -> bool:
@@ -75,19 +81,8 @@ def address_to(hop: "bytes | bytearray", length: int) -> bool:
         cache[at + _USED] = 1
         ethernet.address(cache, at + ENTRY_MAC, ethernet.IPV4)
         return True
-    hop = bytes(hop)
-    if len(_waiting) >= _WAITING:
-        _waiting.pop(0)
-        count("arp_queue_full")
-    _waiting.append((hop, bytes(memoryview(outgoing)[IP_AT : IP_AT + length])))
-    if hop not in _asked and len(_asked) < _ASKED:
-        _asked[hop] = _ASK_SOON  # in the next tick: this is already the deep end of the C stack
-        engine.wake_in(0)
+    waiting.hold(bytes(hop), length, _Queue)
     return False
-
-
-def is_waiting() -> bool:
-    return bool(_waiting)
 
 
 def _transmit(operation: int, sender: bytes, target: "bytes | bytearray", target_at: int) -> None:
@@ -131,27 +126,26 @@ def _worth(at: int) -> "tuple[int, int]":
     return cache[at + _USED], cache[at + SECONDS_LEFT]
 
 
+def _new_entry() -> int:
+    global cache
+    at = min(range(0, len(cache), ENTRY_BYTES), key=_worth)
+    if cache[at + _USED] and len(cache) < _MOST_BYTES:
+        at, cache = len(cache), cache + bytes(_FIRST_BYTES)
+    cache[at + _USED] = 0
+    return at
+
+
 def _learn(sender: bytes, at: int) -> None:
     if at < 0:
-        at = min(range(0, _CACHE_BYTES, ENTRY_BYTES), key=_worth)
-        cache[at + _USED] = 0
+        at = _new_entry()
     ethernet.forget_address()
     copy(cache, sender, at, 0, ADDRESS_BYTES)
     copy(cache, incoming, at + ENTRY_MAC, _SENDER_MAC, MAC_BYTES)
     cache[at + SECONDS_LEFT] = _LIFETIME
-    _asked.pop(sender, 0)
-    while packet := _take_waiting(sender):
+    for packet in waiting.take(sender):
         copy(outgoing, packet, IP_AT, 0, len(packet))
         address_to(sender, len(packet))
         ethernet.send(len(packet), False)
-
-
-def _take_waiting(hop: bytes) -> bytes:
-    for item in _waiting:
-        if item[0] == hop:
-            _waiting.remove(item)
-            return item[1]
-    return b""
 
 
 def receive(length: int) -> None:
@@ -166,7 +160,7 @@ def receive(length: int) -> None:
         return count("arp_conflict")
     addressed = host.address != host.ANY and incoming.startswith(host.address, _TARGET)
     at = _find(sender)
-    if not (addressed or at >= 0 or sender in _asked):
+    if not (addressed or at >= 0 or sender in waiting.queues):
         return
     if sender[0] == host.LOOPBACK_NET or host.is_group(sender):
         return count("arp_malformed")
@@ -185,20 +179,14 @@ def doubt(peer: bytes) -> None:
 
 def tick() -> None:
     global _second
-    for hop in _asked:
-        if _asked[hop] == _ASK_SOON:
-            _asked[hop] = 0
-            request(hop, host.address)
     if elapsed := clock.seconds - _second:
         _second = clock.seconds
         _age(elapsed)
-        if _asked or _waiting:
-            _ask_again()
 
 
 def _age(seconds: int) -> None:
     ethernet.forget_address()  # so that an entry in use is seen to be
-    for at in range(0, _CACHE_BYTES, ENTRY_BYTES):
+    for at in range(0, len(cache), ENTRY_BYTES):
         if cache[at + SECONDS_LEFT]:
             cache[at + SECONDS_LEFT] = left = max(cache[at + SECONDS_LEFT] - seconds, 0)
             if left in (0, 3 * _REFRESH):
@@ -207,30 +195,15 @@ def _age(seconds: int) -> None:
                 request(cache, host.address, at)
 
 
-def _ask_again() -> None:
-    for hop, _ in _waiting:
-        _asked.setdefault(hop, 0)
-    for hop in _asked:
-        _asked[hop] += 1
-        if _asked[hop] > _TRIES:
-            del _asked[hop]  # MicroPython allows this while iterating
-            count("arp_unanswered")
-            while packet := _take_waiting(hop):
-                unreachable(packet)
-        elif _asked[hop] > 1:  # the first second was only part of one
-            request(hop, host.address)
-
-
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
     _age(_LIFETIME)
-    for hop in _asked:
-        _asked[hop] = _ASK_SOON  # earlier requests may have gone into a dead cable
+    for hop in waiting.queues:
+        waiting.queues[hop].tries = 0  # earlier requests may have gone into a dead cable
     if host.address != host.ANY:
         request(host.address, host.address)
 
 
 def reset() -> None:
     _age(_LIFETIME)
-    _asked.clear()
-    _waiting.clear()
+    waiting.queues.clear()

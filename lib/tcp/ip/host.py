@@ -37,41 +37,53 @@ _subnet_broadcast = part(words, SUBNET_BROADCAST, ADDRESS_BYTES)
 dns: "tuple[bytes, ...]" = ()
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
-_untold = 0  # a bit for each of those that has yet to run
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
+_changes_due = _link_ups_due = 0  # a bit for each job that has yet to come to its end
 ipv6: "Ipv6Hooks | None" = None
 NOTHING_SHOWN = last_shown = ANY, "0.0.0.0"
 
 
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     """This allocates nothing, so that an address can be given up in a full heap."""
-    global address, mask, gateway, _untold
+    global address, mask, gateway, _changes_due
     for at in range(ADDRESS_BYTES):  # a subnet of one or two hosts has no broadcast address (RFC 3021)
         words[_NEXT_BROADCAST + at] = new_address[at] | new_mask[at] ^ 0xFF if new_mask[-1] < _TWO_HOSTS else 0xFF
-    untold = _untold if new_address == address else _ALL
+    due = _changes_due if new_address == address else _ALL
     ethernet.forget_address()
     copy(words, new_address, OWN, 0, ADDRESS_BYTES)
     copy(words, words, SUBNET_BROADCAST, _NEXT_BROADCAST, ADDRESS_BYTES)
     address, mask, gateway = new_address, new_mask, new_gateway
-    _untold = untold
-    tell_of_change()
+    _changes_due = due
+    tell_of_changes()
 
 
 def note_change() -> None:
     """One of this host's other addresses has come or gone."""
-    global _untold
-    _untold = _ALL
-    tell_of_change()
+    global _changes_due
+    _changes_due = _ALL
+    tell_of_changes()
 
 
-def tell_of_change() -> None:
-    """Run those of `changes` that have yet to hear of the last one. As a task, it makes good any that failed."""
-    global _untold
-    if _untold:
-        _untold &= (1 << len(changes)) - 1
-        for index in range(len(changes)):
-            if _untold & 1 << index and engine.attempt(changes[index]):
-                _untold &= ~(1 << index)
+def note_link_up() -> None:
+    global _link_ups_due
+    _link_ups_due = _ALL
+
+
+def _run_due(jobs: "list[Callable[[], object]]", due: int) -> int:
+    """Return the bits of the jobs that have failed."""
+    failed = 0
+    for index in range(len(jobs)):
+        if due & 1 << index and not engine.attempt(jobs[index]):
+            failed |= 1 << index
+    return failed
+
+
+def tell_of_changes() -> None:
+    """As a task, this makes good any job that has failed."""
+    global _changes_due, _link_ups_due
+    if _changes_due or _link_ups_due:
+        _changes_due = _run_due(changes, _changes_due)
+        _link_ups_due = _run_due(link_ups, _link_ups_due)
 
 
 def parse(text: str) -> "bytes | None":

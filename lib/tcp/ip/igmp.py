@@ -1,6 +1,5 @@
 """Multicast groups, and IGMP version 2 (RFC 2236), which routers of versions 1 and 3 understand too."""
 
-import errno
 import os
 
 from micropython import const
@@ -16,7 +15,6 @@ from .inbound import ALL_HOSTS
 from .ipv4 import SOURCE, ip_out
 from .paths import TO_GROUP, arrived
 
-_GROUPS = const(16)
 _QUERY = const(0x11)
 _V1_REPORT = const(0x12)
 _REPORT = const(0x16)
@@ -76,13 +74,22 @@ def _report_twice(group: bytes) -> None:
     _due[group] = clock.after(_REPEAT_MS)
 
 
+def _tell(group: bytes) -> None:
+    """The group has been joined or left. In a full heap the routers find out when they next ask."""
+    try:
+        _set_filter()
+        if group in host.groups:
+            _report_twice(group)
+        else:
+            _send(_LEAVE, group)
+    except MemoryError:
+        count("out_of_memory")
+
+
 def join(group: bytes) -> None:
-    if group not in host.groups and len(host.groups) >= _GROUPS:
-        raise OSError(errno.ENOBUFS, "too many multicast groups")
     host.groups[group] = host.groups.get(group, 0) + 1
     if host.groups[group] == 1:
-        _set_filter()
-        _report_twice(group)
+        _tell(group)
 
 
 def leave(group: bytes) -> None:
@@ -90,8 +97,7 @@ def leave(group: bytes) -> None:
     if not host.groups[group]:
         del host.groups[group]
         _due.pop(group, 0)
-        _set_filter()
-        _send(_LEAVE, group)
+        _tell(group)
 
 
 def receive(buffer: bytearray, length: int) -> None:

@@ -13,8 +13,6 @@ class Ipv6Hooks(Protocol):
     def segment_size(self, offered: int) -> int:
         """Return the MSS to use towards a peer that has offered this one, or 0 for none."""
     def doubt(self, peer: bytes) -> None: ...
-    def is_waiting(self) -> bool:
-        """Say whether a packet waits for its neighbour's MAC address."""
     def send_fragments(self, path: bytearray, protocol: int, buffer: bytearray, length: int) -> None: ...
     def send_error(self, buffer: bytearray, length: int, kind: int) -> None:
         """As ip.icmp.send_error, with a kind of ICMP for IPv4."""

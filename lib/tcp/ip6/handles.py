@@ -37,7 +37,7 @@ table = bytearray(TABLE_BYTES)
 lent: "list[bytes]" = []  # the last ones that the program was given, which may be on their way to a socket
 _wanted = bytearray(ADDRESS_BYTES)  # word-aligned, which a constant need not be
 _last_taken = 0
-_full_at = -1  # clock.seconds
+full_at = -1  # clock.seconds; within that second, it is not worth looking for unused slots again
 
 
 def _role(address: bytes) -> int:
@@ -81,13 +81,13 @@ def _free_unused() -> None:
 
 
 def _add(address: bytes) -> int:
-    global _full_at
+    global full_at
     slot = _free_slot()
-    if slot < 0 and _full_at != clock.seconds:
+    if slot < 0 and full_at != clock.seconds:
         _free_unused()
         slot = _free_slot()
     if slot < 0:
-        _full_at = clock.seconds
+        full_at = clock.seconds
         count("ip6_too_many_peers")
         return -1
     start = (IPV6_GROUP_NET if is_multicast(address) else IPV6_NET) << 8 | slot

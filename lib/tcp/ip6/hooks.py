@@ -52,9 +52,6 @@ class Hooks:
         if address := handles.address_of(peer):
             neighbours.doubt(address)
 
-    def is_waiting(self) -> bool:
-        return bool(neighbours.waiting)
-
     def send_fragments(self, path: bytearray, protocol: int, buffer: bytearray, length: int) -> None:
         source, destination = handles.address_of(path, LOCAL), handles.address_of(path, PEER)
         if source and destination:

@@ -6,6 +6,7 @@ from micropython import const
 
 from ..core import clock, engine
 from ..ip.host import ANY_VERSION
+from ..transport import opening
 from . import handles, state
 from .address import IPV4_MAPPED, UNSPECIFIED
 
@@ -36,6 +37,9 @@ def handle_of(address: bytes) -> bytes:
             return handle
     with engine.lock:
         if not (handle := handles.obtain(address)):
+            opening.shortage().close_dropped()
+            handles.full_at = -1
+        if not (handle := handle or handles.obtain(address)):
             raise OSError(errno.ENOBUFS, "too many IPv6 peers")
         handles.lent = [handle] + handles.lent[: _LENT - 1]
     return handle

@@ -71,7 +71,7 @@ def _wait(milliseconds: int) -> None:
 
 
 def _enter(phase: int, delay_ms: int = 0) -> None:
-    if _PROBING in (phase, client.phase):
+    if phase == _PROBING or arp.observer is watch_offer:
         client.contested = False
         arp.observer = watch_offer if phase == _PROBING else None
     if phase not in (_REQUESTING, _PROBING):
@@ -88,8 +88,7 @@ def _back_off(tries: int) -> int:
 def _send(kind: int, peer: bytes, options: bytes) -> None:
     if not client.xid:
         client.xid, client.began = os.urandom(4), clock.seconds
-    if client.tries == 1:
-        client.asked_at = clock.seconds
+    client.asked_at = clock.seconds  # a lease is dated from the last request before its grant (section 4.4.1)
     own = host.address if client.phase >= _BOUND else host.ANY
     if kind != _DECLINE:
         options += message.wishes() + option(HOSTNAME, client.hostname.encode())
@@ -106,9 +105,10 @@ def _bind(terms: "Terms") -> None:
     if host.dns is client.dns or not host.dns:
         host.dns = client.dns = message.addresses(terms.get(DNS, b""))
     new = host.address != terms[ADDRESS]
-    client.ends_at = client.asked_at + _times(terms)[-1]
+    ends_at = client.asked_at + _times(terms)[-1]
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
-    client.lease, client.leased_at, client.refusals = terms, client.asked_at, 0
+    client.lease, client.leased_at, client.ends_at = terms, client.asked_at, ends_at
+    client.refusals = 0
     _enter(_BOUND, _ANNOUNCE_MS if new else 0)
     client.tries, client.offer = int(not new), None
     count("dhcp_leases")
@@ -216,4 +216,6 @@ def work() -> None:
         data, sender, _, _ = client.inbox.pop(0)
         _receive(data, sender)
     while client.due is not None and clock.until(client.due) <= 0:
+        if client.lease and clock.seconds >= client.ends_at:  # a grant that came too late; standby.py ends it
+            return engine.wake_in(0)
         _step()

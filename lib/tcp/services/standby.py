@@ -107,7 +107,7 @@ def tick() -> None:
             _let_go("dhcp")
     if _begins(responder):
         _run_mdns(None)
-    if responder.keep_until is not None and responder.keep_until <= clock.seconds:
+    if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
         responder.keep_until = None
         _let_go("mdns")
 
@@ -150,8 +150,8 @@ def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> Non
         except engine.SHORTAGES:
             count("mdns_no_goodbye")
     if hostname and not responder.hostname:
-        igmp.join(MDNS_GROUP)
         datagrams.services[MDNS_PORT] = _hear_mdns
+        igmp.join(MDNS_GROUP)
     if hostname != responder.hostname:
         responder.host_conflicts = responder.advert_conflicts = 0
     responder.inbox.clear()

@@ -5,13 +5,15 @@ import errno
 from micropython import const
 
 from ..core import engine, errors
-from ..transport import active_open, closing
+from ..transport import active_open, closing, opening, table
 from ..transport.tcb import ESTABLISHED, LISTEN, SYN_SENT, Connection
 from . import addresses
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .addresses import Address
+
+_LULL_MS = const(20)
 
 
 def _refuse_another_try(connection: Connection, blocking: bool) -> None:
@@ -33,6 +35,7 @@ def connect(connection: Connection, address: "Address", timeout_ms: int) -> None
         if connection.tcb.closed:  # by another thread, during the lookup
             raise OSError(errno.EBADF)
         _refuse_another_try(connection, timeout_ms != 0)
+        opening.look_for_dropped(table.size, _LULL_MS, peer)
         active_open.connect(connection, peer, port)
     if not timeout_ms:
         raise OSError(errno.EINPROGRESS)

@@ -5,14 +5,12 @@ import struct
 
 from micropython import const
 
-from ..allocator import heap
-from ..core import engine, errors
-from ..core.counters import count
+from ..core import clock, engine, errors
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
 from ..core.records import LARGEST_U30
-from ..ip import host, paths
+from ..ip import host, paths, waiting
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
-from ..udp import datagrams, endpoints
+from ..udp import datagrams, endpoints, holdings
 from ..udp.endpoints import SENDER_BYTES, Endpoint
 from ..wire.memory import copy
 from . import addresses, datagram_options, postponed
@@ -32,22 +30,17 @@ if TYPE_CHECKING:
     Result = TypeVar("Result")
     Unpack = Callable[[bytes, int, Buffer], Result]  # given a datagram, a limit, and the program's buffer or None
 
-_SOCKETS = const(32)
+_ANSWER_MS = const(100)  # within which a neighbour that is there answers
+_MOST_HEADERS_BYTES = const(600)  # of a datagram's fragments, as they wait
 
 
-def _release(endpoint: Endpoint) -> None:
-    if endpoint in endpoints.in_use:
-        endpoints.in_use.remove(endpoint)
-    endpoint.queue.clear()
-    while endpoint.groups:
-        datagram_options.leave(endpoint, endpoint.groups[0])
-
-
-def _release_dropped() -> None:
-    owned = [endpoint for endpoint in endpoints.in_use if endpoint.owner]
-    for endpoint in heap.with_dropped_sockets(owned, [each.owner for each in owned]):
-        count("udp_dropped_sockets")
-        _release(endpoint)
+def _may_soon_have_room(size: int) -> bool:
+    """Say whether a datagram would push out packets whose neighbour has hardly had the time to answer."""
+    with engine.lock:
+        if waiting.has_room(size + _MOST_HEADERS_BYTES):
+            return False
+        queues = waiting.queues.values()
+        return any(not each.tries or each.tries == 1 and clock.since(each.asked_at) < _ANSWER_MS for each in queues)
 
 
 def _payload(datagram: bytes, limit: int, _buffer: None) -> bytes:
@@ -124,13 +117,10 @@ class DatagramSocket(socket):
         if self._closed:
             raise OSError(errno.EBADF)
         if not self._endpoint:
-            if len(endpoints.in_use) >= _SOCKETS:
-                _release_dropped()
-                if len(endpoints.in_use) >= _SOCKETS:
-                    raise OSError(errno.ENOBUFS, "too many UDP sockets: close one")
             endpoint = self._endpoint_class()
             endpoint.owner = id(self) - id(endpoint) & LARGEST_U30
-            endpoints.in_use.insert(0, endpoint)
+            self._endpoint = None  # so that the attribute has its room
+            holdings.add(endpoint)
             self._endpoint = endpoint
         return self._endpoint
 
@@ -150,7 +140,7 @@ class DatagramSocket(socket):
     def _close(self) -> None:
         self._closed = True
         if self._endpoint:
-            _release(self._endpoint)
+            holdings.release(self._endpoint)
 
     def bind(self, address: "Address") -> None:
         local, port = addresses.split(address)
@@ -161,7 +151,7 @@ class DatagramSocket(socket):
             if not (local in (host.ANY, host.ANY_VERSION) or host.is_own(local) or _is_group(local)):
                 raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
             if port and endpoints.taken(endpoint, local, port):
-                _release_dropped()
+                holdings.release_dropped()
                 if endpoints.taken(endpoint, local, port):
                     raise OSError(errno.EADDRINUSE)
             paths.set_address(endpoint.path, LOCAL, local)
@@ -228,6 +218,9 @@ class DatagramSocket(socket):
             raise OSError(errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
         if engine.interrupted():
             return self._send_later(data, size, peer, port)
+        for _ in engine.attempts(_ANSWER_MS if self._timeout_ms else 0) if waiting.queues else ():
+            if not _may_soon_have_room(size):
+                break
         with engine.lock:
             self._opened().transmit(self._path_to(peer, port), data, size)
         return size

@@ -5,8 +5,9 @@ import errno
 from micropython import const
 
 from ..core import errors
-from ..ip import host, igmp
+from ..ip import host
 from ..ip.paths import ADDRESS_BYTES, DIFFSERV, TTL
+from ..udp import holdings
 from ..udp.endpoints import ALL_QUEUES, Endpoint
 from .constants import (
     IP_ADD_MEMBERSHIP,
@@ -35,11 +36,6 @@ _ATTRIBUTES = {  # name, and the most it can be
 }
 
 
-def leave(endpoint: Endpoint, group: bytes) -> None:
-    endpoint.groups = tuple(each for each in endpoint.groups if each != group)
-    igmp.leave(group)
-
-
 def _set_membership(endpoint: Endpoint, wanted: bool, request: bytes) -> None:
     group, local = request[:ADDRESS_BYTES], request[ADDRESS_BYTES:]
     if len(local) != ADDRESS_BYTES or not host.is_multicast(group):
@@ -49,10 +45,9 @@ def _set_membership(endpoint: Endpoint, wanted: bool, request: bytes) -> None:
     if not wanted:
         if group not in endpoint.groups:
             raise OSError(errors.EADDRNOTAVAIL, "not a member")
-        leave(endpoint, group)
+        holdings.leave(endpoint, group)
     elif group not in endpoint.groups:
-        igmp.join(group)
-        endpoint.groups += (group,)
+        holdings.join(endpoint, group)
 
 
 def _number(value: "int | Buffer") -> int:

@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ..core import features
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
 from ..services import resolver
@@ -31,7 +32,8 @@ def _literal(text: str, family: int) -> "bytes | None":
         name = "::1" if family == AF_INET6 else "127.0.0.1"
     address = host.ANY if name == "0" else host.BROADCAST if name == "<broadcast>" else host.parse(name)
     if name.count(":") > 1:
-        from ..ip6.text import parse
+        with features.importing():
+            from ..ip6.text import parse
 
         address = parse(name)
     if address and family not in (AF_UNSPEC, AF_INET if len(address) == ADDRESS_BYTES else AF_INET6):
@@ -51,7 +53,8 @@ def _versions(family: int) -> "tuple[int, ...]":
 
 
 def _use_ipv6() -> None:
-    from ..ip6 import switch
+    with features.importing():
+        from ..ip6 import switch
 
     switch.on()
 

@@ -13,7 +13,8 @@ def class_for(asked: "type[socket]", af: int, type: int, proto: int) -> "type[so
     if not (is_raw or af in (AF_INET, AF_INET6) and type in (SOCK_STREAM, SOCK_DGRAM) and proto in (0, usual)):
         raise OSError(errno.EINVAL, "only SOCK_STREAM, SOCK_DGRAM, or SOCK_RAW for ICMP over IPv4")
     if af == AF_INET6:
-        from ..ip6 import switch
+        with features.importing():
+            from ..ip6 import switch
 
         switch.on()
     if type == SOCK_STREAM:
@@ -23,6 +24,7 @@ def class_for(asked: "type[socket]", af: int, type: int, proto: int) -> "type[so
 
     if not is_raw:
         return DatagramSocket
-    from .raw import RawSocket
+    with features.importing():
+        from .raw import RawSocket
 
     return RawSocket

@@ -9,7 +9,8 @@ from ..core import engine, errors
 from ..core.clock import LONGEST_SPAN_MS
 from ..ip.ipv4 import CONGESTED
 from ..ip.paths import DIFFSERV, TTL
-from ..transport import keepalive, rings
+from ..transport import keepalive, opening, rings
+from ..transport.deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL, LONGEST_KEEP, MOST_KEEP_COUNT
 from ..transport.output import output
 from ..transport.segment import LARGEST_MSS
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
@@ -56,9 +57,9 @@ _FLAGS = {
 }
 _BUFFERS = {(SOL_SOCKET, SO_SNDBUF): "snd_buf", (SOL_SOCKET, SO_RCVBUF): "rcv_buf"}
 _SETTINGS = {  # name, default, least, most
-    (IPPROTO_TCP, TCP_KEEPIDLE): ("keep_idle", 7200, 1, 1 << 24),  # two hours is MUST-28
-    (IPPROTO_TCP, TCP_KEEPINTVL): ("keep_interval", 75, 1, 1 << 24),
-    (IPPROTO_TCP, TCP_KEEPCNT): ("keep_count", 9, 1, 255),
+    (IPPROTO_TCP, TCP_KEEPIDLE): ("keep_idle", KEEP_IDLE, 1, LONGEST_KEEP),
+    (IPPROTO_TCP, TCP_KEEPINTVL): ("keep_interval", KEEP_INTERVAL, 1, LONGEST_KEEP),
+    (IPPROTO_TCP, TCP_KEEPCNT): ("keep_count", KEEP_COUNT, 1, MOST_KEEP_COUNT),
     (IPPROTO_TCP, TCP_USER_TIMEOUT): ("user_timeout", 0, 0, LONGEST_SPAN_MS),
     (IPPROTO_TCP, TCP_R1): ("r1", 3, 1, 255),
     (IPPROTO_TCP, TCP_MAXSEG): ("mss", LARGEST_MSS, 64, LARGEST_MSS),
@@ -92,21 +93,16 @@ def _set_route(connection: Connection, option: object) -> None:
         raise OSError(errno.EINVAL, "IP_OPTIONS takes one source route of up to nine other hosts")
 
 
-def _keep_alive(connection: Connection) -> None:
-    for name, default, _, _ in _SETTINGS.values():
-        if name.startswith("keep_") and name not in connection.settings:
-            _remember(connection, name, default)
-    keepalive.reschedule()
-
-
 def set_option(sock: "socket", level: int, option: int, value: object) -> None:
     key = level, option
     if key == (SOL_SOCKET, SO_YIELD):  # the socket has taken any good value
         raise TypeError("the callback must be callable or None")
     with engine.lock:
         connection = sock._open()
-        if key == _KEEP_ALIVE or connection.tcb.keep_alive:  # first, so that Ctrl-C leaves no flag without settings
-            _keep_alive(connection)
+        if key == _KEEP_ALIVE:  # the program's own choice goes before the interface's default
+            _remember(connection, "keep_alive", _number(value, 0, _ANY_WORD) > 0)
+        if key == _KEEP_ALIVE or connection.tcb.keep_alive:
+            keepalive.reschedule()
         if key in _FLAGS:
             setattr(connection.tcb, _FLAGS[key], _number(value, 0, _ANY_WORD) > 0)
         elif key in _BUFFERS:
@@ -131,12 +127,15 @@ def set_option(sock: "socket", level: int, option: int, value: object) -> None:
 
 
 def _value(connection: Connection, key: "tuple[int, int]") -> int:
+    settings = connection.settings if connection.tcb.state > LISTEN else dict(opening.defaults, **connection.settings)
+    if key == _KEEP_ALIVE:
+        return 1 if settings.get("keep_alive") else 0
     if key in _FLAGS or key in _BUFFERS:
         return int(getattr(connection.tcb, _FLAGS.get(key) or _BUFFERS[key]))
     if key == (IPPROTO_TCP, TCP_MAXSEG) and connection.tcb.state >= ESTABLISHED:
         return connection.tcb.mss
     if key in _SETTINGS:
-        return int(connection.settings.get(*_SETTINGS[key][:2]))
+        return int(settings.get(*_SETTINGS[key][:2]))
     if key in (_TTL, _TOS):
         return connection.words[TTL if key == _TTL else DIFFSERV]
     if key == (SOL_SOCKET, SO_ERROR):  # a soft error is told once

@@ -12,7 +12,7 @@ from ..core.hot import hot, warm
 from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..ip import host, paths
-from ..transport import budget, closing, opening, receiving
+from ..transport import budget, closing, opening, receiving, table
 from ..transport.output import output
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
 from . import addresses, callbacks, readiness, transfer
@@ -41,6 +41,22 @@ if TYPE_CHECKING:
     from .addresses import Address
 
 other_class: "Callable[[type[socket], int, int, int], type[socket]]"  # unless TCP over IPv4; wiring.py gives it
+default_timeout_ms = -1
+
+_LULL_MS = const(250)  # clients that come sooner than this after another may be parts of one page
+
+
+def milliseconds(seconds: "float | None") -> int:
+    """Return a timeout as sockets keep it. -1 has no end."""
+    return -1 if seconds is None or seconds < 0 else int(min(seconds * 1000 + 0.999, LONGEST_SPAN_MS))
+
+
+@warm
+def _new(cls: "type[socket]") -> "socket":
+    made = object.__new__(cls)
+    if default_timeout_ms >= 0:
+        made._timeout_ms = default_timeout_ms
+    return made
 
 
 class socket(io.IOBase):
@@ -51,7 +67,7 @@ class socket(io.IOBase):
         if af != AF_INET or type != SOCK_STREAM or proto not in (0, IPPROTO_TCP):
             cls = other_class(cls, af, type, proto)  # noqa: F821
         heap.socket_types.add(id(cls))
-        return object.__new__(cls)
+        return _new(cls)
 
     def __init__(self, af: int = AF_INET, type: int = SOCK_STREAM, proto: int = 0) -> None:
         if heap.has_chores:
@@ -83,8 +99,7 @@ class socket(io.IOBase):
     # Settings
 
     def settimeout(self, seconds: "float | None") -> None:
-        forever = seconds is None or seconds < 0
-        self._timeout_ms = -1 if forever else int(min((seconds or 0) * 1000 + 0.999, LONGEST_SPAN_MS))
+        self._timeout_ms = milliseconds(seconds)
 
     def setblocking(self, blocking: bool) -> None:
         self._timeout_ms = -1 if blocking else 0
@@ -107,7 +122,8 @@ class socket(io.IOBase):
             options.set_option(self, level, option, value)
 
     def getsockopt(self, level: int, option: int, size: int = 0) -> "int | bytes":
-        from . import options
+        with features.importing():
+            from . import options
 
         return options.get_option(self, level, option, size)
 
@@ -124,7 +140,8 @@ class socket(io.IOBase):
             binding.bind(self._open(), local, port)
 
     def listen(self, backlog: int = 2) -> None:
-        from ..transport import binding
+        with features.importing():
+            from ..transport import binding
 
         with engine.lock:
             binding.listen(self._open(), int(backlog))
@@ -153,8 +170,9 @@ class socket(io.IOBase):
     @warm
     def _take(self, child: Connection) -> "tuple[socket, tuple[str, int]]":
         """No jump follows the taking, so Ctrl-C cannot drop the connection on its way to the program."""
-        accepted = object.__new__(socket), addresses.peer_of(child.words)
+        accepted = _new(socket), addresses.peer_of(child.words)
         with engine.lock:
+            opening.look_for_dropped(table.size - len(self._connection.pending), _LULL_MS, b"")
             if child in self._connection.pending and child.is_acceptable():  # or it changed before the lock was taken
                 accepted[0]._adopt(child)
                 self._connection.pending.remove(child)
@@ -201,7 +219,7 @@ class socket(io.IOBase):
             with engine.lock:
                 self._close()
                 engine.keep_up()
-            if self._connection.settings:
+            if "linger" in self._connection.settings:
                 self._linger()
 
     @warm
@@ -250,7 +268,8 @@ class socket(io.IOBase):
         return size_in_bytes(data, False) <= budget.send_room(connection) or tcb.state < ESTABLISHED or tcb.fin_wanted
 
     def _send_urgent(self, data: "Buffer", flags: int) -> int:
-        from . import out_of_band
+        with features.importing():
+            from . import out_of_band
 
         return out_of_band.send(self._open(), data, 0 if flags & MSG_DONTWAIT else self._timeout_ms)
 
@@ -270,7 +289,8 @@ class socket(io.IOBase):
         return transfer.receive(self._connection, limit, flags, 0 if flags & MSG_DONTWAIT else self._timeout_ms)
 
     def recvfrom(self, limit: int, flags: int = 0) -> "tuple[bytes, tuple[str, int]]":
-        from . import whole_reads
+        with features.importing():
+            from . import whole_reads
 
         return whole_reads.receive_from(self._connection, limit, flags, 0 if flags & MSG_DONTWAIT else self._timeout_ms)
 
@@ -306,21 +326,24 @@ class socket(io.IOBase):
         return addresses.peer_of(self._connected().words)
 
     def status(self) -> "dict[str, object]":
-        from ..transport import status
+        with features.importing():
+            from ..transport import status
 
         with engine.lock:
             return status.of(self._connection)
 
     def urgent_pending(self) -> int:
         """Return how many bytes there are to read up to the end of the urgent data, or 0 (MUST-33)."""
-        from ..transport import urgent
+        with features.importing():
+            from ..transport import urgent
 
         with engine.lock:
             return urgent.pending(self._open())
 
     def on_report(self, callback: "Callable[[socket, int], object] | None") -> None:
         """Have callback(sock, reason) run in the background on an error or urgent data. None ends that (MUST-47)."""
-        from . import reports
+        with features.importing():
+            from . import reports
 
         self._open()
         reports.watch(self, callback)

@@ -40,15 +40,17 @@ scratch_at = addressof(scratch)
 def pump(connection: Connection, step: "Step", data: object, at: int, end: int, enough: int, timeout_ms: int) -> int:
     """Take steps through `data` from `at` towards `end`, and return the place reached.
 
-    That is short of `enough` only if the time is up, or the connection can move no more.
+    That is short of `enough` only if the connection can move no more, or nothing has moved for `timeout_ms`.
     """
     if engine.interrupted():
         return _pump_in_callback(connection, step is put, data, at, end, timeout_ms)
-    began = -1
+    began = -1  # of the present wait
+    reached = unacknowledged = 0  # at that time
     struck = True
     try:
         while at < enough:
             moved = 0
+            seen = traffic.received
             if heap.has_chores:
                 heap.do_chores()
             with engine.lock:
@@ -64,12 +66,12 @@ def pump(connection: Connection, step: "Step", data: object, at: int, end: int, 
                 if step is put:
                     engine.keep_up()
             if at < enough and not moved:
-                if began < 0:
-                    began = clock.now
+                if began < 0 or at > reached or step is put and connection.tcb.snd_queued < unacknowledged:
+                    began, reached, unacknowledged = clock.now, at, connection.tcb.snd_queued
                 left = engine.time_left(timeout_ms, began)
                 if not left or _is_over(connection, step is put):
                     break
-                engine.pause(left)
+                engine.pause(left, seen)
         struck = False
     finally:
         if struck and at and step is take:
@@ -206,9 +208,9 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
     if not timeout_ms:
         heap.prepare_for_small()
     count = pump(connection, put, data, start, end, end, timeout_ms) - start
-    if count:
+    if count == end - start or count and (not timeout_ms or _is_over(connection, True)):
         return count
-    return check_stream(connection, True, timeout_ms)
+    return check_stream(connection, True, timeout_ms)  # after a timeout, a part must not pass for the whole
 
 
 def send(connection: Connection, data: "Buffer", timeout_ms: int) -> int:

@@ -10,7 +10,7 @@ from micropython import const
 from uctypes import bytes_at
 
 from ..allocator import heap
-from ..core import clock, engine
+from ..core import engine
 from ..core.hot import hot
 from ..transport import receiving, rings
 from ..transport.put_back import PutBack
@@ -69,19 +69,16 @@ def _take_short_line(connection: Connection, pieces: "list[bytes]", _at: int, le
 
 
 def _fill(connection: Connection, step: "Step", pieces: "list[bytes]", limit: int, timeout_ms: int) -> int:
-    """Return 0 if the pieces make a result, or the errno that stopped them. The timeout is for the whole call."""
-    left_ms, began = timeout_ms, clock.after(clock.staleness())
+    """Return 0 if the pieces make a result, or the errno that stopped them."""
     size = 0
     while size < limit and not (step is _take_line and size and pieces[-1][-1] == NEWLINE):
-        earlier, size = size, pump(connection, step, pieces, size, limit, size + 1, left_ms)
+        earlier, size = size, pump(connection, step, pieces, size, limit, size + 1, timeout_ms)
         if size == earlier:
             return failure(connection, False, timeout_ms)
         if len(pieces) > 1 and len(pieces[-2]) < _SMALL_PIECE:
             pieces[-2:] = [pieces[-2] + pieces[-1]]
         if earlier // _LARGE_RESULT < size // _LARGE_RESULT:
             heap.prepare_for_lasting()  # then the pieces lie low, and leave one block free for the result
-        if left_ms > 0 and (limit < UNLIMITED or step is _take_line):  # a whole stream may take as long as it moves
-            left_ms = max(timeout_ms - clock.since(began), 0)
     return 0
 
 

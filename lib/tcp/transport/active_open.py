@@ -38,6 +38,7 @@ def _first_hop(connection: Connection) -> bytes:
 
 
 def connect(connection: Connection, peer: bytes, port: int) -> None:
+    """The limit on connections is for the program's. One of the stack's own has no socket, and may pass it."""
     is_ipv6 = host.ipv6 is not None and peer[0] == IPV6_NET
     if peer[0] == 0 or port == 0 or host.is_group(peer) and not is_ipv6:  # MUST-46
         raise OSError(errno.EINVAL, "TCP needs one host and a port")
@@ -54,12 +55,14 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
         paths.set_address(path, LOCAL, source)
     paths.set_address(path, PEER, peer)
     paths.set_port(path, PEER_PORT, port)
-    if not opening.has_room(True):
+    if connection.tcb.owner and not opening.has_room(True):
         raise OSError(errno.ENOBUFS, "too many connections: see nic.config(max_connections=)")
     if not paths.port(path, LOCAL_PORT):
         _choose_port(path)
     elif table.find(path):
         raise OSError(errno.EADDRINUSE)
+    if opening.defaults:
+        opening.take_defaults(connection)
     table.remove(connection)
     connection.words[:PATH_BYTES] = path
     tcb = connection.tcb
@@ -67,6 +70,7 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
     tcb.looped = host.is_own(peer)
     opening.offer_options(connection)
     opening.begin(connection, SYN_SENT)
+    deadlines.start(connection, deadlines.RETRANSMIT, min(deadlines.rto(connection), deadlines.patience(connection)))
 
 
 def arrive(connection: Connection) -> bool:

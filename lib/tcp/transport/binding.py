@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import errors
+from ..core import engine, errors
 from ..ip import host, paths
 from ..ip.paths import LOCAL, LOCAL_PORT
 from ..ip.ports import random_port
@@ -12,6 +12,7 @@ from . import opening, table, time_wait
 from .tcb import LISTEN, Connection
 
 _SHORTEST_BACKLOG = const(8)  # a browser opens six connections at once
+_CROWD = const(8)  # from this many bound sockets on, some may have been dropped
 
 
 def _taken(connection: Connection, local: bytes, port: int) -> bool:
@@ -43,6 +44,8 @@ def bind(connection: Connection, local: bytes, port: int) -> None:
         raise OSError(errno.EINVAL, "already bound")
     if local not in (host.ANY, host.ANY_VERSION) and not host.is_own(local):
         raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
+    if len(table.bound) >= _CROWD and not engine.in_background():
+        opening.shortage().before_binding()
     if not port:
         while _taken(connection, local, port := random_port()):
             pass

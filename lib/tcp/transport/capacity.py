@@ -5,11 +5,19 @@ from micropython import const
 from ..allocator import heap
 from ..core import clock
 from ..core.counters import count, counts
+from ..ip import paths
 from . import budget, closing, rings, table
 from .tcb import FIN_WAIT_2, SYN_RECEIVED, Connection
 
 _CLOSING_ALLOWANCE = const(32)  # closed connections that still deliver data may pass the limit by this many
 _LONGEST_PAUSE = const(16)  # seconds between searches: each is slow, and a stranger can provoke one
+_LULL = const(3)  # a program that has let so many times a search's length pass between two connections is in no hurry
+_REST = const(20)  # any other gives one part in so many of its time
+
+
+def _held() -> "list[Connection]":
+    """Return the connections that the program has been given a socket for, and has not closed."""
+    return [connection for connection in table.connections() if connection.tcb.owner]
 
 
 def _hoards(connection: Connection) -> bool:
@@ -35,10 +43,14 @@ class Shortage:
         self.refusals = 0
         self.used_at = -1  # rings.state.used_at, at the last search for hoarders
         self.looked_at = -1  # clock.seconds; going through the table at every tick would slow a crowd down
+        self.searched_at = self.search_ms = 0  # the last search's end and length
+        self.survivors = 0  # of its connections
+        self.bound_crowd = 0  # so many bound sockets call for the next
 
     def close_dropped(self) -> None:
         """Close the connections and listeners whose sockets the program has dropped."""
-        owned = [connection for connection in table.bound + table.connections() if connection.tcb.owner]
+        clock.update()
+        owned = [connection for connection in table.bound if connection.tcb.owner] + _held()
         found = heap.with_dropped_sockets(owned, [each.tcb.owner for each in owned])
         self.pause = 0 if found else min(2 * self.pause or 1, _LONGEST_PAUSE)
         self.next_search = clock.seconds + self.pause
@@ -46,6 +58,27 @@ class Shortage:
             count("tcp_dropped_sockets")
             closing.close(connection)
         self.crowd = max(2 * table.size, table.CROWD)
+        self.survivors, self.bound_crowd = len(_held()), 2 * len(table.bound)
+        self.search_ms = clock.staleness()
+        clock.update()
+        self.searched_at = clock.now
+
+    def before_opening(self, lull_ms: int, peer: bytes) -> None:
+        """The program may have dropped what it has opened since the last search, or be replacing a connection.
+
+        That matters long before anything is short here: the peer may have room for only a few.
+        """
+        if lull_ms >= _LULL * self.search_ms or clock.since(self.searched_at) >= _REST * self.search_ms:
+            held = _held()
+            self.survivors = min(self.survivors, len(held))
+            rested = bool(peer) and clock.seconds >= self.next_search
+            if len(held) > self.survivors or rested and any(paths.peer_address(each.words) == peer for each in held):
+                self.close_dropped()
+
+    def before_binding(self) -> None:
+        self.bound_crowd = min(self.bound_crowd, 2 * len(table.bound))
+        if len(table.bound) >= self.bound_crowd:
+            self.close_dropped()
 
     def watch(self) -> None:
         """For a task. Dropped sockets can use up the buffers or the heap long before the table is full."""

@@ -11,8 +11,17 @@ PROBE = const(2)  # tail loss probe (RFC 8985 section 7)
 PERSIST = const(3)  # zero window, or the override of silly-window avoidance
 LINGER = const(4)  # FIN-WAIT-2 after close()
 
+# Keep-alives, in seconds:
+KEEP_IDLE = const(7200)  # MUST-28
+KEEP_INTERVAL = const(75)
+LONGEST_KEEP = const(1 << 24)
+KEEP_COUNT = const(9)
+MOST_KEEP_COUNT = const(255)
+
 RTO_MARGIN_MS = const(250)  # outlasts a peer's delayed ACK
 _RTO_LIMIT_MS = const(60_000)
+_R2_MS = const(300_000)
+R2_SYN_MS = const(190_000)  # MUST-23: the last retransmission comes after three minutes
 _MOST_DOUBLINGS = const(8)
 _LONGEST_SAMPLE_MS = const(8000)
 _NEAR_MS = const(8)
@@ -51,6 +60,16 @@ def rto(connection: Connection) -> int:
 @hot
 def probe_timeout(connection: Connection) -> int:
     return connection.tcb.srtt // 4 + _PROBE_FLOOR_MS  # two round trips
+
+
+def patience(connection: Connection) -> int:
+    """Return for how many ms a peer may stay silent (R2 of RFC 9293 section 3.8.3)."""
+    settings = connection.settings
+    if connection.tcb.state >= ESTABLISHED:
+        default = _R2_MS
+    else:
+        default = R2_SYN_MS if connection.tcb.passive else settings.get("connect_timeout", R2_SYN_MS)
+    return int(settings.get("user_timeout") or default)
 
 
 def enlist(connection: Connection) -> None:

@@ -134,11 +134,13 @@ def _accept_ack(connection: Connection, start: int, acked: int) -> None:
     duplicate = not (acked or seg.length or tcp_in.flags & (SYN | FIN)) and tcp_in.window == tcb.peer_window
     if acked or max(start, 0) >= tcb.snd_wl1:
         _update_window(connection, start, acked)
+    tcb.taking_ack = True
     if acked:
         _advance(connection, acked)
     congested = tcb.ecn and tcp_in.flags & (ECE | SYN) == ECE
     if tcb.recovering or congested or tcb.snd_nxt and tcb.snd_wnd and (duplicate or seg.sack_at):
         congestion.recovery_of(connection).on_ack(acked, duplicate)
+    tcb.taking_ack = False
 
 
 @warm

@@ -6,12 +6,13 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count
-from . import closing, table
+from . import closing, opening, table
+from .deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL
 from .segment import ACK
 from .tcb import ESTABLISHED, Connection
 from .transmission import transmit
 
-_LONGEST_SLEEP = const(10)  # seconds; a connection that is accepted meanwhile is seen this late
+_LONGEST_SLEEP = const(10)  # seconds; a connection that is opened meanwhile is seen this late
 
 _due = _next_due = 0  # clock.seconds
 
@@ -24,8 +25,8 @@ def reschedule() -> None:
 def _check(connection: Connection) -> int:
     """Probe or give up if it is time. Return the seconds until the next look."""
     tcb = connection.tcb
-    idle: int = connection.settings["keep_idle"]
-    interval: int = connection.settings["keep_interval"]
+    idle: int = connection.settings.get("keep_idle", KEEP_IDLE)
+    interval: int = connection.settings.get("keep_interval", KEEP_INTERVAL)
     overdue = clock.seconds - tcb.heard_at - idle - 1  # heard_at was rounded down
     if tcb.state < ESTABLISHED or tcb.snd_nxt or tcb.snd_queued:  # retransmission watches over it (MUST-26)
         return idle
@@ -36,7 +37,7 @@ def _check(connection: Connection) -> int:
         probes = 0
     elif clock.seconds < probed_at + interval:
         return probed_at + interval - clock.seconds
-    most: int = connection.settings["keep_count"]
+    most: int = connection.settings.get("keep_count", KEEP_COUNT)
     if probes < most:
         try:
             connection.keep_state = tcb.heard_at, probes + 1, clock.seconds
@@ -59,8 +60,9 @@ def _visit(connection: Connection) -> None:
 
 def tick() -> None:
     global _due, _next_due
-    if clock.seconds >= _due:
-        _next_due = clock.seconds + _LONGEST_SLEEP
+    longest_sleep = min(_LONGEST_SLEEP, opening.defaults.get("keep_idle", KEEP_IDLE))
+    if not 0 < _due - clock.seconds <= longest_sleep:
+        _next_due = clock.seconds + longest_sleep
         for listener in table.bound:
             _visit(listener)
         table.for_each(_visit)

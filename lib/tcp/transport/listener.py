@@ -39,6 +39,8 @@ def _spawn(listener: Connection) -> Connection:
     child.tcb.passive = True
     if listener.settings:
         child.settings = listener.settings
+    if opening.defaults:
+        opening.take_defaults(child)
     return child
 
 

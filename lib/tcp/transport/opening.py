@@ -6,7 +6,7 @@ import os
 from micropython import const
 
 from ..allocator import heap
-from ..core import clock, features
+from ..core import clock, engine, features
 from ..core.hot import warm
 from ..ip import host, paths
 from ..wire.frames import incoming
@@ -18,6 +18,8 @@ from .transmission import transmit
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from .capacity import Shortage
 
 _FIRST_RTO_MS = const(1000)
@@ -28,6 +30,8 @@ _TICKS_A_MILLISECOND = const(250)  # of the sequence numbers' clock
 
 secret = os.urandom(16)
 quiet_until = 0  # clock.seconds; see nic.config(quiet_time=)
+defaults: "dict[str, Any]" = {}  # for the settings of new connections; replaced, never changed in place
+_opened_at = 0  # when the program last connected or accepted
 
 
 def new_connection() -> Connection:
@@ -52,6 +56,21 @@ def shortage() -> "Shortage":
 def has_room(urgent: bool) -> bool:
     heap.note_crowd(table.size)
     return table.size < table.limit or shortage().make_room(urgent)
+
+
+@warm
+def look_for_dropped(others: int, least_lull_ms: int, peer: bytes) -> None:
+    """The program connects or accepts, beside so many other connections. If it is in no hurry, it may search."""
+    global _opened_at
+    lull_ms = clock.since(_opened_at)
+    if others > 0 and lull_ms >= least_lull_ms and not engine.in_background():
+        shortage().before_opening(lull_ms, peer)
+    _opened_at = clock.now
+
+
+def take_defaults(connection: Connection) -> None:
+    connection.settings = dict(defaults, **connection.settings) if connection.settings else defaults
+    connection.tcb.keep_alive = bool(connection.settings.get("keep_alive"))
 
 
 def _choose_initial_number(connection: Connection) -> None:

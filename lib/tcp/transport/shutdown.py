@@ -3,7 +3,7 @@
 import errno
 
 from ..core import engine
-from ..ip import arp, host
+from ..ip import waiting
 from . import closing, table, time_wait
 from .output import output
 from .tcb import ESTABLISHED
@@ -17,11 +17,13 @@ def abort_all() -> None:
 
 def unfinished() -> bool:
     """The program is ending: close its connections. Return whether any still has data or a FIN to deliver."""
-    waiting = False
+    undelivered = False
     with engine.lock:
         for connection in table.bound + table.connections():
             if not connection.tcb.closed:
                 closing.close(connection)
                 output(connection)
-            waiting |= connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt + connection.tcb.snd_queued > 0
-    return waiting or arp.is_waiting() or host.ipv6 is not None and host.ipv6.is_waiting()
+            undelivered |= (
+                connection.tcb.state >= ESTABLISHED and connection.tcb.snd_nxt + connection.tcb.snd_queued > 0
+            )
+    return undelivered or bool(waiting.queues)

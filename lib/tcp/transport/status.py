@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT FIN-WAIT-1 CLOSING LAST-ACK FIN-WAIT-2"
+_OFTEN_EQUAL = "local", "remote", "state", "options"
 
 
 def ends(path: "bytes | bytearray") -> "tuple[tuple[str, int], tuple[str, int]]":
@@ -63,10 +64,15 @@ def each_connection() -> "Iterator[dict[str, object]]":
     """The lock is free between rows, and only one row need be in the heap."""
     with engine.lock:
         connections = table.bound + table.connections()
+    earlier: "dict[str, object]" = {}
     for connection in connections:
         with engine.lock:
             row = of(connection)
         if row["state"] != "TIME-WAIT":  # their records follow
+            for key in _OFTEN_EQUAL:  # a list of hundreds fits a board only if its rows share what they can
+                if row[key] == earlier.get(key):
+                    row[key] = earlier[key]
+            earlier = row
             yield row
     for at in range(0, len(time_wait.records), time_wait.RECORD_BYTES):
         with engine.lock:

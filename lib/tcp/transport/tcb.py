@@ -76,6 +76,7 @@ class Tcb:
     insistent = flag(19, 4)  # the program cannot go on until its write is taken whole
     looped = flag(19, 5)  # it has connected to this very host
     near = flag(19, 6)  # some round trip was short. A busy program makes the others look longer than they are.
+    taking_ack = flag(19, 7)  # SND.UNA is moving, and the offsets of recovery.py have yet to follow
 
     backoff = u8(20)
     snd_scale = u8(21)

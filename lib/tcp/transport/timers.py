@@ -13,8 +13,6 @@ from .segment import ACK, FIN
 from .tcb import ESTABLISHED, Connection
 from .transmission import send_ack, transmit
 
-_R2_MS = const(300_000)
-_R2_SYN_MS = const(190_000)  # MUST-23: the last retransmission comes after three minutes
 _SLICE = const(32)  # connections to look at, or two expiries
 _ACK_EFFORT = const(4)
 _LONGEST_WAIT_MS = const(1000)
@@ -80,15 +78,10 @@ def _catch_up(connection: Connection) -> None:
             send_ack(connection)
 
 
-def _patience(connection: Connection) -> int:
-    default = _R2_MS if connection.tcb.state >= ESTABLISHED else _R2_SYN_MS
-    return int(connection.settings.get("user_timeout") or default)
-
-
 def _expire(connection: Connection) -> None:
     """Backing off, resending the first segment and giving up need no heap."""
     tcb = connection.tcb
-    left = 0 if tcb.timer == LINGER else _patience(connection) - clock.since(tcb.progress_at)
+    left = 0 if tcb.timer == LINGER else deadlines.patience(connection) - clock.since(tcb.progress_at)
     if left <= 0:
         count("tcp_timeouts")
         return closing.abort(connection, errno.ETIMEDOUT)

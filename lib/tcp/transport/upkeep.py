@@ -11,12 +11,16 @@ from .tcb import ESTABLISHED, SYN_SENT, TIME_WAIT, Connection
 
 
 def _repair(connection: Connection) -> None:
+    """This changes nothing in a connection whose work was not cut short."""
     tcb = connection.tcb
-    if connection.recovery:  # a timeout finds what is lost
+    if tcb.taking_ack and connection.recovery:  # a timeout finds what is lost
         connection.recovery = None
-    tcb.recovering = tcb.cwnd_frozen = False
+    if not connection.recovery:
+        tcb.recovering = tcb.cwnd_frozen = False
+    tcb.taking_ack = False
     tcb.put_back = connection.put_back is not None
-    receiving.forget_reordered(connection)
+    if not connection.reassembly:  # it steps aside while its ranges move
+        receiving.forget_reordered(connection)
     budget.trim_sending(connection)
     if tcb.closed or tcb.discarding:
         receiving.discard(connection)
@@ -24,7 +28,7 @@ def _repair(connection: Connection) -> None:
         budget.withdraw(connection)
     if tcb.state >= SYN_SENT and not tcb.timer and tcb.snd_nxt:
         deadlines.arm(connection)
-    if tcb.state >= ESTABLISHED and (tcb.rcv_unacked or tcb.rcv_wnd < tcb.mss):
+    if tcb.state >= ESTABLISHED and tcb.rcv_wnd < tcb.mss and budget.may_widen(connection):
         tcb.ack_now = True
     closing.settle(connection)
 

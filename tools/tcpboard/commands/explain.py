@@ -8,7 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from .. import boards, bundle, tracebacks
+from .. import boards, bundle, text_files, tracebacks
 from ..board_files import BoardFiles
 from ..board_port import BoardPort, add_port_argument
 from ..compiler import PROFILES, Variant
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        traceback = arguments.file.read_text(errors="replace") if arguments.file else sys.stdin.read()
+        traceback = text_files.decode(arguments.file.read_bytes() if arguments.file else sys.stdin.buffer.read())
     except OSError as error:
         raise ToolError(f"Cannot read {arguments.file}: {error.strerror}.") from None
     if arguments.profile:

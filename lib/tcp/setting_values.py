@@ -1,0 +1,139 @@
+"""The values that nic.config(), ifconfig() and ipconfig() take: reading each, and refusing a bad one."""
+
+import binascii
+
+from micropython import const
+
+from .core.clock import LONGEST_SPAN_MS
+from .ip import host
+from .link.ethernet import MAC_BYTES
+from .services.naming import checked_hostname
+from .transport.budget import LEAST_CHUNKS
+from .transport.deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL, LONGEST_KEEP, MOST_KEEP_COUNT, R2_SYN_MS
+from .transport.rings import CHUNK_BYTES
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_LARGEST_BUDGET = const(1 << 20)
+_MOST_CONNECTIONS = const(10_000)
+
+
+def check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "dict[str, object]") -> None:
+    if len(names) > 1 or names and values:
+        raise TypeError("give one name to read, or keywords to set")
+    for name in names or values:
+        if name not in known:
+            raise ValueError(f"unknown setting {name!r}: there are {', '.join(sorted(known))}")
+
+
+def address(text: object) -> bytes:
+    if parsed := isinstance(text, str) and host.parse(text.strip()):
+        return parsed
+    raise ValueError(f"not an IPv4 address: {text!r}")
+
+
+def _host_bits(mask: bytes) -> int:
+    return int.from_bytes(mask, "big") ^ 0xFFFFFFFF
+
+
+def check_host(own: bytes, mask: bytes) -> None:
+    host_bits = _host_bits(mask)
+    if host_bits & (host_bits + 1) or own[0] >= host.MULTICAST_NET or own[0] == host.LOOPBACK_NET:
+        raise ValueError("not a host's address and a subnet mask")
+
+
+def _address_and_mask(value: object) -> "tuple[bytes, bytes]":
+    if not isinstance(value, str):
+        if not isinstance(value, (tuple, list)) or len(value) != 2:
+            raise ValueError("addr4 must be like '192.0.2.5/24', or (address, mask)")
+        return address(value[0]), address(value[1])
+    text, _, prefix = value.partition("/")
+    if "." in prefix:
+        return address(text), address(prefix)
+    prefix = prefix.strip()
+    if not prefix:
+        return address(text), host.mask if host.mask != host.ANY else b"\xff\xff\xff\0"
+    if not prefix.isdigit() or int(prefix) > 32:
+        raise ValueError(f"the prefix length must be 0-32: {value!r}")
+    return address(text), (0xFFFFFFFF << 32 - int(prefix) & 0xFFFFFFFF).to_bytes(4, "big")
+
+
+def addr4(value: object) -> "tuple[bytes, bytes]":
+    """Return the address and the mask."""
+    own, mask = _address_and_mask(value)
+    host_bits = _host_bits(mask)
+    if host_bits > 1 and own != host.ANY and int.from_bytes(own, "big") & host_bits in (0, host_bits):
+        raise ValueError(f"that is the network's or its broadcast address: {value!r}")
+    check_host(own, mask)
+    return own, mask
+
+
+def _mac_bytes(value: "Any") -> bytes:
+    if not isinstance(value, str):
+        return b"" if isinstance(value, int) else bytes(value)
+    groups = value.strip().replace("-", ":").replace(".", ":").replace(" ", ":").split(":")
+    width = 12 // len(groups)
+    digits = "".join("0" * (width == 2 and len(group) == 1) + group for group in groups)
+    return binascii.unhexlify(digits) if all(len(group) <= width for group in groups) else b""
+
+
+def _mac(value: object) -> bytes:
+    try:
+        mac = _mac_bytes(value)
+    except (ValueError, TypeError):
+        mac = b""
+    if len(mac) != MAC_BYTES or mac[0] & 1 or not any(mac):
+        raise ValueError("mac must be 6 bytes or like '02:00:00:12:34:56', with an even first byte")
+    return mac
+
+
+def _whole_number(name: str, value: object, least: int, most: int) -> int:
+    if not (isinstance(value, int) and least <= value <= most):
+        raise ValueError(f"{name} must be {least}-{most}")
+    return value
+
+
+def _connect_timeout(seconds: object) -> "dict[str, object]":
+    if seconds is None:
+        return {"connect_timeout": R2_SYN_MS}
+    if not (isinstance(seconds, (int, float)) and 0 < seconds <= LONGEST_SPAN_MS // 1000):
+        raise ValueError("connect_timeout must be seconds above 0, or None")
+    return {"connect_timeout": max(round(seconds * 1000), 1)}
+
+
+def _keepalive(value: object) -> "dict[str, object]":
+    times: object = value
+    if value is True or value in (None, False):
+        times = KEEP_IDLE, KEEP_INTERVAL, KEEP_COUNT
+    elif isinstance(value, int):
+        times = value, min(value, KEEP_INTERVAL), KEEP_COUNT
+    if not (isinstance(times, (tuple, list)) and len(times) == 3):
+        raise ValueError("keepalive must be True, False, the idle seconds, or (idle, interval, count)")
+    idle, interval, count = times
+    return {
+        "keep_alive": value or False,
+        "keep_idle": _whole_number("keepalive's idle seconds", idle, 1, LONGEST_KEEP),
+        "keep_interval": _whole_number("keepalive's interval", interval, 1, LONGEST_KEEP),
+        "keep_count": _whole_number("keepalive's count", count, 1, MOST_KEEP_COUNT),
+    }
+
+
+def for_config(name: str, value: object) -> "Any":
+    """Return a keyword of nic.config() as the stack keeps it. A default for connections becomes their settings."""
+    if name == "mac":
+        return _mac(value)
+    if name == "hostname":
+        return checked_hostname(value)
+    if name == "buffers":
+        return _whole_number(name, value, LEAST_CHUNKS * CHUNK_BYTES, _LARGEST_BUDGET) // CHUNK_BYTES
+    if name == "max_connections":
+        return _whole_number(name, value, 1, _MOST_CONNECTIONS)
+    if name == "connect_timeout":
+        return _connect_timeout(value)
+    if name == "keepalive":
+        return _keepalive(value)
+    if name == "resident" and value not in (True, False):
+        raise ValueError("resident must be True or False")
+    return value if name == "timer" else bool(value)
