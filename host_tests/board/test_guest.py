@@ -106,6 +106,20 @@ def test_a_client_that_reloads_the_page_leaves_the_program_over_half(boot):
     assert share > 0.5
 
 
+def test_loading_code_leaves_the_programs_file_calls_alone(boot):
+    board = boot(resident=False)
+    board.exec("import os, time\nos.mkdir('logs')\nos.chdir('logs')\nfor n in range(3): open('f%d' % n, 'w').close()")
+    with repeating(board.status_page):
+        board.exec("""
+            began = time.ticks_ms()
+            while time.ticks_diff(time.ticks_ms(), began) < 6000:
+                os.rename("f0", "moved")
+                os.rename("moved", "f0")
+                os.stat("f1")
+        """)
+    assert board.eval("sorted(os.listdir())") == ["f0", "f1", "f2"]
+
+
 def test_a_deep_program_sees_nothing_of_background_work(boot):
     """At each depth but the last two, where MicroPython has no room to begin any callback."""
     board = boot()
@@ -145,6 +159,29 @@ listener.setsockopt(1, 20, deep_in_its_calls)
     counters = board.eval("tcp.counters()")
     assert counters.get("out_of_stack") or counters.get("background_skipped")
     assert "Free heap" in board.status_page()
+
+
+def test_a_blocking_call_in_a_callback_wakes_for_its_answer(bare_board):
+    """No other callback runs meanwhile, so nothing but the call itself can notice the frame."""
+    board = bare_board.bring_up()
+    board.exec("""
+        import micropython, time
+        asked = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        asked.bind(("", 7))
+        asked.settimeout(20)
+        def wait(_):
+            global heard
+            print("waiting")
+            heard = [asked.recv(9) for _ in range(3)]
+    """)
+    program = board.start("micropython.schedule(wait, 0)\nfor _ in range(9): pass")
+    assert program.read_line() == "waiting"
+    with board.network.socket(socket.AF_INET, socket.SOCK_DGRAM) as asker:
+        for data in b"a", b"b", b"c":
+            board.sleep(300)
+            asker.sendto(data, (BOARD_ADDRESS, 7))
+    program.finish()
+    assert board.eval("heard") == [b"a", b"b", b"c"]
 
 
 def test_resident_background_work_needs_no_file_and_no_collector(boot):

@@ -71,6 +71,14 @@ def test_close_follows_what_was_written(stack):
     peer.expect("FA")
 
 
+def test_close_with_a_linger_of_zero_resets(stack):
+    peer = accepted(stack)
+    stack.exec("s.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, __import__('struct').pack('ii', 1, 0))")
+    in_callback(stack, "s.close()")
+    stack.advance(1)
+    assert ["R" in segment.flags for segment in peer.received()] == [True]
+
+
 def test_a_write_that_the_programs_close_overtakes_does_not_reset_the_connection(stack):
     peer = accepted(stack)
     stack.exec("from tcp.transport import closing")

@@ -167,6 +167,30 @@ def test_a_lease_runs_from_the_request_and_not_from_a_late_answer(serve):
     assert address_of(stack) == NONE
 
 
+def test_a_short_grant_after_a_long_silence_runs_from_the_request_that_it_answers(serve):
+    stack, server = serve()
+    server.silent = True
+    stack.advance(seconds=HOUR // 2 + 600)
+    assert server.take()
+    server.silent, server.options["lease_time"] = False, 120
+    stack.advance(seconds=HOUR // 2)
+    assert (address_of(stack), stack.count("dhcp_expired")) == (LEASED, 0)
+    assert {kind_of(frame) for frame in server.heard} == {REQUEST}
+
+
+def test_a_cable_flap_during_the_probe_and_then_silence_lead_to_a_link_local_address(serve):
+    stack, server = serve(bound=False)
+    stack.inject(server.reply(server.take()[0], OFFER))
+    stack.inject(server.reply(server.take()[0], ACK))
+    assert (address_of(stack), server.arps[-1].pdst) == (NONE, LEASED)
+    for plugged in False, True:
+        stack.cable(plugged)
+        stack.advance(250)
+    assert stack.count("link_ups") == 2
+    stack.advance(seconds=20)
+    assert address_of(stack).startswith("169.254.")
+
+
 def test_a_months_lease_ends_after_a_month(serve):
     stack, server = serve(lease_time=30 * DAY)
     server.silent = True

@@ -2,10 +2,12 @@
 
 import functools
 import json
+import os
 import re
 import runpy
 import struct
 import subprocess
+import sys
 import types
 
 import pytest
@@ -146,15 +148,24 @@ def test_a_compile_error_names_file_and_line(library):
         bundle.build(FAST)
 
 
-def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_explain_puts_the_source_into_a_traceback(library, tmp_path, capsys, encoding, line_end):
     bundle.build(small := Variant("small", "armv6m"))
     short = re.search(r"def (\w+)", (bundle.folder(small) / "source/tcp/_clock.py").read_text())[1]
     pasted = tmp_path / "pasted"
-    pasted.write_text(f'  File "main.py", line 3, in _a\n  File "tcp._clock", line 1, in {short}\n')
+    text = f'  File "m\xe4in.py", line 3, in _a\n  File "tcp._clock", line 1, in {short}\n'
+    pasted.write_text(text, encoding, newline=line_end)
     assert cli.main(["explain", str(pasted), "--profile", "small"]) == 0
-    assert (
-        capsys.readouterr().out == '  File "main.py", line 3, in _a\n  File "lib/tcp/core/clock.py", line 1, in now\n'
-    )
+    explained = '  File "m\xe4in.py", line 3, in _a\n  File "lib/tcp/core/clock.py", line 1, in now\n'
+    assert capsys.readouterr().out == explained
+
+
+def test_explain_takes_any_letters_in_an_ascii_locale():
+    variables = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "tcpboard", "explain", "--profile", "small"]
+    result = subprocess.run(command, input="ValueError: 21 \xb0C\n".encode(), env=variables, capture_output=True)
+    assert (result.returncode, result.stdout) == (0, b"ValueError: 21 \\xb0C\n"), result.stderr
 
 
 def test_package_json_lists_the_whole_library():

@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from support import firmware_checks
+from support.dnsmasq import LEASED, start_dnsmasq
 from support.network import BOARD_ADDRESS, STATIC
 from tcpboard import paths
 
@@ -57,6 +58,11 @@ def test_text_from_the_network_is_escaped(network, status_page):
         ([bytes([byte]) for byte in b"GET /?x HTTP/1.1\r\nHost: a\r\n\r\n"], 200, True),
         ([b"GET / HTTP/1.0\n\n"], 200, True),
         ([b"GET / HTTP/1.1\r\nCookie: " + b"x" * 20_000 + b"\r\n\r\n"], 200, True),
+        ([b"GET http://192.0.2.2/ HTTP/1.1\r\n\r\n"], 200, True),
+        ([b"GET HTTP://192.0.2.2:80?x HTTP/1.1\r\n\r\n"], 200, True),
+        ([b"GET http://192.0.2.2/other HTTP/1.1\r\n\r\n"], 404, True),
+        ([b"\r\nGET / HTTP/1.1\r\n\r\n"], 200, True),
+        ([b"\r\n", b"\r\n", b"GET / HTTP/1.1\r\n\r\n"], 200, True),
         ([b"HEAD / HTTP/1.1\r\n\r\n"], 200, False),
         ([b"GET /" + b"x" * 5000 + b" HTTP/1.1\r\n\r\n"], 404, True),
         ([b"DELETE / HTTP/1.1\r\n\r\n"], 405, True),
@@ -125,6 +131,12 @@ def test_start_returns_the_same_interface_and_installs_the_sockets(network):
 
 def test_start_returns_without_an_address_when_none_comes(network):
     assert network.micropython("import tcp; print(tcp.start(wait=0.1).status())", prelude="").finish() == "1"
+
+
+def test_start_with_no_timer_gets_a_lease(network):
+    start_dnsmasq(network)
+    source = "import tcp; print(tcp.start(timer=False, wait=30).ifconfig()[0])"
+    assert network.micropython(source, prelude="").finish() == LEASED
 
 
 def test_start_without_a_board_file_names_the_cure(network):

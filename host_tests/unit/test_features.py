@@ -1,5 +1,6 @@
 """Loading code and filling gaps, in a Unix port with a heap of a board's size."""
 
+import re
 import shutil
 import subprocess
 
@@ -108,3 +109,15 @@ gaps.note_obstacle()
 print(check())
 """
     assert printed(source) == ["True"]
+
+
+def test_what_loads_late_imports_no_built_in_that_is_first_looked_for_as_a_file():
+    """features.py says why. The others here are imported only by the calls that make or start the interface."""
+    starting = {"io", "machine", "select", "rp2", "tls", "tcp_board"}
+    never_a_file = {"_thread", "gc", "micropython", "sys", "uctypes"}
+    only_for_types = {"collections.abc", "types", "typing"}
+    imported = set()
+    for path in *paths.LIBRARY.rglob("*.py"), *(paths.FIRMWARE / "lib/tcp_status").glob("*.py"):
+        imported |= set(re.findall(r"^ *(?:import|from) (?!tcp\b)(\w[\w.]*)(?: import |$|  #)", path.read_text(), re.M))
+    assert {"errno", "array", "machine"} <= imported
+    assert imported - starting - never_a_file - only_for_types <= set(printed("print(*sys.modules)"))

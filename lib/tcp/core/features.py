@@ -85,7 +85,7 @@ wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to
 
 # To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
 # work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.
-for _name in "errno hashlib os struct time".split():
+for _name in "array binascii errno hashlib os struct time".split():
     sys.modules[_name] = __import__(_name)
 
 
