@@ -119,6 +119,8 @@ def connections() -> "list[dict[str, object]]":
 
 
 def __getattr__(name: str) -> "ModuleType":
+    if name == "socket":  # from the bottom up: an import leaves small gaps, which only a later one fills
+        _load("stack")
     try:  # MicroPython comes here for `from tcp import socket` too
         with features.importing(tidy=True):
             return __import__(__name__ + "." + name, None, None, ("_",))

@@ -78,9 +78,9 @@ class Server:
             return getattr(__import__(__name__ + "." + module), module).run(*arguments)
         finally:
             gc.threshold(earlier)
-            for loaded in module, "page":  # which other.py imports
-                is_source = getattr(globals().get(loaded), "__file__", "").endswith(".py")  # and slow to compile
-                if not (is_source or self.free_heap):
+            # other.py imports the page. What only starts the server need not stay even when the rest does.
+            for loaded in ("opening", "resident") if self.free_heap else (module, "page"):
+                if not getattr(globals().get(loaded), "__file__", "").endswith(".py"):  # source is slow to compile
                     sys.modules.pop(__name__ + "." + loaded, None)
                     globals().pop(loaded, None)
 

@@ -4,11 +4,10 @@ The last line printed is the failed seeds and the summed counters. With `ipv6`, 
 """
 
 import hashlib
-import json
 import sys
 from random import choice, randint
 
-from world import Faults, Host, World, chance, use_seed
+from world import Faults, Host, World, chance, run_seeds, use_seed
 
 from programs import End, Watchdog, spawn_pair
 
@@ -161,18 +160,4 @@ def run(seed):
     return world
 
 
-def main(first, count):
-    failed, counters = [], {}
-    for seed in range(first, first + count):
-        try:
-            for host in run(seed).hosts:
-                for name, value in host.tcp.counters().items():
-                    counters[name] = counters.get(name, 0) + value
-        except Exception as error:
-            sys.print_exception(error)
-            print(f"seed {seed} failed: {error!r}")
-            failed.append(seed)
-    print(json.dumps([failed, counters]))
-
-
-main(int(sys.argv[1]), int(sys.argv[2]))
+run_seeds(run, int(sys.argv[1]), int(sys.argv[2]))

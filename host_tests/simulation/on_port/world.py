@@ -5,6 +5,7 @@ The library is importable as `left` and as `right`. All chance comes from `rando
 
 import hashlib
 import heapq
+import json
 import os
 import random
 import struct
@@ -18,6 +19,21 @@ def chance(probability):
 def use_seed(seed):
     """MicroPython's generator starts alike from neighbouring seeds."""
     random.seed(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4], "big"))
+
+
+def run_seeds(run, first, count):
+    """Call run(seed), which returns its World, for each. Print the failed seeds and the summed counters."""
+    failed, counters = [], {}
+    for seed in range(first, first + count):
+        try:
+            for host in run(seed).hosts:
+                for name, value in host.tcp.counters().items():
+                    counters[name] = counters.get(name, 0) + value
+        except Exception as error:
+            sys.print_exception(error)
+            print(f"seed {seed} failed: {error!r}")
+            failed.append(seed)
+    print(json.dumps([failed, counters]))
 
 
 class SeededOs:
@@ -74,6 +90,7 @@ class Host:
 
     interrupt = None
     buffer_bytes = 16384
+    cable = True
 
     def __init__(self, world, package, address, faults, **config):
         self.world, self.package, self.address, self.faults = world, package, address, faults
@@ -105,6 +122,8 @@ class Host:
         if self.world.trace:
             print("frame", now, self.package, frame[:94].hex(), length)
         loss = min(faults.loss, 0.1) if _finds_neighbours(frame) else faults.loss  # or few runs would get past ARP
+        if not (self.cable and self.peer.cable):
+            return
         if chance(loss) or faults.outage[0] <= now < faults.outage[1] or len(inbox) >= faults.capacity:
             return
         if not _finds_neighbours(frame):  # ARP has no checksum, and a wire's own is not modelled
@@ -126,13 +145,16 @@ class Host:
             if self.world.trace:
                 print("arrival", self.world.now, self.package, abs(serial))
             self.frames.incoming[6 : 6 + len(frame)] = frame
-            self.ethernet.receive(len(frame))
             self.world.ports_heard.update((None,) + _ports(frame))
+            self.hand_up(len(frame))
             handled += 1
         return handled
 
+    def hand_up(self, length):
+        self.ethernet.receive(length)
+
     def maintain(self):
-        return True
+        return self.cable
 
     def _nothing(self, *_):
         pass
@@ -149,12 +171,12 @@ class Host:
     def due_in(self):
         return self.engine.until_tasks()
 
-    def assert_empty(self):
+    def assert_empty(self, unharmed):
         assert not self.tcp.connections(), self.tcp.connections()
         assert not self.module("transport.table").connections(), "a TCB did not return"
         assert not self.module("transport.deadlines").watched, "a timer still runs"
         assert not self.budget.claimed, "a buffer did not return"
-        assert not self.count("repairs") and not self.count("out_of_memory"), self.tcp.counters()
+        assert not (unharmed and (self.count("repairs") or self.count("out_of_memory"))), self.tcp.counters()
 
 
 class World:
@@ -224,8 +246,8 @@ class World:
             self.step()
             check()
 
-    def drain(self):
-        """Let closed connections finish by themselves, and check that nothing is left."""
+    def drain(self, unharmed=True):
+        """Let closed connections finish. Check that nothing is left, and if `unharmed` that no work has failed."""
         frames, deadline = sum(host.sent for host in self.hosts), self.now + 3_600_000
         while self.now < deadline and any(host.inbox or host.tcp.connections() for host in self.hosts):
             for _ in range(10):
@@ -234,4 +256,4 @@ class World:
         self.now += 1000
         self.step()
         for host in self.hosts:
-            host.assert_empty()
+            host.assert_empty(unharmed)

@@ -29,14 +29,13 @@ _TABLE = """
 stack: sockets.stream wiring interface
 w5500: link.w5500
 board: link.w5500_setup link.w5500_wiring board
-switching: transport.shutdown activation
+switching: activation
 online: + chip icmp fragments mishaps loopback recovery reordering cookies urgent capacity binding reads views
   postponed
 timer: core.background_timer
 thread: core.background_thread
 chip: link.w5500_setup
-settings: transport.shutdown activation services.dns_message services.adverts services.naming
-  setting_values settings
+settings: activation services.dns_message services.adverts services.naming setting_values settings
 status: transport.status
 icmp: ip.failures ip.fragmentation ip.icmp
 fragments: ip.reassembly
@@ -184,26 +183,29 @@ def release(feature: str, ended: bool = False) -> bool:
 
 
 def _unload(feature: str, ended: bool) -> bool:
-    if _importer or feature in _users or feature not in _loaded:
+    if _importer or feature in _users:
         return False
     with importing():
-        return feature not in _users and feature in _loaded and _forget_feature(feature, ended)
+        return feature not in _users and _forget_feature(feature, ended)
 
 
 def _forget_feature(feature: str, ended: bool) -> bool:
-    last = _loaded[feature]
-    if not getattr(last, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
-        return False
-    leaving = set(_entry(feature)[0])
-    for other in ["stack"] + list(_loaded):  # a build may have linked the feature into the stack
+    """A full heap may have let only its first modules load. They leave too."""
+    leaving = set()
+    for name in _entry(feature)[0]:
+        if module := sys.modules.get(_PREFIX + name):
+            if not getattr(module, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
+                return False
+            leaving.add(name)
+    for other in ["stack"] + _users + list(_loaded):  # a build may have linked the feature into the stack
         if other != feature:
             leaving.difference_update(_entry(other)[0])
         if not leaving:
             return False
-    del _loaded[feature]
+    last = _loaded.pop(feature, None)
     for name in leaving:
         _forget(_PREFIX + name)
-    if ended:
+    if ended and last:
         last.__dict__.clear()
     return True
 
@@ -229,7 +231,7 @@ class using:
         try:
             load(self.feature)
         except BaseException:
-            _users.remove(self.feature)
+            self.__exit__(None, None, None)
             raise
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:

@@ -65,7 +65,8 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
-    plan = plan.with_features_linked(program) if variant.profile == "fast" else plan.with_one_unit()
+    if variant.profile == "fast":
+        plan = plan.with_features_linked(program)
     if variant.architecture in _NO_LATE_VIPER:
         plan = plan.with_all_viper_early(program)
     units = Units(program, plan, flat=not variant.inspectable)

@@ -29,13 +29,6 @@ class Plan:
         modules = [name for feature in self.always for name in table[feature]]
         return replace(self, joined={**self.joined, CONTROL: [*self.joined[CONTROL], *modules]}) if modules else self
 
-    def with_one_unit(self) -> "Plan":
-        """Each unit that stays takes about a kilobyte of its own."""
-        if not {STACK, CONTROL} <= self.joined.keys():
-            return self
-        joined = {unit: roots for unit, roots in self.joined.items() if unit != CONTROL}
-        return replace(self, joined=joined | {STACK: [*joined[STACK], *self.joined[CONTROL]]})
-
     def with_all_viper_early(self, program: Program) -> "Plan":
         """Return a plan in which each module with hand-written viper loads as the interface starts."""
         late = [name for name, each in program.modules.items() if any(map(is_viper, walk(each.body)))]
@@ -57,9 +50,10 @@ LIBRARY = Plan(
         CONTROL: ["interface", "socket"],
         "ip.loopback": ["ip.loopback"],
         "ip6.text": ["ip6.text"],
+        "activation": ["activation"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
-    always=("icmp", "mishaps", "recovery", "reordering"),
+    always=("icmp", "mishaps", "recovery", "reordering", "views", "urgent", "postponed"),
     early=("link.*", "core.background_*"),
     data_path=("transport.rings",),
 )
