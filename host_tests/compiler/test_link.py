@@ -315,3 +315,20 @@ def test_a_renamed_attribute_takes_no_name_that_its_object_has(package):
     source += "".join(f"        self.{name} = 1\n" for name in kept)
     source += f"def run():\n    thing = Thing()\n    return thing.private, sum(getattr(thing, n) for n in {kept})"
     assert package({"__init__.py": source}).run("print(tcp.run())") == "(-1, 20)"
+
+
+def test_a_file_with_machine_code_makes_the_globals_that_only_another_file_sets(package):
+    files = {
+        "__init__.py": "from . import driver\ndef run():\n    driver.pin = 5\n    return driver.fast(1), driver.slow()",
+        "driver.py": """
+            import micropython
+            pin: int
+            @micropython.viper
+            def fast(number: int) -> int:
+                return number
+            def slow():
+                return [pin for _ in "x"]
+        """,
+    }
+    output = package(files).translate(stock_viper=False)
+    assert "driver.py" in output.thumb and "driver__pin = None" in output.readable["driver.py"]

@@ -35,19 +35,9 @@ def __getattr__(name: str) -> "Any":
     if name[0] == "_" and name != "__all__":
         raise AttributeError(name)
     with features.importing():
-        if name in ("inet_pton", "inet_ntop"):
-            from .sockets.conversions import inet_ntop, inet_pton
+        from .sockets import rare_names
 
-            return inet_pton if name == "inet_pton" else inet_ntop
-        if name in ("setdefaulttimeout", "getdefaulttimeout"):
-            from .sockets.default_timeout import getdefaulttimeout, setdefaulttimeout
-
-            return setdefaulttimeout if name == "setdefaulttimeout" else getdefaulttimeout
-        from .sockets import constants
-    if name == "__all__":
-        numbers = [each for each in constants.__dict__ if each[0].isupper()]
-        return "socket getaddrinfo inet_pton inet_ntop setdefaulttimeout getdefaulttimeout error".split() + numbers
-    return getattr(constants, name)
+        return rare_names.find(name)
 
 
 wiring.wire("stack")  # sockets work with no interface too, between each other

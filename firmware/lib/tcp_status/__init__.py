@@ -1,6 +1,7 @@
 """A status page that is served in the background, so that the REPL or your own program keeps the foreground.
 
-Unless the stack is resident, only this file stays in RAM, and the others load in turn for each request.
+Unless the stack is resident, only this file stays in RAM, and the others load in turn for each request. So the page
+fits beside a program that has taken nearly all of the heap.
 """
 
 import gc
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from tcp.interface import Interface
 
 _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
+_PART_BYTES = const(200)  # a queue holds this much even with no heap for a buffer
 _GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
 
 
@@ -45,6 +47,10 @@ class Server:
         while len(self.clients) > keep:
             self.clients.pop(0)[0].close()
 
+    def send(self, peer: socket.socket, text: str) -> None:
+        for at in range(0, len(text), _PART_BYTES):
+            peer.sendall(text[at : at + _PART_BYTES])
+
     def run(self, _: object) -> None:
         ready: "list[list[Any]]" = []
         try:
@@ -53,9 +59,10 @@ class Server:
                 peer, request = ready[0][:2]
                 try:
                     if request:
-                        self.call("other", peer, request)
+                        self.call("other", self, peer, request)
                     else:
-                        self.call("page", self, peer, *self.call("facts", self))
+                        self.call("head", self, peer, "200 OK", self.nic.config("hostname"), True)
+                        self.call("page", self, peer, *self.facts())
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
@@ -68,6 +75,12 @@ class Server:
             except (OSError, MemoryError):
                 pass
 
+    def facts(self) -> "Any":
+        try:
+            return self.call("facts", self)
+        except MemoryError:  # they take more heap than the rest of the page
+            return "not counted: the heap is short", (), ()
+
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
             return globals()[module].run(*arguments)
@@ -78,8 +91,8 @@ class Server:
             return getattr(__import__(__name__ + "." + module), module).run(*arguments)
         finally:
             gc.threshold(earlier)
-            # other.py imports the page. What only starts the server need not stay even when the rest does.
-            for loaded in ("opening", "resident") if self.free_heap else (module, "page"):
+            # other.py imports the head. What only starts the server need not stay even when the rest does.
+            for loaded in ("opening", "resident") if self.free_heap else (module, "head"):
                 if not getattr(globals().get(loaded), "__file__", "").endswith(".py"):  # source is slow to compile
                     sys.modules.pop(__name__ + "." + loaded, None)
                     globals().pop(loaded, None)

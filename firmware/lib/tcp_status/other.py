@@ -2,11 +2,13 @@
 
 from micropython import const
 
-from .page import begin, send
+from . import head
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from tcp.socket import socket
+
+    from . import Server
 
 _ENTITIES = '&&amp; <&lt; >&gt; "&quot;'  # each after its character
 
@@ -17,12 +19,12 @@ def _escape(text: str) -> str:
     return text
 
 
-def run(peer: "socket", request: "tuple[bytes, bytes]") -> None:
+def run(server: "Server", peer: "socket", request: "tuple[bytes, bytes]") -> None:
     method, path = ("".join(chr(byte) if byte < 127 else "?" for byte in word) for word in request)
     if method not in ("GET", "HEAD"):
         status = "405 Method Not Allowed"
     else:
         status = "200 OK" if path == "/" else "404 Not Found"
-    begin(peer, status, status, method != "HEAD")
+    head.run(server, peer, status, status, method != "HEAD")
     if method != "HEAD":
-        send(peer, "<p>%s %s" % (_escape(method), _escape(path)))
+        server.send(peer, "<p>%s %s" % (_escape(method), _escape(path)))

@@ -148,7 +148,8 @@ def _choose_thumb(
     exported |= {symbol for names in kept.values() for symbol in names.values()}
     for unit, body in files.items():
         if not (plan.is_public(unit) or units.is_package(unit)):
-            thumb.choose(body, mutable, program.symbols if variant.inspectable else exported)
+            own = {name for name in mutable & exported if program.symbols[name].module in units.members[unit]}
+            thumb.choose(body, mutable, program.symbols if variant.inspectable else exported, own)
 
 
 def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Variant) -> None:

@@ -41,7 +41,6 @@ def settle_warm(program: Program, as_hot: bool) -> None:
         if isinstance(node, ast.FunctionDef) and WARM in (getattr(mark, "id", None) for mark in node.decorator_list):
             others = [mark for mark in node.decorator_list if getattr(mark, "id", None) != WARM]
             node.decorator_list = [syntax.name(HOT), *others] if as_hot else others
-            syntax.noted(node, warm=True)
 
 
 def unmark(program: Program) -> None:

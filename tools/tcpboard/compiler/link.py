@@ -1,10 +1,11 @@
 """Make one file of each unit, with the imports that it needs from the others.
 
-What never changes is imported by name. The rest is reached through its unit, as is all of a unit that a
-function loads. Symbols keep their long names here; names.py shortens them.
+What never changes, and is used often, is imported by name. The rest is reached through its unit, as is all of a unit
+that a function loads. Symbols keep their long names here; names.py shortens them.
 """
 
 import ast
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from . import features, syntax
 from .plan import Units
 from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
 from .syntax import assign, expression, refuse
+
+_WORTH_A_GLOBAL = 3  # uses. A global takes 8 bytes, and each use through the unit 2 more.
 
 
 class Linker:
@@ -62,6 +65,14 @@ class _File:
         self.outside: dict[str, None] = {}
         self.by_name: dict[str, dict[str, None]] = {}
         self.by_handle: dict[str, None] = {}
+        self.uses = Counter({features.LOAD: _WORTH_A_GLOBAL})  # with_fewer_loads() looks for it
+        for name in self.units.members[unit]:
+            self.uses.update([*linker.exports.get(name, {}).values()] * _WORTH_A_GLOBAL)
+            for node in syntax.walk(self.program.modules[name].body):
+                if isinstance(node, ast.Name):
+                    self.uses[node.id] += 1
+                elif isinstance(node, ast.FunctionDef) and (syntax.note(node, "hot") or syntax.is_viper(node)):
+                    self.uses.update([getattr(each, "id", "") for each in syntax.walk(node)] * _WORTH_A_GLOBAL)
 
     def body(self) -> list[ast.stmt]:
         body = []
@@ -150,7 +161,7 @@ class _File:
             return node
         if unit not in self.units.reach(self.unit):
             late.add(unit)
-        elif symbol.mutable or symbol.name == ITSELF:
+        elif symbol.mutable or symbol.name == ITSELF or self.uses[node.id] < _WORTH_A_GLOBAL and unit != ROOT:
             self.by_handle[unit] = None
         else:
             self.by_name.setdefault(unit, {})[node.id] = None

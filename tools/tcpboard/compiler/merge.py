@@ -102,7 +102,7 @@ class Merger:
         self.refused: set[ast.FunctionDef] = set()
 
     def run(self, keep_definitions: bool, any_frame: bool) -> None:
-        """With `any_frame`, a function that is neither hot nor warm may outgrow the stack."""
+        """With `any_frame`, a function that is not hot may outgrow the stack."""
         self.any_frame = any_frame
         self.uses = Counter(node.id for node in syntax.walk(self.program.statements()) if isinstance(node, ast.Name))
         self.calls = {function: self._calls(function) for function in self.homes}
@@ -138,7 +138,7 @@ class Merger:
         saved = self.costs[trial.callee].code_bytes + _OVERHEAD
         for caller, new in trial.callers.items():
             if costs[new].frame_words > LARGEST_ON_STACK >= self.costs[caller].frame_words:
-                if not self.any_frame or note(caller, "hot") or note(caller, "warm"):
+                if not self.any_frame or note(caller, "hot"):
                     return False
             saved += self.costs[caller].code_bytes - costs[new].code_bytes
             saved += _WORTH_OF_A_HOT_CALL * bool(note(caller, "hot") and note(trial.callee, "hot"))

@@ -40,8 +40,13 @@ def _direct(body: list[ast.stmt]) -> dict[str, Signature]:
     return {each.name: Signature.of(each) for each, _ in _functions(body) if note(each, "direct")}
 
 
-def choose(body: list[ast.stmt], mutable: Collection[str], exported: Collection[str]) -> None:
-    """Note on a file's functions which are compiled here, which are called directly, and which need no object."""
+def choose(
+    body: list[ast.stmt], mutable: Collection[str], exported: Collection[str], stored: Collection[str] = ()
+) -> None:
+    """Note on a file's functions which are compiled here, which are called directly, and which need no object.
+
+    Other files may be the first to set the globals in `stored`. They are made here, or the dictionary could move.
+    """
     bound = Counter(syntax.bound_in(body))
     for function, label in _functions(body):
         try:
@@ -64,6 +69,7 @@ def choose(body: list[ast.stmt], mutable: Collection[str], exported: Collection[
         syntax.noted(function, hidden=function.name in direct.keys() - used - {*exported})
     if chosen:
         at = next(at for at, each in enumerate(body) if not note(each, "builtin"))
+        body[at:at] = [syntax.statement(f"{name} = None") for name in sorted({*stored} - globals_of(body))]
         body.insert(at, syntax.noted(syntax.statement(f"{_SPARE} = {runtime.SELF} = {_MARK!r}"), mark=True))
 
 
