@@ -126,17 +126,19 @@ def test_a_deep_program_sees_nothing_of_background_work(boot):
     board.exec(
         SPIN
         + """
-def floor(depth=0):
-    try:
-        return floor(depth + 1)
-    except RuntimeError:
-        return depth
-def dive(left):
-    if left:
-        return dive(left - 1)
+def dive(left, milliseconds):
+    global bottom
+    bottom += 1
     began = time.ticks_ms()
-    while time.ticks_diff(time.ticks_ms(), began) < 2500:
+    while time.ticks_diff(time.ticks_ms(), began) < milliseconds:
         pass
+    if left > 1:
+        dive(left - 1, milliseconds)
+bottom = 0
+try:
+    dive(999, 0)
+except RuntimeError:
+    pass
 def nest(levels):
     return levels and nest(levels - 1)
 def deep_in_its_calls(sock):
@@ -154,7 +156,7 @@ listener.setsockopt(1, 20, deep_in_its_calls)
         ping(board, 0.2)
 
     with repeating(knock):
-        printed = board.exec("bottom = floor()\nfor depth in range(bottom - 12, bottom - 1): dive(depth)")
+        printed = board.exec("dive(bottom - 2, 500)", timeout=600)
     assert printed == ""
     counters = board.eval("tcp.counters()")
     assert counters.get("out_of_stack") or counters.get("background_skipped")
@@ -171,16 +173,16 @@ def test_a_blocking_call_in_a_callback_wakes_for_its_answer(bare_board):
         asked.settimeout(20)
         def wait(_):
             global heard
-            print("waiting")
             heard = [asked.recv(9) for _ in range(3)]
     """)
-    program = board.start("micropython.schedule(wait, 0)\nfor _ in range(9): pass")
+    # What a callback prints may stay in the USB buffer until it ends.
+    program = board.start("print('waiting')\ntime.sleep_ms(50)\nmicropython.schedule(wait, 0)\ntime.sleep_ms(1)")
     assert program.read_line() == "waiting"
     with board.network.socket(socket.AF_INET, socket.SOCK_DGRAM) as asker:
         for data in b"a", b"b", b"c":
             board.sleep(300)
             asker.sendto(data, (BOARD_ADDRESS, 7))
-    program.finish()
+    assert program.finish() == ""
     assert board.eval("heard") == [b"a", b"b", b"c"]
 
 
