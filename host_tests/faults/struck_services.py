@@ -62,7 +62,7 @@ def lose_a_lease():
     player = struck(Player, striker)
     script = seeds.lost_leases()
     for site, name in enumerate(striker.sites):
-        for visit in (1, 2, 3) if name.startswith("services/dhcp.py") else ():
+        for visit in (1, 2, 3) if "dhcp.py:" in name else ():
             striker.visits_left = [0] * len(striker.sites)
             striker.visits_left[site] = visit
             player.play(script)

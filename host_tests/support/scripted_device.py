@@ -113,7 +113,10 @@ class Link:
 
 def reply(kind, value):
     sent, World.sent = World.sent, []
-    replies.write(repr((kind, value, sent, World.now)) + "\n")
+    replies.write("(%r, %r, [" % (kind, value))
+    for frame in sent:  # a small heap may have no block for them all
+        replies.write("%r, " % (frame,))
+    replies.write("], %r)\n" % World.now)
 
 
 def consult_responder():

@@ -12,6 +12,7 @@ from uctypes import addressof
 from ..core import engine, features
 from ..core.hot import hot, warm
 from . import gaps, placement
+from .placement import new_buffer as new_buffer
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,11 +28,6 @@ _packed_count = 0
 socket_types: "set[int]" = set()  # id() of each class of socket
 streaming = False  # the next socket call should begin with prepare_for_stream()
 has_chores = False  # a socket call should do_chores()
-
-
-def new_buffer(size: int) -> "bytearray | None":
-    """Return a buffer that may live long, or None if the heap is full."""
-    return placement.new_buffer(size)
 
 
 def note_buffers_freed() -> None:
