@@ -13,6 +13,7 @@ from .kinds import Kinds
 from .link import Linker
 from .merge import Merger
 from .names import Names, bind_builtins, intern_words, put_common_names_first
+from .notes import notes
 from .plan import CONTROL, LIBRARY, STACK, Plan, Units
 from .program import ITSELF, ROOT, Program
 
@@ -83,7 +84,7 @@ def translate(
     if not variant.inspectable:
         prune.prune(program, filter(plan.is_public, program.modules), kept)
     prune.mark_modules(program)
-    acting = {syntax.note(each, "module") for each in program.statements() if not prune.only_defines(each, program)}
+    acting = {notes(each).module for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
     Merger(kinds, units.reaches, {*exported, features.LOAD}).run(
         keep_definitions=variant.inspectable, any_frame=variant.profile == "small"
@@ -120,7 +121,7 @@ def translate(
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,
-        [(units.place[unit], node.name, name, syntax.note(node, "place")) for unit, node, name in functions],
+        [(units.place[unit], node.name, name, notes(node).place) for unit, node, name in functions],
         _whereabouts(program, units, names),
         {units.path(unit): file for unit, body in files.items() if (file := thumb.compile_file(body))},
     )
@@ -144,7 +145,7 @@ def _choose_thumb(
 ) -> None:
     """A package gains a global with each module that loads, and a public module with whatever a program likes."""
     mutable = {name for name, symbol in program.symbols.items() if symbol.mutable}
-    exported = {syntax.note(node, "symbol") for body in files.values() for node in syntax.walk(body)}
+    exported = {notes(node).symbol for body in files.values() for node in syntax.walk(body)}
     exported |= {symbol for names in kept.values() for symbol in names.values()}
     for unit, body in files.items():
         if not (plan.is_public(unit) or units.is_package(unit)):

@@ -6,7 +6,8 @@ from typing import Any
 
 from . import syntax
 from .kinds import Kinds
-from .syntax import blocks, bound_in, called, note
+from .notes import noted, notes
+from .syntax import blocks, bound_in, called
 from .values import CASTS
 
 
@@ -31,8 +32,8 @@ def substitute(tree: ast.AST | list[ast.stmt], local: str, value: ast.expr, decl
             return node
         new = syntax.clone(value)
         if isinstance(new, ast.Attribute):
-            syntax.noted(new.value, present=True)  # the source has already looked inside it
-        return syntax.noted(new, declared=declared or note(value, "declared") or note(node, "declared"))
+            noted(new.value, present=True)  # the source has already looked inside it
+        return noted(new, declared=declared or notes(value).declared or notes(node).declared)
 
     return syntax.rewrite(tree, change)
 
@@ -46,7 +47,7 @@ def propagate(function: ast.FunctionDef, kinds: Kinds) -> None:
                 case ast.Assign([ast.Name(local) as target], value) if stores[local] == 1 and is_stable(value, kinds):
                     rest = block[block.index(node) + 1 :]
                     if local not in kinds.program.symbols and holds_throughout(local, value, rest):
-                        substitute(rest, local, value, note(target, "declared"))
+                        substitute(rest, local, value, notes(target).declared)
                         block.remove(node)
             for inner in blocks(node):
                 visit(inner)

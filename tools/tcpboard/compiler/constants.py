@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import syntax
+from .notes import noted, notes
 from .program import ITSELF, Program, defined_by, symbol_id
 from .syntax import number
 
@@ -73,7 +74,7 @@ def fold(tree: Any, constants: Mapping[str, int]) -> Any:
     def change(node: Any) -> Any:
         match node:
             case ast.Name(name, ast.Load()) if name in constants:
-                return syntax.noted(ast.Constant(constants[name]), place=syntax.note(node, "place"))
+                return noted(ast.Constant(constants[name]), place=notes(node).place)
             case ast.Call(ast.Name(name), [value]) if name == CONST:
                 return value
             case ast.UnaryOp(op, operand):
@@ -99,6 +100,6 @@ def _apply(node: ast.expr, op: ast.AST, *operands: ast.expr) -> ast.expr:
     if None in values or type(op) not in _OPERATORS:
         return node
     try:
-        return syntax.noted(ast.Constant(_OPERATORS[type(op)](*values)), place=syntax.note(node, "place"))
+        return noted(ast.Constant(_OPERATORS[type(op)](*values)), place=notes(node).place)
     except (ZeroDivisionError, ValueError):
         return node  # it raises if it is ever run

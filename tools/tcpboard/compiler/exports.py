@@ -4,6 +4,7 @@ import ast
 from collections.abc import Iterable
 
 from . import syntax
+from .notes import notes
 from .plan import Plan
 from .program import ITSELF, Program, symbol_id
 
@@ -18,7 +19,7 @@ def words_in_strings(trees: Iterable[ast.AST]) -> set[str]:
             case ast.Constant(str(text)):
                 words.add(text)
             case ast.Call(ast.Name("dict"), _, keywords):
-                words.update(each.arg for each in keywords if each.arg and not syntax.note(each, "field"))
+                words.update(each.arg for each in keywords if each.arg and not notes(each).field)
             case ast.Attribute(ast.Constant(str(text)), "split"):
                 words.update(text.split())
             case ast.Call(ast.Name(function), [_, ast.BinOp() | ast.JoinedStr(), *_]) if function in REFLECTION:
@@ -28,7 +29,7 @@ def words_in_strings(trees: Iterable[ast.AST]) -> set[str]:
 
 def is_member(node: ast.AST, program: Program) -> bool:
     """Say whether this is an attribute of something that could be the library's."""
-    if not isinstance(node, ast.Attribute) or syntax.note(node, "symbol"):
+    if not isinstance(node, ast.Attribute) or notes(node).symbol:
         return False
     owner = program.symbols.get(getattr(node.value, "id", ""))
     return not (owner and owner.module is None)

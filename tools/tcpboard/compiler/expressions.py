@@ -10,7 +10,8 @@ from .conditions import Test
 from .fields import Place
 from .kinds import BOOL, INT, NONE, NOT_A_NUMBER, UNKNOWN, Kind, Kinds, either
 from .layouts import PART, VIEW
-from .syntax import called, expression, note, number, refuse
+from .notes import Source, noted, notes
+from .syntax import called, expression, number, refuse
 from .values import CASTS, UINT, Value, argument, is_native, word
 
 _ORDERINGS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
@@ -40,21 +41,21 @@ class Expressions:
             return value.node
         maker = outside("to_bool", "to_bool = bool") if value.kind == BOOL else outside("to_int", "to_int = int")
         boxes = "bool" if value.kind == BOOL else "uint" if value.kind == UINT else "int"
-        return syntax.noted(expression("{}({})", maker, value.node), boxes=boxes)
+        return noted(expression("{}({})", maker, value.node), boxes=boxes)
 
     def object(self, node: ast.expr) -> ast.expr:
         return self.boxed(self.value(node))
 
     def value(self, node: ast.expr) -> Value:
         value = self._value(node)
-        declared = self.kinds.annotated(note(node, "declared"))  # by the parameter or local that this stands for
+        declared = self.kinds.annotated(notes(node).declared)  # by the parameter or local that this stands for
         if not value.native and declared not in (UNKNOWN, NONE) and (value.kind == UNKNOWN or value.kind.optional):
             return replace(value, kind=declared)
         return value
 
     def _value(self, node: ast.expr) -> Value:
         match node:
-            case ast.Constant(int(constant)) if constant in _SMALL_INT or note(node, "raw"):
+            case ast.Constant(int(constant)) if constant in _SMALL_INT or notes(node).raw:
                 kind = BOOL if isinstance(constant, bool) else INT
                 return Value(ast.Constant(int(constant)), kind, constant in _SMALL_INT, True)
             case ast.Constant(int()):
@@ -154,7 +155,7 @@ class Expressions:
             return Place(expression("ptr8({})", record.node), 0, field, layout.big_endian, False, False)
         buffer, offset = self._bytes_of(node.value)
         pointer, cheap = self.pointer(buffer)
-        if not note(pointer, "source"):
+        if not notes(pointer).source:
             return None
         aligned = buffer is not node.value or not layout.big_endian
         return Place(pointer, offset, field, layout.big_endian, aligned, cheap)
@@ -163,7 +164,7 @@ class Expressions:
         """Return a buffer with the record in it, and where. The record itself will do, but is slow to cast."""
         if isinstance(record, ast.Attribute) and (view := self.kinds.view_of(self.owner(record).kind, record.attr)):
             holder = ast.Attribute(record.value, view[0], ast.Load())
-            return syntax.noted(holder, fixed=True, declared=note(record, "declared")), view[1]
+            return noted(holder, fixed=True, declared=notes(record).declared), view[1]
         if isinstance(record, ast.Name) and self._is_static(record.id):
             match self.kinds.definitions.get(record.id):
                 case ast.Assign(_, ast.Call(_, [_, ast.Name(name) as buffer, *at]) as call) if called(call) == VIEW:
@@ -193,17 +194,15 @@ class Expressions:
                 whole, offset = self._whole_of(name)
                 if whole != name:
                     start = expression("int({}) + {}", self.pointer(syntax.name(whole))[0], offset)
-                    return pointers.cast(start, pointers.Source(name, None, True, derived=True)), True
-                source = pointers.Source(name, None, True)
+                    return pointers.cast(start, Source(name, None, True, derived=True)), True
+                source = Source(name, None, True)
             case ast.Name(name) if name in self.locals:
-                source = pointers.Source(name, name, self._never_none(self.locals[name]))
+                source = Source(name, name, self._never_none(self.locals[name]))
             case ast.Attribute(ast.Name(name) as known, attribute) if name in self.locals or self._is_static(name):
-                if note(buffer, "fixed") or self.kinds.is_fixed(self.value(known).kind, attribute):
+                if notes(buffer).fixed or self.kinds.is_fixed(self.value(known).kind, attribute):
                     local = name if name in self.locals else None
-                    source = pointers.Source(
-                        ast.unparse(buffer), local, not local or self._never_none(self.locals[name])
-                    )
-        cheap = source is not None and (self._never_none(self.value(known).kind) or bool(note(known, "present")))
+                    source = Source(ast.unparse(buffer), local, not local or self._never_none(self.locals[name]))
+        cheap = source is not None and (self._never_none(self.value(known).kind) or bool(notes(known).present))
         return pointers.cast(self.object(buffer), source), cheap
 
     @staticmethod
@@ -349,7 +348,7 @@ class Expressions:
                     refuse(node, "in hot code a chain of comparisons takes ints")
                 once, again = self._twice(word(right))
                 right, following = Value(once, INT, True), Value(again, INT, True)
-            tests.append(self._compare(left, op, right, bool(note(node, "raw"))))
+            tests.append(self._compare(left, op, right, bool(notes(node).raw)))
             left = following
         return conditions.all_of(tests, self.stock) if tests[1:] else tests[0]
 

@@ -10,6 +10,7 @@ from ..errors import ToolError
 from . import cross, frames, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
+from .notes import noted
 from .program import Module, Program, symbol_id
 from .syntax import called, is_viper, refuse
 
@@ -46,7 +47,7 @@ def settle_warm(program: Program, as_hot: bool) -> None:
 def unmark(program: Program) -> None:
     for node in syntax.walk(program.statements()):
         if isinstance(node, ast.FunctionDef):
-            syntax.noted(node, hot=is_hot(node) or is_viper(node))
+            noted(node, hot=is_hot(node) or is_viper(node))
             node.decorator_list = [mark for mark in node.decorator_list if getattr(mark, "id", None) != HOT]
 
 

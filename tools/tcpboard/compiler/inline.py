@@ -9,6 +9,7 @@ from . import aliases, syntax
 from .aliases import substitute
 from .constants import fold
 from .kinds import Kinds
+from .notes import noted
 from .syntax import assign, blocks, called, clone
 from .values import CASTS
 
@@ -100,7 +101,7 @@ class Inliner:
 
     def bind(self, callee: ast.FunctionDef, call: ast.Call) -> list[ast.stmt]:
         return [
-            assign(syntax.noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
+            assign(noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
             for parameter, value in self.arguments(callee, call)
         ]
 
@@ -146,7 +147,7 @@ class Inliner:
             if not (movable or self.is_cheap(value) or uses <= 1 and aliases.is_stable(value, self.kinds)):
                 return node
             result = substitute(result, parameter.arg, value, parameter.annotation)
-        return syntax.noted(result, declared=callee.returns)
+        return noted(result, declared=callee.returns)
 
     def first_call(self, statement: ast.stmt, head: ast.expr) -> ast.Call | None:
         """Return a call that can run before its statement, since nothing that it could change is read earlier."""
@@ -183,7 +184,7 @@ class Inliner:
         if not self.wanted_in(head):
             return None
         if isinstance(head, ast.IfExp) and isinstance(node, (ast.Return, ast.Assign)):
-            branches: list[ast.stmt] = [syntax.noted(clone(node), value=each) for each in (head.body, head.orelse)]
+            branches: list[ast.stmt] = [syntax.changed(clone(node), value=each) for each in (head.body, head.orelse)]
             return [ast.If(head.test, branches[:1], branches[1:])]
         if not (isinstance(node, ast.If) and _is_compound(head)):
             return None
@@ -225,7 +226,7 @@ class Inliner:
             if not isinstance(each, ast.Return):
                 return each
             value = each.value or ast.Constant(None)
-            target = syntax.noted(ast.Name(result, ast.Store()), declared=callee.returns)
+            target = noted(ast.Name(result, ast.Store()), declared=callee.returns)
             kept = (
                 ([] if aliases.is_stable(value, self.kinds) else [ast.Expr(value)])
                 if unused
@@ -263,13 +264,13 @@ class Inliner:
                     if isinstance(node.targets[0], ast.Name) and parameter.arg not in syntax.bound_in(
                         callee.body[:index]
                     ):
-                        syntax.noted(node.targets[0], declared=parameter.annotation)
+                        noted(node.targets[0], declared=parameter.annotation)
                         later = syntax.walk([*node.targets, *callee.body[index + 1 :]])
                         syntax.rename(later, {parameter.arg: parameter.arg + "b"})
                     break
         if syntax.is_viper(callee):
             for each in syntax.walk(callee):
-                syntax.noted(each, raw=isinstance(each, (ast.Compare, ast.Constant)))
+                noted(each, raw=isinstance(each, (ast.Compare, ast.Constant)))
         return callee
 
     @staticmethod

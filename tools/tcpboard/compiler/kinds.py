@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from . import syntax
 from .layouts import NEW, PART, VIEW, Layout, layout_of
+from .notes import notes
 from .program import Program
-from .syntax import called, note, number
+from .syntax import called, number
 
 
 @dataclass(frozen=True)
@@ -145,9 +146,9 @@ class Kinds:
                 case ast.FunctionDef(name, decorator_list=marks) if "property" not in map(ast.unparse, marks):
                     self._members[owner.name, name] = Kind("callable", item=self.annotated(node.returns))
                 case ast.AnnAssign(ast.Name(name) as target):
-                    self._members[owner.name, name] = self.annotated(note(target, "declared"))
+                    self._members[owner.name, name] = self.annotated(notes(target).declared)
                 case ast.Assign([ast.Name(name) as target], value):
-                    declared = note(target, "declared")
+                    declared = notes(target).declared
                     self._members[owner.name, name] = self.annotated(declared) if declared else self.of_value(value)
         for node in owner.body:
             if isinstance(node, ast.FunctionDef) and node.name == "__init__":
@@ -168,7 +169,7 @@ class Kinds:
             for target in node.targets:
                 match target:
                     case ast.Attribute(ast.Name("self"), name):
-                        declared = note(target, "declared")
+                        declared = notes(target).declared
                         self._members.setdefault((owner, name), self.annotated(declared) if declared else kind)
                         if own[name] == 1 and self.only_constructed(name):
                             self._fixed.add((owner, name))

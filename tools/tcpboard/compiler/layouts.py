@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import syntax
+from .notes import noted
 from .program import Program, defined_by, symbol_id
 from .syntax import called, number, refuse
 
@@ -131,7 +132,7 @@ def describe(program: Program, layouts: Mapping[str, Layout], wanted: Container[
             if isinstance(node, ast.ClassDef) and node.name in layouts:
                 fields = layouts[node.name].fields  # as keywords, since long strings are not interned
                 keywords = [
-                    syntax.noted(ast.keyword(name, descriptor(fields[name])), field=True)
+                    noted(ast.keyword(name, descriptor(fields[name])), field=True)
                     for name in fields
                     if wanted is None or name in wanted
                 ]

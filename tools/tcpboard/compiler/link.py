@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import features, syntax
+from .notes import noted, notes
 from .plan import Units
 from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
 from .syntax import assign, expression, refuse
@@ -52,7 +53,7 @@ class Linker:
             name = "__name__" if unit == here else "__name__.split('.')[0]"
             return assign(self.handle(unit), expression(f"__import__('sys').modules[{name}]"))
         package, _, leaf = self.units.place[unit].rpartition(".")
-        return syntax.noted(self.import_from(here, package, [ast.alias(leaf, self.handle(unit))]), unit=unit)
+        return noted(self.import_from(here, package, [ast.alias(leaf, self.handle(unit))]), unit=unit)
 
     def link(self, unit: str) -> list[ast.stmt]:
         return _File(self, unit).body()
@@ -71,7 +72,7 @@ class _File:
             for node in syntax.walk(self.program.modules[name].body):
                 if isinstance(node, ast.Name):
                     self.uses[node.id] += 1
-                elif isinstance(node, ast.FunctionDef) and (syntax.note(node, "hot") or syntax.is_viper(node)):
+                elif isinstance(node, ast.FunctionDef) and (notes(node).hot or syntax.is_viper(node)):
                     self.uses.update([getattr(each, "id", "") for each in syntax.walk(node)] * _WORTH_A_GLOBAL)
 
     def body(self) -> list[ast.stmt]:
@@ -95,7 +96,7 @@ class _File:
             if unit in self.by_handle or unit not in self.by_name:
                 header.append(self.linker.import_unit(self.unit, unit))
             if unit in self.by_name:
-                names = [syntax.noted(ast.alias(name), symbol=name) for name in self.by_name[unit]]
+                names = [noted(ast.alias(name), symbol=name) for name in self.by_name[unit]]
                 header.append(self.linker.import_from(self.unit, self.units.place[unit], names))
         return header
 
@@ -141,7 +142,7 @@ class _File:
         for statement in block:
             loaded = self.units.features.get(result and features.asked_for(result[-1]) or "")
             feature = features.asked_for(statement)
-            if loaded and loaded[-1] == syntax.note(statement, "unit"):
+            if loaded and loaded[-1] == notes(statement).unit:
                 result[-1] = assign(self.linker.handle(loaded[-1]), result[-1].value)  # type: ignore[attr-defined]
             elif feature is not None and feature not in self.units.features:
                 refuse(statement, f"there is no feature {feature!r}")
@@ -167,9 +168,7 @@ class _File:
             self.by_name.setdefault(unit, {})[node.id] = None
             return node
         handle = syntax.name(self.linker.handle(unit))
-        return (
-            handle if symbol.name == ITSELF else syntax.noted(ast.Attribute(handle, node.id, node.ctx), symbol=node.id)
-        )
+        return handle if symbol.name == ITSELF else noted(ast.Attribute(handle, node.id, node.ctx), symbol=node.id)
 
 
 def _without_repeated_imports(block: list[ast.stmt]) -> list[ast.stmt]:

@@ -9,8 +9,9 @@ from . import pointers, syntax
 from .expressions import Expressions
 from .kinds import BOOL, INT, UNKNOWN, Kind, Kinds, either
 from .layouts import VIEW, layout_of
+from .notes import noted, notes
 from .program import loaded_by
-from .syntax import assign, called, expression, note, number, refuse
+from .syntax import assign, called, expression, number, refuse
 from .values import CASTS, Value, argument, is_native, word
 
 _REGISTERS = 2  # for the first locals
@@ -36,8 +37,8 @@ class _Lowering(Expressions):
         self.bool_parameters = {name for name, kind in self.parameters.items() if kind == BOOL}
         self.declared = dict(self.parameters)
         for node in syntax.walk(function.body):
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and note(node, "declared"):
-                if (kind := kinds.annotated(note(node, "declared"))) != UNKNOWN:
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and notes(node).declared:
+                if (kind := kinds.annotated(notes(node).declared)) != UNKNOWN:
                     self.declared.setdefault(node.id, kind)
         self.inferred: dict[str, Kind] = {}
         self.settled = False
@@ -57,7 +58,7 @@ class _Lowering(Expressions):
             [expression("micropython.viper")],
             _annotation(self.result),
         )
-        return syntax.noted(lowered, place=note(self.function, "place"))
+        return noted(lowered, place=notes(self.function).place)
 
     def _claim_registers(self, body: list[ast.stmt]) -> list[ast.stmt]:
         """Viper gives registers to the first locals, so name the busiest ones first."""
@@ -150,9 +151,10 @@ class _Lowering(Expressions):
                 return [node]
         refuse(node, f"hot code cannot use `{ast.unparse(node).splitlines()[0]}`")
 
-    def _holders(self, node: ast.stmt, count: int) -> list[str]:
+    def _holders(self, node: ast.AST, count: int) -> list[str]:
         """Return locals of the statement's own, which may be of any kind."""
-        number = note(node, "holders") or syntax.noted(node, holders=len(self.local_names)).holders  # type: ignore[attr-defined]
+        number = notes(node).holders or len(self.local_names)
+        noted(node, holders=number)
         names = [f"held{number}_{index}" for index in range(count)]
         self.local_names = {*self.local_names, *names}
         return names
@@ -190,7 +192,7 @@ class _Lowering(Expressions):
                 item = self.subscript(target)
                 return [assign(item.node, word(value) if item.native else outside)]
             case ast.Tuple(items):
-                held = self._holders(target, len(items))  # type: ignore[arg-type]
+                held = self._holders(target, len(items))
                 unpacked = self._objects(ast.Tuple([ast.Name(name, ast.Store()) for name in held], ast.Store()))
                 return [assign(unpacked, self.boxed(value)), *self.block([*map(assign, items, map(syntax.name, held))])]
         refuse(target, f"hot code cannot assign to `{ast.unparse(target)}`")
@@ -200,11 +202,11 @@ class _Lowering(Expressions):
             isinstance(node, (ast.Call, ast.NamedExpr)) and called(node) not in CASTS for node in syntax.walk(target)
         ):
             refuse(target, "in hot code the target of an augmented assignment cannot make a call")
-        old = self.value(syntax.noted(syntax.clone(target), ctx=ast.Load()))
+        old = self.value(syntax.changed(syntax.clone(target), ctx=ast.Load()))
         change = self.value(operand)
         if old.is_number:
             return self.store(target, self.binary(old, op, change))
-        return [ast.AugAssign(syntax.noted(old.node, ctx=ast.Store()), op, self.boxed(change))]  # type: ignore[arg-type]
+        return [ast.AugAssign(syntax.changed(old.node, ctx=ast.Store()), op, self.boxed(change))]  # type: ignore[arg-type]
 
     def _returned(self, node: ast.expr | None) -> ast.expr | None:
         if node is None or isinstance(node, ast.Constant) and node.value is None:

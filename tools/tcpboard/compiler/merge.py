@@ -15,7 +15,8 @@ from .constants import fold
 from .frames import LARGEST_ON_STACK, Cost
 from .hot import functions, weight
 from .kinds import Kinds
-from .syntax import called, note
+from .notes import noted, notes
+from .syntax import called
 
 _OVERHEAD = 42  # bytes
 _WORTH_OF_A_HOT_CALL = 10  # bytes that may be spent to save one
@@ -60,7 +61,9 @@ class _Inliner(inline.Inliner):
         ]
         test = node.test if isinstance(node, ast.If) else None
         due = (
-            call in (test, getattr(test, "operand", None)) or note(node, "before_jump") and note(node, "value") is call
+            call in (test, getattr(test, "operand", None))
+            or notes(node).before_jump
+            and getattr(node, "value", None) is call
         )
         if early and not (inline.can_inline(callee) and (due or all(_follows_jump(each, callee) for each in early))):
             raise _Unsuitable
@@ -82,10 +85,10 @@ def _mark_jumps(function: ast.FunctionDef) -> None:
     for node in syntax.walk(function):
         for block in syntax.blocks(node):
             for statement, following in zip(block, block[1:]):
-                syntax.noted(statement, before_jump=isinstance(following, (ast.Break, ast.Continue)))
+                noted(statement, before_jump=isinstance(following, (ast.Break, ast.Continue)))
         if isinstance(node, (ast.For, ast.While)) or isinstance(node, ast.If) and node.orelse:
             for statement in node.body[-1:]:
-                syntax.noted(statement, before_jump=True)
+                noted(statement, before_jump=True)
 
 
 class Merger:
@@ -138,10 +141,10 @@ class Merger:
         saved = self.costs[trial.callee].code_bytes + _OVERHEAD
         for caller, new in trial.callers.items():
             if costs[new].frame_words > LARGEST_ON_STACK >= self.costs[caller].frame_words:
-                if not self.any_frame or note(caller, "hot"):
+                if not self.any_frame or notes(caller).hot:
                     return False
             saved += self.costs[caller].code_bytes - costs[new].code_bytes
-            saved += _WORTH_OF_A_HOT_CALL * bool(note(caller, "hot") and note(trial.callee, "hot"))
+            saved += _WORTH_OF_A_HOT_CALL * bool(notes(caller).hot and notes(trial.callee).hot)
         return saved > 0
 
     def _trials(self) -> list[_Trial]:

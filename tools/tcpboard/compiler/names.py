@@ -14,10 +14,11 @@ from typing import Any
 
 from . import exports, syntax
 from .firmware_names import FIRMWARE_NAMES
+from .notes import noted, notes
 from .plan import STACK, Units
 from .program import Program
 from .slots import Pool, Table
-from .syntax import Refusal, bound_in, globals_of, note
+from .syntax import Refusal, bound_in, globals_of
 
 # Data attributes of MicroPython's own objects. The library's are renamed only if their names are not among these.
 _FOREIGN = {"args", "errno", "value", "start", "stop", "step", "registers", "channel", "ctrl", "count", "read", "write"}
@@ -32,7 +33,7 @@ def _uses(trees: Sequence[ast.stmt], *kinds: type) -> Counter[str]:
     """Weigh each name that stays in RAM as part of a function's code."""
     uses: Counter[str] = Counter()
     for function in (node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef)):
-        if note(function, "thumb"):
+        if notes(function).thumb:
             continue  # it has a table of its own
         viper = syntax.is_viper(function)
         declared = {name for node in function.body if isinstance(node, ast.Global) for name in node.names}
@@ -40,12 +41,12 @@ def _uses(trees: Sequence[ast.stmt], *kinds: type) -> Counter[str]:
         for node in syntax.walk(function.body if viper else [function.args, *function.body]):
             if isinstance(node, kinds) and getattr(node, "id", None) not in local:
                 name = getattr(node, "id", None) or getattr(node, "attr", None) or getattr(node, "arg", "")
-                uses[name] += _HOT_WEIGHT if viper or note(function, "hot") else 1
+                uses[name] += _HOT_WEIGHT if viper or notes(function).hot else 1
     return uses
 
 
 def _hot_uses(trees: Sequence[ast.stmt], kind: type) -> Counter[str]:
-    return _uses([node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef) and note(node, "hot")], kind)
+    return _uses([node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef) and notes(node).hot], kind)
 
 
 def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
@@ -54,7 +55,7 @@ def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
     hot = _hot_uses(body, ast.Name)
     used = hot + Counter(name for name in _uses(functions, ast.Name) if everywhere and name.islower())  # no exceptions
     names = sorted(name for name in used.keys() - globals_of(body) if hasattr(builtins, name) and name[0] != "_")
-    body[:0] = [syntax.noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
+    body[:0] = [noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
 
 
 def _words(body: list[ast.stmt]) -> set[str]:
@@ -111,7 +112,7 @@ class Names:
             defined.update(bound_in(each.body))
             methods |= {node.name for node in each.body if isinstance(node, ast.FunctionDef)}
         of_instances = set(defined)
-        defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and note(node, "field")}
+        defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and notes(node).field}
         fixed = (
             _FOREIGN
             | {*foreign}
@@ -126,7 +127,7 @@ class Names:
         groups += [
             {str(each.arg) for each in node.keywords}
             for node in self.nodes
-            if isinstance(node, ast.Call) and node.keywords and note(node.keywords[0], "field")
+            if isinstance(node, ast.Call) and node.keywords and notes(node.keywords[0]).field
         ]
         tables = [(group, Table(len(group), sorted(group - private))) for group in groups]
         hot, uses = _hot_uses(self.trees, ast.Attribute), _uses(self.trees, ast.Attribute)
@@ -191,10 +192,10 @@ class Names:
 
     def shorten_parameters(self) -> None:
         """Bytecode keeps its parameters' names, for keywords. Those that no program can use are lost."""
-        keywords = {node.arg for node in self.nodes if isinstance(node, ast.keyword) and not note(node, "field")}
+        keywords = {node.arg for node in self.nodes if isinstance(node, ast.keyword) and not notes(node).field}
         calls = {node.func for node in self.nodes if isinstance(node, ast.Call)}
         values = {
-            note(node, "symbol") or getattr(node, "id", None)
+            notes(node).symbol or getattr(node, "id", None)
             for node in self.nodes
             if isinstance(node, ast.expr) and node not in calls
         }
@@ -222,13 +223,13 @@ class Names:
             ]
             syntax.rename(syntax.in_scope([*each.body, *heads]), own)
         for node in self.nodes:
-            if isinstance(node, ast.Attribute) and note(node, "symbol"):
+            if isinstance(node, ast.Attribute) and notes(node).symbol:
                 node.attr = self.final(node.attr)
             elif isinstance(node, ast.Attribute) and exports.is_member(node, self.program):
                 node.attr = self.attributes.get(node.attr, node.attr)
-            elif isinstance(node, ast.keyword) and note(node, "field"):
+            elif isinstance(node, ast.keyword) and notes(node).field:
                 node.arg = self.attributes.get(node.arg or "", node.arg)
-            elif isinstance(node, ast.alias) and note(node, "symbol"):
+            elif isinstance(node, ast.alias) and notes(node).symbol:
                 node.name, node.asname = self.final(node.name), node.name
         for unit, body in self.files.items():
             table = self.globals[unit]

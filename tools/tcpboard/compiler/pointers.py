@@ -3,29 +3,15 @@
 import ast
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from . import syntax
-from .syntax import blocks, bound_in, note
-
-
-@dataclass(frozen=True)
-class Source:
-    """An expression that gives the same buffer for as long as one local stays the same."""
-
-    text: str
-    local: str | None
-    never_none: bool
-    derived: bool = False  # from the pointer to another buffer
-
-    @property
-    def variable(self) -> str:
-        return re.sub(r"\W+", "_", self.text.rpartition("__")[2] if self.local is None else self.text) + "_ptr"
+from .notes import Source, noted, notes
+from .syntax import blocks, bound_in
 
 
 def cast(buffer: ast.expr, source: Source | None) -> ast.expr:
-    return syntax.noted(syntax.expression("ptr8({})", buffer), source=source)
+    return noted(syntax.expression("ptr8({})", buffer), source=source)
 
 
 def share(body: list[ast.stmt], parameters: set[str]) -> None:
@@ -53,10 +39,10 @@ class _Sharing:
         self.variables: dict[Source, str] = {}
         self.derived = False
 
-    def casts(self, nodes: Any) -> list[ast.AST]:
-        return [
-            node for node in syntax.walk(nodes) if note(node, "source") and note(node, "source").derived == self.derived
-        ]
+    def sources(self, nodes: Any) -> dict[ast.AST, Source]:
+        """Return this round's casts."""
+        found = {node: source for node in syntax.walk(nodes) if (source := notes(node).source)}
+        return {node: source for node, source in found.items() if source.derived == self.derived}
 
     def block(self, body: list[ast.stmt], ready: set[Source], bound: set[str]) -> None:
         statements, body[:] = list(body), []
@@ -68,10 +54,9 @@ class _Sharing:
             )
             if in_head:
                 ready = {source for source in ready if source.local not in changed}
-            for node in self.casts([statement]):
-                source = note(node, "source")
+            for node, source in self.sources([statement]).items():
                 if source not in ready and self.pays(source, statements[index:], bound):
-                    body.append(syntax.assign(self.variable(source), syntax.noted(syntax.clone(node), source=None)))
+                    body.append(syntax.assign(self.variable(source), noted(syntax.clone(node), source=None)))
                     ready = ready | {source}
             self.substitute(statement, ready)
             for inner in blocks(statement):
@@ -85,11 +70,11 @@ class _Sharing:
         first = statements[0]
 
         def uses(nodes: Any) -> int:
-            return sum(note(node, "source") == source for node in self.casts(nodes))
+            return [*self.sources(nodes).values()].count(source)
 
         if source.local in bound_in([first]) and not isinstance(first, ast.Assign):
             return False
-        certain = any(note(node, "source") == source for part in _head(first) for node in _always_evaluated(part))
+        certain = any(notes(node).source == source for part in _head(first) for node in _always_evaluated(part))
         if not (certain or source.local is None or source.never_none and source.local in bound):
             return False
         places = uses(_head(first)) + sum(uses(inner) > 0 for inner in blocks(first))
@@ -101,13 +86,16 @@ class _Sharing:
 
     def variable(self, source: Source) -> str:
         if source not in self.variables:
-            taken = source.variable in self.variables.values()
-            self.variables[source] = source.variable + (str(len(self.variables)) if taken else "")
+            name = (
+                re.sub(r"\W+", "_", source.text.rpartition("__")[2] if source.local is None else source.text) + "_ptr"
+            )
+            self.variables[source] = name + (str(len(self.variables)) if name in self.variables.values() else "")
         return self.variables[source]
 
     def substitute(self, statement: ast.stmt, ready: set[Source]) -> None:
         def change(node: ast.AST) -> ast.AST:
-            return syntax.name(self.variable(note(node, "source"))) if note(node, "source") in ready else node
+            source = notes(node).source
+            return syntax.name(self.variable(source)) if source and source in ready else node
 
         for field, value in ast.iter_fields(statement):
             if field not in ("body", "orelse", "finalbody", "handlers"):

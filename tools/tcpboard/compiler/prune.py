@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from . import syntax
 from .layouts import NEW, PART, VIEW
+from .notes import noted, notes
 from .program import ITSELF, Program, defined_by, loaded_by
 
 _MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", VIEW, NEW, PART}
@@ -21,7 +22,7 @@ def only_defines(statement: ast.stmt, program: Program) -> bool:
                 return False
             case ast.Attribute(ctx=ast.Store() | ast.Del()) | ast.Subscript(ctx=ast.Store() | ast.Del()):
                 return False
-            case ast.Name(name, ast.Store()) if syntax.note(statement, "module") != program.symbols[name].module:
+            case ast.Name(name, ast.Store()) if notes(statement).module != program.symbols[name].module:
                 return False
             case ast.stmt() if not isinstance(node, (ast.Assign, ast.If, ast.FunctionDef, ast.ClassDef)):
                 return False
@@ -31,7 +32,7 @@ def only_defines(statement: ast.stmt, program: Program) -> bool:
 def mark_modules(program: Program) -> None:
     for module in program.modules.values():
         for statement in module.body:
-            syntax.noted(statement, module=module.name)
+            noted(statement, module=module.name)
 
 
 def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[str, str]]) -> None:
@@ -92,7 +93,7 @@ def dissolve(program: Program, unit_of: Mapping[str, str], exported: Collection[
         if isinstance(node, ast.Assign) and symbol.module is not None and not symbol.mutable and name not in exported:
             unit = unit_of[symbol.module]
             is_text = isinstance(node.value, ast.Constant) and isinstance(node.value.value, (bytes, str))
-            is_layout = any(syntax.note(each, "field") for each in syntax.children(node.value))
+            is_layout = any(notes(each).field for each in syntax.children(node.value))
             if is_text and {each for each, _ in users[name]} == {unit} or is_layout and users[name] == [(unit, True)]:
                 values[name] = node.value
     for module in program.modules.values():

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import syntax
+from .notes import noted, notes
 from .program import ITSELF, ROOT, Module, Program, loading
 from .syntax import COMPREHENSIONS, FUNCTIONS, bound_in, in_scope, refuse
 
@@ -30,14 +31,14 @@ def read(sources: Mapping[str, str], folder: str) -> Program:
 def _parse(text: str, path: str) -> list[ast.stmt]:
     def simplify(node: Any) -> Any:
         if hasattr(node, "lineno"):
-            node.place = f"{path}:{node.lineno}"
+            noted(node, place=f"{path}:{node.lineno}")
         match node:
             case ast.Expr(ast.Constant()) | ast.Pass():
                 return []
             case ast.Try(body, [ast.ExceptHandler(ast.Name("SyntaxError"))]):  # a build has a native emitter
                 return [each for each in body if not isinstance(each, ast.ImportFrom)] + node.orelse
             case ast.Import(names) | ast.ImportFrom(_, names) if len(names) > 1:
-                return [syntax.noted(syntax.clone(node), names=[alias]) for alias in names]
+                return [syntax.changed(syntax.clone(node), names=[alias]) for alias in names]
         return node
 
     try:
@@ -116,7 +117,7 @@ class _Resolver:
             if not self.program.symbols[symbol].mutable:
                 return symbol
         elif isinstance(node, (ast.Import, ast.ImportFrom)) and "." not in node.names[0].name:
-            plain = syntax.noted(syntax.clone(node), names=[ast.alias(node.names[0].name)])
+            plain = syntax.changed(syntax.clone(node), names=[ast.alias(node.names[0].name)])
             return self.program.outside(node.names[0].name, ast.unparse(plain))
         return self.program.symbol(module, name).id
 
@@ -187,14 +188,14 @@ class _Resolver:
     def declaration(self, node: ast.AnnAssign, target: Any, value: ast.expr | None, module: Module) -> Any:
         """An annotation becomes a note on its target. With no value, only a class or function keeps the statement."""
         annotation = self.annotation(node.annotation, module)
-        syntax.noted(target, declared=annotation)
+        noted(target, declared=annotation)
         if isinstance(target, ast.Name) and target.id in self.program.symbols:
             self.program.symbols[target.id].annotation = annotation
             if value is None:
                 return []
         if value is None:
             return [ast.AnnAssign(target, syntax.name("object"), None, 1)]
-        return [syntax.noted(syntax.assign(target, value), place=syntax.note(node, "place"))]
+        return [noted(syntax.assign(target, value), place=notes(node).place)]
 
     def scope_of(self, node: Any, module: Module) -> Scope:
         if isinstance(node, COMPREHENSIONS):
@@ -222,7 +223,7 @@ class _Resolver:
         if owner and owner.module is not None and owner.name == ITSELF:
             if node.attr in self.bound[owner.module] or (owner.module, node.attr) in self.mutable:
                 symbol = ast.Name(self.lookup(owner.module, node.attr), node.ctx)
-                return syntax.noted(symbol, place=syntax.note(node, "place"))
+                return noted(symbol, place=notes(node).place)
         return node
 
     def annotation(self, node: ast.expr, module: Module) -> ast.expr:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from ..errors import ToolError
+from .notes import notes
 
 Tree = TypeVar("Tree")
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
@@ -18,17 +19,12 @@ class Refusal(ToolError):
 
 
 def refuse(node: ast.AST, reason: str) -> NoReturn:
-    place = next((note(each, "place") for each in walk(node) if note(each, "place")), "?")
+    place = next((notes(each).place for each in walk(node) if notes(each).place), "?")
     raise Refusal(f"{place}: {reason}", "docs/build.md says what the build accepts.")
 
 
-def note(node: ast.AST, name: str) -> Any:
-    """Return what an earlier pass has noted on a node, or None. Notes survive clone()."""
-    return node.__dict__.get(name)
-
-
-def noted(node: Tree, **notes: Any) -> Tree:
-    node.__dict__.update(notes)
+def changed(node: Tree, **fields: Any) -> Tree:
+    vars(node).update(fields)
     return node
 
 
@@ -85,8 +81,8 @@ def rewrite(tree: Any, change: Callable[[Any], Any]) -> Any:
     if type(tree) is list:
         result: list[Any] = []
         for each in tree:
-            changed = rewrite(each, change)
-            result += changed if type(changed) is list else (changed,)
+            new = rewrite(each, change)
+            result += new if type(new) is list else (new,)
         return result
     if type(tree) not in _FIELDS:
         return tree
@@ -141,7 +137,7 @@ def bound_in(trees: Iterable[ast.AST]) -> list[str]:
 def globals_of(body: list[ast.stmt]) -> set[str]:
     """Return the names that a module or its functions put into its dictionary."""
     declared = [name for node in walk(body) if isinstance(node, ast.Global) for name in node.names]
-    return {*bound_in(each for each in body if not note(each, "hidden")), *declared}
+    return {*bound_in(each for each in body if not notes(each).hidden), *declared}
 
 
 def rename(nodes: Iterable[ast.AST], new: Mapping[str, str]) -> None:
@@ -226,7 +222,7 @@ def unparse(body: list[ast.stmt]) -> str:
     """Return source text, with `pass` in each block that the passes have emptied."""
 
     def complete(node: ast.AST) -> ast.AST:
-        noted(node, lineno=0)
+        changed(node, lineno=0)
         if getattr(node, "body", None) == []:
             node.body = [ast.Pass()]  # type: ignore[attr-defined]
         if isinstance(node, ast.Try) and not node.handlers and not node.finalbody:

@@ -13,7 +13,8 @@ from typing import Any
 
 from ... import paths
 from .. import container, syntax
-from ..syntax import globals_of, note
+from ..notes import noted, notes
+from ..syntax import globals_of
 from . import runtime, statements
 from .assembler import assemble, load_number, tidy
 from .generator import Code, generate
@@ -37,7 +38,7 @@ def _functions(body: list[ast.stmt]) -> Iterator[tuple[ast.FunctionDef, str]]:
 
 
 def _direct(body: list[ast.stmt]) -> dict[str, Signature]:
-    return {each.name: Signature.of(each) for each, _ in _functions(body) if note(each, "direct")}
+    return {each.name: Signature.of(each) for each, _ in _functions(body) if notes(each).direct}
 
 
 def choose(
@@ -56,8 +57,8 @@ def choose(
                 syntax.refuse(function, "in hot code, call features.load() just before an import")
             continue
         fixed = function in body and bound[function.name] == 1 and function.name not in mutable
-        syntax.noted(function, thumb=True, direct=fixed)
-    chosen = [function for function, _ in _functions(body) if note(function, "thumb")]
+        noted(function, thumb=True, direct=fixed)
+    chosen = [function for function, _ in _functions(body) if notes(function).thumb]
     direct = _direct(body)
     called = {
         node.func
@@ -66,11 +67,11 @@ def choose(
     }
     used = {node.id for node in syntax.walk(body) if isinstance(node, ast.Name) and node not in called}
     for function in chosen:
-        syntax.noted(function, hidden=function.name in direct.keys() - used - {*exported})
+        noted(function, hidden=function.name in direct.keys() - used - {*exported})
     if chosen:
-        at = next(at for at, each in enumerate(body) if not note(each, "builtin"))
+        at = next(at for at, each in enumerate(body) if not notes(each).builtin)
         body[at:at] = [syntax.statement(f"{name} = None") for name in sorted({*stored} - globals_of(body))]
-        body.insert(at, syntax.noted(syntax.statement(f"{_SPARE} = {runtime.SELF} = {_MARK!r}"), mark=True))
+        body.insert(at, noted(syntax.statement(f"{_SPARE} = {runtime.SELF} = {_MARK!r}"), mark=True))
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,12 @@ class File:
 
 def compile_file(body: list[ast.stmt]) -> File | None:
     """The functions have been through choose(), and have their final names."""
-    if not any(note(each, "mark") for each in body):
+    if not any(notes(each).mark for each in body):
         return None
     body = syntax.clone(body)
     direct = _direct(body)
-    chosen = {function: label for function, label in _functions(body) if note(function, "thumb")}
-    shown = [function for function in chosen if not note(function, "hidden")]
+    chosen = {function: label for function, label in _functions(body) if notes(function).thumb}
+    shown = [function for function in chosen if not notes(function).hidden]
     entrances = [generate(statements.entrance(chosen[each], Signature.of(each))) for each in shown]
     codes = [generate(statements.translate(function, label, direct)) for function, label in chosen.items()]
     checked = _to_check(entrances, {code.label: code for code in codes})
@@ -119,10 +120,12 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     places = {key: at for at, key in enumerate(keys, _FIRST_ENTRY)}
     for function in shown:
         stub = runtime.stub(shown.index(function), len(syntax.parameters(function)))
-        syntax.noted(function, stub=stub, args=ast.arguments([], [], None, [], [], None, []), body=[], returns=None)
-    body = [each for each in body if not note(each, "hidden")]
-    stubs = [note(each, "stub") for each in _vipers_in_order(body)]
-    at = next(at for at, each in enumerate(body, 1) if note(each, "mark"))
+        syntax.changed(
+            noted(function, stub=stub), args=ast.arguments([], [], None, [], [], None, []), body=[], returns=None
+        )
+    body = [each for each in body if not notes(each).hidden]
+    stubs = [notes(each).stub for each in _vipers_in_order(body)]
+    at = next(at for at, each in enumerate(body, 1) if notes(each).mark)
     body[at:at] = _header(body, at, keys)
     return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], keys, stubs)
 
@@ -183,7 +186,7 @@ def _header(body: list[ast.stmt], at: int, keys: list[str]) -> list[ast.stmt]:
             node.returns, node.body = None, [each for each in node.body if not isinstance(each, ast.Expr)]
         return wanted if getattr(node, "id", "") == "WANTED" else ast.arg(node.arg) if type(node) is ast.arg else node
 
-    binder = syntax.noted(syntax.rewrite(ast.parse(BINDER.read_text()).body[-1], change), name=_SPARE)
+    binder = syntax.changed(syntax.rewrite(ast.parse(BINDER.read_text()).body[-1], change), name=_SPARE)
     names = [
         value for kind, value in entries if kind == "name"
     ]  # the compiler interns a long one only if it has met it

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from .. import syntax
+from ..notes import notes
 from . import tree
 from .tree import REGISTER_ARGUMENTS, WORD, Firmware, Node, binary, call, entry, load, number
 
@@ -241,9 +242,9 @@ class Values:
         name = None if syntax.called(node) in self.local_names else syntax.called(node)
         if name in CASTS and len(arguments) == 1:
             return Value(self.value(arguments[0]).to(name), name)
-        if syntax.note(node, "boxes"):  # the lowering's way to say that a word is to be an object
+        if notes(node).boxes:  # the lowering's way to say that a word is to be an object
             value = self.value(arguments[0])
-            return Value(value.to(syntax.note(node, "boxes")), syntax.note(node, "boxes"), True)
+            return Value(value.to(notes(node).boxes), notes(node).boxes, True)
         if name and (signature := self.direct.get(name)) and len(signature.parameters) == len(arguments):
             return Value(self.call_directly(name, arguments), signature.result, signature.result != OBJECT)
         if isinstance(function, ast.Attribute):
