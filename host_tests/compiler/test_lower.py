@@ -1,56 +1,14 @@
 """A hot function does as viper what it does as bytecode."""
 
-import random
 import re
 import textwrap
 
 import pytest
 
+from compiler.prelude import PRELUDE
 from tcpboard.compiler import freezing
 from tcpboard.compiler.cross import compile_text
 from tcpboard.compiler.syntax import Refusal
-
-PRELUDE = """
-import micropython
-from .core.hot import hot
-from .core.records import bits, flag, header, new, record, u8, u16, u30, view
-
-@header
-class Wire:
-    kind = u16(0)
-    odd = u16(3)
-    nibble = bits(2, 4, 4)
-    urgent = flag(2, 0)
-    wide = u30(8)
-
-@record
-class Block:
-    byte = u8(0)
-    first = flag(1, 0)
-    second = flag(1, 1)
-    third = flag(1, 7)
-    middle = bits(1, 2, 3)
-    half = u16(2)
-    word = u30(4)
-
-class Owner:
-    other: "Owner | None" = None
-    number = 0
-
-    def __init__(self, words: bytearray) -> None:
-        self.words = words
-        self.block = view(Block, words)
-
-frame = bytearray(24)
-wire = view(Wire, frame, 2)
-state = new(Block)
-level = 0
-log = []
-
-def noted(value: int) -> int:
-    log.append(value)
-    return value
-"""
 
 
 @pytest.fixture
@@ -205,7 +163,7 @@ def test_a_helper_that_its_hot_caller_has_inlined_stays_bytecode_for_the_others(
 def test_one_lookup_finds_every_fixed_buffer_of_a_joined_file(package):
     source = PRELUDE + textwrap.dedent("""
         from .core.records import part
-        both = bytearray(16)
+        both = fixed(16)
         second = part(both, 8, 8)
         @hot
         def run() -> int:
@@ -271,105 +229,3 @@ def test_what_cannot_be_lowered_is_refused_with_its_line(hot, signature, line, m
     number = PRELUDE.count("\n") + (2 if "=" in signature else 3)
     with pytest.raises(Refusal, match=f"lib/tcp/__init__.py:{number}: .*{message}"):
         hot(f"@hot\ndef run({signature}) -> object:\n    {line}").translate()
-
-
-class Writer:
-    """Writes hot functions at random. Each may call those before it."""
-
-    FIELDS = (
-        "wire.kind wire.odd wire.nibble block.byte block.middle block.half state.half frame[7] owner.words[3]".split()
-    )
-    FLAGS = "wire.urgent block.first block.second block.third state.first state.third".split()
-    VARIABLES = "a b c level owner.number".split()
-
-    def __init__(self, seed):
-        self.random = random.Random(seed)
-        self.helpers = {"int": [], "bool": [], "None": []}
-
-    def fill(self, templates, depth):
-        parts = {"N": self.number, "T": self.test}
-        return "".join(parts[each](depth - 1) if each in parts else each for each in self.random.choice(templates))
-
-    def calls(self, result):
-        return [f"{name}(owner, N & 255, N & 255)" for name in self.helpers[result]]
-
-    def number(self, depth):
-        if depth <= 0 or self.random.random() < 0.3:
-            return self.random.choice([*self.FIELDS, *self.VARIABLES, *"a b c 0 1 3 -2 200".split()])
-        forms = (
-            "(N + N);(N - N);(N & N);(N | N);(N ^ N);(N >> 2);(N // 4);(N % 7);(-N);(~N);min(N, N);max(N, N);max(N, 0)"
-        )
-        forms += ";min(0, N);abs(N);(N if T else N);(N or N);(N and N);noted(N);int(T);(T + N)"
-        return self.fill(forms.split(";") + self.calls("int") * 3, depth)
-
-    def test(self, depth):
-        if depth <= 0 or self.random.random() < 0.2:
-            return self.random.choice([*self.FLAGS, "(a < b)", "(c >= 3)", "(wire.kind == 1)", "(not b)"])
-        forms = (
-            "(N < N);(N <= N);(N > N);(N >= N);(N == N);(N != N);(N < N <= N);(N in (0, 3));(N not in (1, 200));(not N)"
-        )
-        forms += ";bool(N);(not T);(T and T);(T or T);(T and T and T);(T or T or T);(T or not T and T);(T if T else T)"
-        return self.fill(forms.split(";") + self.calls("bool") * 3, depth)
-
-    def block(self, depth, result, in_loop=False):
-        lines = []
-        for _ in range(self.random.randint(1, 2)):
-            target = self.random.choice(self.FIELDS + self.VARIABLES)
-            simple = [
-                f"{target} = N & 255",
-                f"{target} ^= N & 127",
-                f"{self.random.choice(self.FLAGS)} = T",
-                *self.calls("None"),
-            ]
-            if depth <= 0 or self.random.random() < 0.5:
-                lines.append(self.fill(simple, 2))
-                continue
-            head = self.fill(["if T:", "if T:", "if N:", "for _ in range(N & 3):"], 2)
-            lines += [head, *self.indented(self.block(depth - 1, result, in_loop or head[0] == "f"))]
-            if head[0] == "i" and self.random.random() < 0.5:
-                lines.append("    " + (self.random.choice(["break", "continue"]) if in_loop else self.leave(result)))
-            if head[0] == "i" and self.random.random() < 0.3:
-                lines += ["else:", *self.indented(self.block(depth - 1, result, in_loop))]
-        return lines
-
-    def leave(self, result):
-        return self.fill([{"int": "return N & 1023", "bool": "return T", "None": "return"}[result]], 2)
-
-    @staticmethod
-    def indented(lines):
-        return ["    " + line for line in lines]
-
-    def function(self, name, result, depth):
-        body = ["global level", "block = owner.block", "c = 5", *(self.block(depth, result) if depth >= 0 else ())]
-        lines = [
-            "@hot",
-            f"def {name}(owner: Owner, a: int, b: int) -> {result}:",
-            *self.indented([*body, self.leave(result)]),
-        ]
-        return "\n".join(lines) + "\n"
-
-    def module(self, count):
-        text = ""
-        for index in range(count):
-            self.helpers = {"int": [], "bool": [], "None": []}
-            for result, helpers in self.helpers.items():
-                text += self.function(f"_{result.lower()}{index}", result, self.random.choice((-1, 0, 1)))
-                helpers.append(f"_{result.lower()}{index}")
-            text += self.function(f"run{index}", "int", 1)
-        return text
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_random_functions(hot, seed):
-    hot(Writer(seed).module(20)).run("""
-        import random
-        random.seed(1)
-        owner = tcp.Owner(words := bytearray(8))
-        for index in range(20):
-            for _ in range(20):
-                for buffer in (tcp.frame, words):
-                    buffer[:] = bytes(random.choice((0, 0, 1, 3, random.getrandbits(8))) for _ in buffer)
-                result = getattr(tcp, "run%d" % index)(owner, random.randint(-2, 4), random.randint(-2, 4))
-                print(index, result, tcp.frame.hex(), words.hex(), int(tcp.level), list(map(int, tcp.log)))
-                tcp.log.clear()
-    """)

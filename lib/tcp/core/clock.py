@@ -5,6 +5,7 @@ import time
 from micropython import const
 
 from .hot import hot
+from .records import fixed
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _source: "Callable[[], int]" = time.ticks_ms  # type: ignore[assignment, unused-
 now: int = _source() & MASK  # in ms. It wraps after six days, so spans of up to three days can be told.
 seconds = 0  # since start-up, for longer spans
 _milliseconds = 0  # since `seconds` changed
-origin = bytearray(4)  # big-endian; origin + now is a 32-bit count of ms, for TCP timestamps
+origin = fixed(4)  # big-endian; origin + now is a 32-bit count of ms, for TCP timestamps
 
 
 def use(source: "Callable[[], int]") -> None:

@@ -64,6 +64,11 @@ def view(layout: "type[Fields]", buffer: "bytes | bytearray", at: int = 0) -> "F
     return uctypes.struct(uctypes.addressof(buffer) + at, *layout)  # type: ignore[misc, return-value]
 
 
+def fixed(size: int) -> bytearray:
+    """Return a buffer that is never resized. The build may then keep a pointer to it, and lay it beside others."""
+    return bytearray(size)
+
+
 def part(buffer: bytearray, at: int, length: int) -> bytearray:
     """Return a bytearray that shares these bytes of `buffer`, which the caller keeps alive."""
     return uctypes.bytearray_at(uctypes.addressof(buffer) + at, length)

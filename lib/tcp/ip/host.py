@@ -5,7 +5,7 @@ import errno
 from micropython import const
 
 from ..core import engine
-from ..core.records import part
+from ..core.records import fixed, part
 from ..link import ethernet
 from ..wire.memory import copy
 from .paths import ADDRESS_BYTES, IPV6_GROUP_NET, IPV6_NET
@@ -28,7 +28,7 @@ _TWO_HOSTS = const(254)  # a mask's last byte
 _ALL = const(-1)
 
 address = mask = gateway = ANY
-words = bytearray(12)  # for wire.memory.same_word
+words = fixed(12)  # for wire.memory.same_word
 OWN = const(0)
 SUBNET_BROADCAST = const(4)
 _NEXT_BROADCAST = const(8)  # while it is worked out

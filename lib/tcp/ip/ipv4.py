@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core.counters import count
 from ..core.hot import hot
-from ..core.records import bits, header, u8, u16, view
+from ..core.records import bits, fixed, header, u8, u16, view
 from ..link import ethernet
 from ..wire.checksum import checksum
 from ..wire.frames import IP_AT, incoming, outgoing
@@ -68,7 +68,7 @@ error_handlers: "dict[int, Callable[[bytearray, bytes, int, bool, int], object]]
 add_options: "Callable[[int], int] | None" = None  # may lengthen the packet in `outgoing`; returns its length
 
 _identification = 0
-_peer = bytearray(ADDRESS_BYTES)  # of the last packet
+_peer = fixed(ADDRESS_BYTES)  # of the last packet
 
 
 @hot

@@ -3,6 +3,7 @@
 from micropython import const
 
 from ..core.hot import warm
+from ..core.records import fixed
 
 LOCAL = const(0)  # an address whose first byte is 0 is "any"
 PEER = const(4)
@@ -25,7 +26,7 @@ IPV6_NET = const(253)
 IPV6_GROUP_NET = const(254)
 WITH_IPV6 = const(3)  # this byte of an "any" address is 0 for IPv4 alone
 
-arrived = bytearray(PATH_BYTES)  # the path of the packet being received, ready for a reply
+arrived = fixed(PATH_BYTES)  # the path of the packet being received, ready for a reply
 arrived[TTL] = USUAL_TTL
 
 

@@ -10,6 +10,7 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count
+from ..core.records import fixed
 from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET
 from ..wire.checksum import checksum
@@ -33,9 +34,9 @@ STRANGER = const(1)  # a packet may come from it
 USABLE = const(2)  # a packet may come to it
 _NEITHER = const(3)
 
-table = bytearray(TABLE_BYTES)
+table = fixed(TABLE_BYTES)
 lent: "list[bytes]" = []  # the last ones that the program was given, which may be on their way to a socket
-_wanted = bytearray(ADDRESS_BYTES)  # word-aligned, which a constant need not be
+_wanted = fixed(ADDRESS_BYTES)  # word-aligned, which a constant need not be
 _last_taken = 0
 full_at = -1  # clock.seconds; within that second, it is not worth looking for unused slots again
 

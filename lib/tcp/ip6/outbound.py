@@ -4,6 +4,7 @@ from micropython import const
 
 from ..core.counters import count
 from ..core.hot import hot
+from ..core.records import fixed
 from ..ip import ipv4, loopback
 from ..ip.ipv4 import TCP, ip_out
 from ..ip.paths import USUAL_TTL
@@ -36,8 +37,8 @@ if TYPE_CHECKING:
 _HANDLES_BYTES = const(8)
 
 # Of the last packet from a transport:
-_handles = bytearray(_HANDLES_BYTES)
-_addresses = bytearray(ADDRESSES_BYTES)
+_handles = fixed(_HANDLES_BYTES)
+_addresses = fixed(ADDRESSES_BYTES)
 _destination = b""
 _room = 0  # for payload, on its path
 

@@ -7,6 +7,7 @@ and MicroPython waits for ever if that fails.
 from micropython import const
 
 from ..core.hot import hot
+from ..core.records import fixed
 from ..wire import memory
 from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
 from .w5500_registers import HEADER_BYTES, LENGTH_AT, NEXT_BYTE, WRITE
@@ -21,7 +22,7 @@ _select: "Pin"
 _write: "Callable[[memoryview], object]"
 _exchange: "Callable[[memoryview, memoryview], object]"
 
-_short = bytearray(8)
+_short = fixed(8)
 _two_words = memoryview(_short)
 _one_word = _two_words[: HEADER_BYTES + 1]
 _five_bytes = _two_words[: HEADER_BYTES + 2]

@@ -12,6 +12,7 @@ import micropython
 from micropython import const
 
 from ..core.counters import count
+from ..core.records import fixed
 from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
 from .w5500_registers import HEADER_BYTES, LENGTH_AT
 
@@ -55,7 +56,7 @@ _CONTROL = const(4)
 _PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a few bytes take at 100 kHz
 
 words = array("I", (0,) * _WORDS)
-_spare = bytearray(BUFFER_BYTES)
+_spare = fixed(BUFFER_BYTES)
 channels: "list[Any]" = []  # of rp2.DMA, whose stubs lack its attributes
 
 

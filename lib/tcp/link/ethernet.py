@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core.counters import COUNT_MASK, count, traffic
 from ..core.hot import hot
-from ..core.records import flag, header, u16, view
+from ..core.records import fixed, flag, header, u16, view
 from ..wire.frames import FRAME_AT, IP_AT, SHORTEST_FRAME, incoming, outgoing
 from ..wire.memory import copy, copy_word, same_word
 
@@ -41,16 +41,16 @@ _KIND = SOURCE + MAC_BYTES
 _FIRST_WORD = FRAME_AT - 2
 
 frame_in = view(Ethernet, incoming, FRAME_AT)
-mac = bytearray(MAC_BYTES)
+mac = fixed(MAC_BYTES)
 link: "Link | None" = None
 # Each of these is given the payload's length.
 receive_ipv4: "Callable[[int], object]" = int
 handlers: "dict[int, Callable[[int], object]]" = {}  # the others, by EtherType
 observer: "Callable[[bytearray, int], object] | None" = None  # sees each frame: its buffer, and its length
 
-_own = bytearray(IP_AT)  # the header of a frame to this host, laid out as `incoming`
+_own = fixed(IP_AT)  # the header of a frame to this host, laid out as `incoming`
 _own_header = view(Ethernet, _own, FRAME_AT)
-_next = bytearray(IP_AT)  # the header that address() has made, laid out as `outgoing`
+_next = fixed(IP_AT)  # the header that address() has made, laid out as `outgoing`
 next_header = view(Ethernet, _next, FRAME_AT)
 addressed_for_ip = False  # IP has noted whom that header reaches, and may use it again
 

@@ -8,7 +8,7 @@ the same place. A link may use the bytes before the frame, and overwrite `outgoi
 
 from micropython import const
 
-from ..core.records import part
+from ..core.records import fixed, part
 
 FRAME_AT = const(6)
 IP_AT = const(20)
@@ -18,6 +18,6 @@ SHORTEST_FRAME = const(60)
 LONGEST_FRAME = const(1514)
 SCRATCH_BYTES = const(2 * BUFFER_BYTES)
 
-scratch = bytearray(SCRATCH_BYTES)  # both at once, for whoever holds the lock between frames
+scratch = fixed(SCRATCH_BYTES)  # both at once, for whoever holds the lock between frames
 incoming = part(scratch, 0, BUFFER_BYTES)
 outgoing = part(scratch, BUFFER_BYTES, BUFFER_BYTES)

@@ -32,7 +32,6 @@ _OPERATORS: dict[type, Callable[..., int]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_REGROUPED = {(ast.Add, ast.Add), (ast.Add, ast.Sub), (ast.BitOr, ast.BitOr)}  # x + 1 - 2 is x + (1 - 2)
 
 
 def fold_program(program: Program) -> None:
@@ -79,12 +78,13 @@ def fold(tree: Any, constants: Mapping[str, int]) -> Any:
                 return value
             case ast.UnaryOp(op, operand):
                 return _apply(node, op, operand)
-            case ast.BinOp(ast.BinOp(rest, inner, ast.Constant(int()) as first), op, ast.Constant(int()) as second):
-                if (type(inner), type(op)) in _REGROUPED:
-                    return ast.BinOp(rest, inner, _apply(node, op, first, second))
+            case ast.BinOp(ast.BinOp(rest, ast.BitOr(), ast.Constant(int(a))), ast.BitOr(), ast.Constant(int(b))):
+                return ast.BinOp(rest, ast.BitOr(), ast.Constant(a | b))
             case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
                 return _apply(node, op, left, right)
             case ast.If(test, body, orelse) | ast.IfExp(test, body, orelse) if number(test) is not None:
+                if any(isinstance(each, (ast.Yield, ast.YieldFrom)) for each in syntax.walk(node)):
+                    syntax.refuse(node, "a constant cannot decide whether a function is a generator")
                 return body if number(test) else orelse
             case ast.BoolOp(op, [first, *rest]) if number(first) is not None:
                 if bool(number(first)) == isinstance(op, ast.Or):

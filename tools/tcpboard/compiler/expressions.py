@@ -15,6 +15,7 @@ from .syntax import called, expression, number, refuse
 from .values import CASTS, UINT, Value, argument, is_native, word
 
 _ORDERINGS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_WORD_BITS = 32
 _SMALL_INT = range(-(1 << 30), 1 << 30)
 
 
@@ -30,7 +31,7 @@ class Expressions:
     def temporary(self) -> str:
         """Return an int local that is free until the end of the statement."""
         self.temporaries += 1
-        return f"t{self.temporaries}_"
+        return f"t__{self.temporaries}t"
 
     def boxed(self, value: Value) -> ast.expr:
         """Return the value as an object. To viper `None` is a null pointer, and `int(x)` and `bool(x)` are casts."""
@@ -69,7 +70,7 @@ class Expressions:
             case ast.Subscript():
                 return self.subscript(node)
             case ast.BinOp(left, op, right):
-                return self.binary(self.value(left), op, self.value(right))
+                return self.binary(self.value(left), op, self.value(right), notes(node).raw)
             case ast.Compare() | ast.UnaryOp(ast.Not()):
                 return self.bit(self.test(node))
             case ast.UnaryOp(op, operand):
@@ -188,22 +189,31 @@ class Expressions:
 
     def pointer(self, buffer: ast.expr) -> tuple[ast.expr, bool]:
         """Return a ptr8 to a buffer, which pointers.share() may keep in a local, and whether it is cheap."""
-        source, known = None, buffer
+        source, known, may_move = None, buffer, not self._is_pinned(buffer)
         match buffer:
             case ast.Name(name) if self._is_static(name):
                 whole, offset = self._whole_of(name)
                 if whole != name:
                     start = expression("int({}) + {}", self.pointer(syntax.name(whole))[0], offset)
                     return pointers.cast(start, Source(name, None, True, derived=True)), True
-                source = Source(name, None, True)
+                source = Source(name, None, True, may_move)
             case ast.Name(name) if name in self.locals:
-                source = Source(name, name, self._never_none(self.locals[name]))
+                source = Source(name, name, self._never_none(self.locals[name]), may_move)
             case ast.Attribute(ast.Name(name) as known, attribute) if name in self.locals or self._is_static(name):
                 if notes(buffer).fixed or self.kinds.is_fixed(self.value(known).kind, attribute):
                     local = name if name in self.locals else None
-                    source = Source(ast.unparse(buffer), local, not local or self._never_none(self.locals[name]))
-        cheap = source is not None and (self._never_none(self.value(known).kind) or bool(notes(known).present))
-        return pointers.cast(self.object(buffer), source), cheap
+                    never_none = not local or self._never_none(self.locals[name])
+                    source = Source(ast.unparse(buffer), local, never_none, may_move)
+        present = self._never_none(self.value(known).kind) or notes(known).present
+        return pointers.cast(self.object(buffer), source), source is not None and present and not may_move
+
+    def _is_pinned(self, buffer: ast.expr) -> bool:
+        """Say whether it is never resized: it is a record, has a view or a part in it, or was made so."""
+        if isinstance(buffer, ast.Attribute):
+            owner = self.value(buffer.value).kind
+            if notes(buffer).fixed or self.kinds.holds_view(owner, buffer.attr):
+                return True
+        return getattr(buffer, "id", "") in self.kinds.pinned or self.value(buffer).kind.name == "record"
 
     @staticmethod
     def _never_none(kind: Kind) -> bool:
@@ -215,7 +225,8 @@ class Expressions:
         if owner.kind.name == "pointer":
             return Value(ast.Subscript(owner.node, word(index), ast.Load()), INT, True)
         from_end = (number(node.slice) or 0) < 0 or isinstance(node.slice, ast.UnaryOp)
-        if owner.kind.name == "buffer" and index.is_number and not from_end:
+        stale = pointers.may_move_buffers(index.node) and not self._is_pinned(node.value)
+        if owner.kind.name == "buffer" and index.is_number and not from_end and not stale:
             pointer, cheap = self.pointer(node.value)
             if owner.kind.width > 1:
                 pointer = expression(f"ptr{8 * owner.kind.width}({{}})", pointer)
@@ -226,7 +237,7 @@ class Expressions:
             ast.Subscript(self.boxed(owner), argument(index) if index.native else self.boxed(index)), item or UNKNOWN
         )
 
-    def binary(self, left: Value, op: ast.operator, right: Value) -> Value:
+    def binary(self, left: Value, op: ast.operator, right: Value, raw: bool = False) -> Value:
         if not (left.is_number and right.is_number) or isinstance(op, (ast.Div, ast.Pow, ast.MatMult)):
             node = ast.BinOp(self.boxed(left), op, self.boxed(right))
             return Value(node, INT if isinstance(op, ast.BitAnd) and INT in (left.kind, right.kind) else UNKNOWN)
@@ -236,8 +247,15 @@ class Expressions:
                 (ast.BitAnd(), divisor - 1) if isinstance(op, ast.Mod) else (ast.RShift(), divisor.bit_length() - 1)
             )
             right = Value(ast.Constant(amount), INT, True, True)
+        elif not (raw or _suits_a_word(op, right)):
+            return Value(ast.BinOp(self.boxed(left), op, self.boxed(right)), INT)
         elif isinstance(op, (ast.FloorDiv, ast.Mod)):
             return Value(ast.BinOp(word(left), op, word(right)), INT, True)
+        match left.node, op:
+            case ast.BinOp(rest, ast.Add(), ast.Constant(int(first))), ast.Add() | ast.Sub() if left.native:
+                if (second := number(right.node)) is not None:
+                    total = first + second if isinstance(op, ast.Add) else first - second
+                    return replace(left, node=expression("{} + {}", rest, total) if total else rest)
         if number(right.node) == 0 and isinstance(op, (ast.Add, ast.Sub, ast.BitOr)) and left.kind != BOOL:
             return left
         logical = left.kind == right.kind == BOOL and isinstance(op, (ast.BitAnd, ast.BitOr, ast.BitXor))
@@ -270,6 +288,9 @@ class Expressions:
         if name == "int":
             if first.kind == NOT_A_NUMBER:
                 refuse(node, "in hot code int() takes only an int or a bool")
+            if not (first.is_number or first.native or notes(node).raw):  # viper's int() is only a cast
+                convert = self.kinds.program.outside("to_int", "to_int = int")
+                return Value(expression("{}({})", convert, first.node), INT)
             return Value(word(first), INT, True, first.cheap)
         if name in CASTS:
             inner = first.node if first.native or name == "uint" else self.pointer(node.args[0])[0]
@@ -369,6 +390,17 @@ class Expressions:
             return found.inverse() if isinstance(op, ast.NotIn) else found
         positive: ast.cmpop = ast.Is() if isinstance(op, ast.IsNot) else ast.In() if isinstance(op, ast.NotIn) else op
         return Test(ast.Compare(self.boxed(left), [positive], [self.boxed(right)]), negated=positive is not op)
+
+
+def _suits_a_word(op: ast.operator, right: Value) -> bool:
+    """The machine neither raises for a divisor of zero, nor shifts as Python does by a count outside 0 to 31."""
+    if isinstance(op, (ast.FloorDiv, ast.Mod)):
+        return bool(number(right.node))
+    if not isinstance(op, (ast.LShift, ast.RShift)):
+        return True
+    match right.node:
+        case ast.BinOp(_, ast.BitAnd(), most) | most:
+            return number(most) in range(_WORD_BITS)
 
 
 def _flattened(node: ast.expr, op: type) -> list[ast.expr]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
-from . import cross, frames, freezing, inline, syntax
+from . import cross, effects, frames, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
 from .notes import noted
@@ -128,6 +128,8 @@ class Lowerer:
             return self.expanded[function]
         if len(function.decorator_list) > 1:
             refuse(function, "a hot function can have no other decorator")
+        for name in syntax.hidden_builtins(function):
+            refuse(function, f"in hot code no local can take the name of the built-in `{name}`")
         self.expanded[function] = None
         chosen = {}
         for node in syntax.walk(function):
@@ -136,8 +138,11 @@ class Lowerer:
 
         def choose(call: ast.Call) -> ast.FunctionDef | None:
             body = chosen.get(called(call) or "")
-            fits = body and len(call.args) == len(syntax.parameters(body))
-            return body if fits and not any(isinstance(each, ast.Starred) for each in call.args) else None
+            if not body or len(call.args) != len(syntax.parameters(body)):
+                return None
+            if is_viper(body) and effects.of(call.args[1:], self.kinds) == effects.Effect.ACTS:
+                return None  # one argument might move a buffer after another has become a pointer to it
+            return None if any(isinstance(each, ast.Starred) for each in call.args) else body
 
         while True:
             expanded = inline.expand(function, self.kinds, choose)

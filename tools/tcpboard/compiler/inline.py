@@ -5,16 +5,16 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from . import aliases, syntax
+from . import aliases, effects, syntax
 from .aliases import substitute
 from .constants import fold
+from .effects import Effect
 from .kinds import Kinds
 from .notes import noted
-from .syntax import assign, blocks, called, clone
+from .syntax import assign, blocks, clone
 from .values import CASTS
 
 Chooser = Callable[[ast.Call], ast.FunctionDef | None]  # gives the function to inline at a call
-_PURE_CALLS = {"int", "bool", "min", "max", "abs", *CASTS}
 
 
 def can_inline(function: ast.FunctionDef) -> bool:
@@ -26,7 +26,7 @@ def can_inline(function: ast.FunctionDef) -> bool:
 def expand(function: ast.FunctionDef, kinds: Kinds, choose: Chooser) -> ast.FunctionDef:
     function = clone(function)
     aliases.propagate(function, kinds)
-    function.body = Inliner(kinds, choose).block(function.body)
+    function.body = Inliner(kinds, choose, itertools.count(1)).block(function.body)
     aliases.propagate(function, kinds)
     function.body = fold(function.body, {})
     return function
@@ -68,16 +68,6 @@ def _returns_last(block: list[ast.stmt]) -> list[ast.stmt] | None:
     return block
 
 
-def _has_effect(tree: Any, local: Callable[[str], bool]) -> bool:
-    for node in syntax.walk(tree):
-        stores = isinstance(getattr(node, "ctx", None), ast.Store) and not (
-            isinstance(node, ast.Name) and local(node.id)
-        )
-        if stores or isinstance(node, ast.Raise) or isinstance(node, ast.Call) and called(node) not in _PURE_CALLS:
-            return True
-    return False
-
-
 def _in_order(node: ast.AST) -> Iterator[ast.AST | None]:
     """Yield the parts of an expression as they are finished. None stands for any that may be skipped."""
     children: list[Any] = [each for each in syntax.children(node) if isinstance(each, (ast.expr, ast.keyword))]
@@ -85,15 +75,23 @@ def _in_order(node: ast.AST) -> Iterator[ast.AST | None]:
         children[1:] = [None]
     elif isinstance(node, ast.Compare) and node.ops[1:]:
         children[2:] = [None]
+    elif isinstance(node, ast.Dict):  # its order is not that of its fields
+        children = [None]
     for child in children:
         yield from _in_order(child) if child else [None]
     yield node
 
 
+def _share_a_local(first: list[Any], second: list[Any]) -> bool:
+    """Say whether := among some of these nodes sets a local that the others mention."""
+    names = [{node.id for node in nodes if isinstance(node, ast.Name)} for nodes in (first, second)]
+    return any(isinstance(node, ast.NamedExpr) and node.target.id in names[0] & names[1] for node in first + second)
+
+
 class Inliner:
-    def __init__(self, kinds: Kinds, choose: Chooser, first_number: int = 1) -> None:
-        self.kinds, self.choose = kinds, choose
-        self.numbers = itertools.count(first_number)
+    def __init__(self, kinds: Kinds, choose: Chooser, numbers: Iterator[int]) -> None:
+        """`numbers` go into the names of new locals."""
+        self.kinds, self.choose, self.numbers = kinds, choose, numbers
 
     def is_cheap(self, node: ast.expr) -> bool:
         """Say whether an argument may take the place of each use of its parameter."""
@@ -143,41 +141,29 @@ class Inliner:
         assert result
         for parameter, value in self.arguments(callee, node):
             uses = sum(isinstance(each, ast.Name) and each.id == parameter.arg for each in syntax.walk(result))
-            movable = uses <= 1 and not _has_effect([value, *callee.body], lambda _: False)
-            if not (movable or self.is_cheap(value) or uses <= 1 and aliases.is_stable(value, self.kinds)):
+            effect = effects.of([value], self.kinds)
+            movable = effect <= Effect.READS and effects.commute(effect, effects.of(callee.body, self.kinds))
+            if not (self.is_cheap(value) or uses <= 1 and movable and not syntax.bound_in([value])):
                 return node
             result = substitute(result, parameter.arg, value, parameter.annotation)
         return noted(result, declared=callee.returns)
 
     def first_call(self, statement: ast.stmt, head: ast.expr) -> ast.Call | None:
-        """Return a call that can run before its statement, since nothing that it could change is read earlier."""
-        earlier: list[Any] = [statement.target] if isinstance(statement, ast.AugAssign) else []
+        """Return a call that can run before its statement, and so before the parts of it that come earlier."""
+        earlier: list[Any] = []
+        if isinstance(statement, ast.AugAssign):
+            earlier = syntax.walk(syntax.changed(clone(statement.target), ctx=ast.Load()))
         for node in _in_order(head):
             if node is None:
                 return None
             if isinstance(node, ast.Call) and (callee := self.choose(node)):
                 own = syntax.walk(node)
                 others = [each for each in earlier if each not in own]
-                if all(self.is_inert(each) for each in others):
-                    return node
-                return (
-                    None
-                    if _has_effect(
-                        [*(e for e in others if e is not getattr(statement, "target", None)), *node.args, *callee.body],
-                        self.is_local,
-                    )
-                    else node
-                )
+                passed = max((effects.of_node(each, self.kinds) for each in others), default=Effect.NONE)
+                moved = effects.of([*node.args, *callee.body], self.kinds)
+                return node if effects.commute(passed, moved) and not _share_a_local(others, own) else None
             earlier.append(node)
         return None
-
-    def is_inert(self, node: Any) -> bool:
-        """Say whether a call that ran first could not change what this node, apart from its children, gives."""
-        return (
-            isinstance(node, (ast.BinOp, ast.UnaryOp))
-            or called(node) in _PURE_CALLS
-            or aliases.is_stable(node, self.kinds)
-        )
 
     def taken_apart(self, node: Any, head: ast.expr) -> list[ast.stmt] | None:
         """Turn `and`, `or` or a conditional expression into statements, to reach a call in a later operand."""
@@ -195,7 +181,7 @@ class Inliner:
             match node.body:
                 case [ast.Return(None | ast.Constant()) | ast.Break() | ast.Continue()] if isinstance(head.op, ast.Or):
                     return [ast.If(first, clone(node.body), []), ast.If(second, node.body, node.orelse)]
-        holds = f"holds_{next(self.numbers)}"
+        holds = f"holds__{next(self.numbers)}"
         return [*self.decide(head, holds), ast.If(syntax.name(holds), node.body, node.orelse)]
 
     def halves(self, node: ast.BoolOp) -> list[ast.expr]:
@@ -219,7 +205,7 @@ class Inliner:
         callee = self.renamed(self.choose(call))
         before = self.block(self.bind(callee, call))
         unused = isinstance(node, ast.Expr) and node.value is call
-        result = f"result_{next(self.numbers)}"
+        result = f"result__{next(self.numbers)}"
         structured = _returns_last(callee.body)
 
         def leave(each: ast.AST) -> Any:
@@ -251,7 +237,7 @@ class Inliner:
 
     def renamed(self, callee: Any) -> ast.FunctionDef:
         """Return a copy whose locals are its own. A parameter that is changed once gets a second name from there on."""
-        callee, suffix = clone(callee), f"_{next(self.numbers)}"
+        callee, suffix = clone(callee), f"__{next(self.numbers)}"
         own = set(filter(self.is_local, syntax.bound_in([callee.args, *callee.body]))) - {"loaded__"}
         syntax.rename(syntax.walk(callee), {name: name + suffix for name in own})
         for parameter in syntax.parameters(callee):
@@ -270,7 +256,7 @@ class Inliner:
                     break
         if syntax.is_viper(callee):
             for each in syntax.walk(callee):
-                noted(each, raw=isinstance(each, (ast.Compare, ast.Constant)))
+                noted(each, raw=True)
         return callee
 
     @staticmethod

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from . import syntax
-from .layouts import NEW, PART, VIEW, Layout, layout_of
+from .layouts import FIXED, NEW, PART, VIEW, Layout, layout_of
 from .notes import notes
 from .program import Program
 from .syntax import called, number
@@ -27,6 +27,7 @@ _BY_NAME = {"int": INT, "bool": BOOL, "float": NOT_A_NUMBER, "str": NOT_A_NUMBER
 _BY_NAME |= dict.fromkeys(("bytes", "bytearray"), BUFFER)
 _RESULTS = dict.fromkeys(("len", "ord", "id", "ticks_ms", "ticks_us", "ticks_diff", "ticks_add"), INT)
 _RESULTS |= {"isinstance": BOOL, "bytes": BUFFER, "bytearray": BUFFER}
+_OF_CONTAINERS = [name for kind in (list, dict, set, str, bytearray) for name in dir(kind)]
 _ARRAY_WIDTHS = {"B": 1, "H": 2, "I": 4}
 
 
@@ -51,10 +52,18 @@ class Kinds:
         nodes = syntax.walk(program.statements())
         constructors = [node for node in nodes if isinstance(node, ast.FunctionDef) and node.name == "__init__"]
         self._later_stores = _stores(program.statements()) - _stores(constructors, "self")
+        members = [each for node in nodes if isinstance(node, ast.ClassDef) for each in node.body]
+        self._plain = {*syntax.bound_in(members), *_stores(constructors, "self"), *_OF_CONTAINERS}
+        self._plain |= {name for layout in layouts.values() for name in layout.fields}
+        self._plain -= {each.name for each in members if isinstance(each, ast.FunctionDef) and _is_property(each)}
         self._members: dict[tuple[str, str], Kind] = {}
         self._fixed: set[tuple[str, str]] = set()  # attributes that only __init__ sets
         self.views: dict[tuple[str, str], tuple[str, int]] = {}  # the attribute that holds the bytes, and the offset
+        self.pinned: set[str] = set()  # the globals that are buffers of a fixed size
         for name, node in self.definitions.items():
+            match node:
+                case ast.Assign(_, ast.Call(_, arguments) as call) if called(call) in (FIXED, PART, VIEW):
+                    self.pinned |= {name, *(each.id for each in arguments if isinstance(each, ast.Name))}
             if isinstance(node, ast.ClassDef) and name not in layouts:
                 self._read_class(node)
 
@@ -104,7 +113,7 @@ class Kinds:
                 return INT if operands == {INT} or INT in operands and isinstance(op, ast.BitAnd) else UNKNOWN
             case ast.Call() if called(node) in (VIEW, NEW):
                 return Kind("record", layout_of(node, self.layouts))
-            case ast.Call() if called(node) == PART:
+            case ast.Call() if called(node) in (PART, FIXED):
                 return BUFFER
             case ast.Call(ast.Name("array_array__"), [ast.Constant(str(code)), *_]) if code in _ARRAY_WIDTHS:
                 return replace(BUFFER, width=_ARRAY_WIDTHS[code])
@@ -122,6 +131,11 @@ class Kinds:
             return Kind("callable", item=_RESULTS.get(node.attr, UNKNOWN))
         return INT if owner == "errno__" and node.attr.isupper() else None
 
+    def is_plain(self, node: ast.Attribute) -> bool:
+        """Say whether reading it runs no code: the library or a built-in type defines it, and not as a property."""
+        owner = self.program.symbols.get(getattr(node.value, "id", ""))
+        return node.attr in self._plain or owner is not None and owner.module is None
+
     def only_constructed(self, name: str) -> bool:
         """Say whether nothing but constructors sets an attribute of this name."""
         return not self._later_stores[name]
@@ -131,6 +145,10 @@ class Kinds:
 
     def view_of(self, owner: Kind, name: str) -> tuple[str, int] | None:
         return self.views.get((self._declarer(owner, name), name))
+
+    def holds_view(self, owner: Kind, name: str) -> bool:
+        declarer = self._declarer(owner, name)
+        return any((each, holder) == (declarer, name) for (each, _), (holder, _) in self.views.items())
 
     def _declarer(self, owner: Kind, name: str) -> str:
         node = self.definitions.get(owner.of) if owner.name == "instance" else None
@@ -143,7 +161,7 @@ class Kinds:
     def _read_class(self, owner: ast.ClassDef) -> None:
         for node in owner.body:
             match node:
-                case ast.FunctionDef(name, decorator_list=marks) if "property" not in map(ast.unparse, marks):
+                case ast.FunctionDef(name) if not _is_property(node):
                     self._members[owner.name, name] = Kind("callable", item=self.annotated(node.returns))
                 case ast.AnnAssign(ast.Name(name) as target):
                     self._members[owner.name, name] = self.annotated(notes(target).declared)
@@ -182,6 +200,10 @@ class Kinds:
                 self.views[owner, name] = holders[ast.unparse(buffer)], offset
             elif offset is not None:  # or each use of the view would be many times slower, and nothing would say so
                 syntax.refuse(buffer, f"keep the bytes of `{name}` in an attribute whose name only constructors set")
+
+
+def _is_property(function: ast.FunctionDef) -> bool:
+    return "property" in map(ast.unparse, function.decorator_list)
 
 
 def _stores(trees: Iterable[ast.AST], owner: str | None = None) -> Counter[str]:

@@ -11,7 +11,8 @@ from .program import Program, defined_by, symbol_id
 from .syntax import called, number, refuse
 
 RECORD, HEADER = symbol_id("core.records", "record"), symbol_id("core.records", "header")
-VIEW, NEW, PART = (symbol_id("core.records", name) for name in ("view", "new", "part"))
+VIEW, NEW, PART, FIXED = (symbol_id("core.records", name) for name in ("view", "new", "part", "fixed"))
+MAKERS = VIEW, NEW, PART, FIXED
 _SIZES = {symbol_id("core.records", name): size for name, size in (("u8", 1), ("u16", 2), ("u30", 4))}
 _BITS, _FLAG = symbol_id("core.records", "bits"), symbol_id("core.records", "flag")
 
@@ -37,7 +38,7 @@ class Layout:
 
 def read(program: Program) -> dict[str, Layout]:
     if module := program.modules.get("core.records"):
-        module.body = [node for node in module.body if defined_by(node) not in (VIEW, NEW, PART)]  # no call stays
+        module.body = [node for node in module.body if defined_by(node) not in MAKERS]  # no call stays
     layouts = {}
     for node in program.statements():
         match node:
@@ -87,7 +88,7 @@ def place_state(program: Program, layouts: Mapping[str, Layout], modules: list[s
 
 def _fixed_size(node: ast.Assign, program: Program) -> int:
     match node:
-        case ast.Assign([ast.Name(name)], ast.Call(ast.Name("bytearray"), [ast.Constant(int(size))])):
+        case ast.Assign([ast.Name(name)], ast.Call(_, [ast.Constant(int(size))]) as call) if called(call) == FIXED:
             return 0 if program.symbols[name].mutable else size
     return 0
 
@@ -103,6 +104,8 @@ def expand_views(program: Program, layouts: Mapping[str, Layout], tree: Any) -> 
     uctypes = program.outside("uctypes", "import uctypes")
 
     def change(node: Any) -> Any:
+        if called(node) == FIXED:
+            return syntax.expression("bytearray({})", *node.args)
         if called(node) == PART:
             return syntax.expression("{0}.bytearray_at({0}.addressof({1}) + {2}, {3})", uctypes, *node.args)
         if called(node) not in (VIEW, NEW):

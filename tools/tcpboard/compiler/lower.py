@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from . import pointers, syntax
+from . import effects, pointers, syntax
 from .expressions import Expressions
 from .kinds import BOOL, INT, UNKNOWN, Kind, Kinds, either
 from .layouts import VIEW, layout_of
@@ -68,7 +68,7 @@ class _Lowering(Expressions):
         for node in syntax.walk(body):
             if (
                 isinstance(node, ast.Assign)
-                and getattr(node.targets[0], "id", "").endswith("_ptr")
+                and getattr(node.targets[0], "id", "").endswith(pointers.SUFFIX)
                 and called(node.value) == "ptr8"
             ):
                 zeros[node.targets[0].id] = "ptr8(0)"  # type: ignore[attr-defined]
@@ -133,6 +133,8 @@ class _Lowering(Expressions):
                 ]
                 return [ast.With(managers, self.block(body))]
             case ast.Try(body, handlers, orelse, finalbody):
+                if any(isinstance(each, (ast.Try, ast.With)) for each in syntax.walk(finalbody)):
+                    refuse(node, "hot code cannot have `try` or `with` inside `finally`")  # viper would lose the error
                 body = self.block(body)
                 caught = [self._handler(each) for each in handlers]
                 for each in caught[:-1] if self.stock else ():
@@ -155,7 +157,7 @@ class _Lowering(Expressions):
         """Return locals of the statement's own, which may be of any kind."""
         number = notes(node).holders or len(self.local_names)
         noted(node, holders=number)
-        names = [f"held{number}_{index}" for index in range(count)]
+        names = [f"held__{number}_{index}" for index in range(count)]
         self.local_names = {*self.local_names, *names}
         return names
 
@@ -202,10 +204,14 @@ class _Lowering(Expressions):
             isinstance(node, (ast.Call, ast.NamedExpr)) and called(node) not in CASTS for node in syntax.walk(target)
         ):
             refuse(target, "in hot code the target of an augmented assignment cannot make a call")
+        parts = syntax.children(target)  # these are worked out again for the store
+        rebound = {node.id for node in syntax.walk(parts) if isinstance(node, ast.Name)} & {*syntax.bound_in([operand])}
+        if rebound or effects.of(parts, self.kinds) and effects.of([operand], self.kinds) == effects.Effect.ACTS:
+            refuse(target, "in hot code an augmented assignment's value must not be able to change its target")
         old = self.value(syntax.changed(syntax.clone(target), ctx=ast.Load()))
         change = self.value(operand)
         if old.is_number:
-            return self.store(target, self.binary(old, op, change))
+            return self.store(target, self.binary(old, op, change, notes(target).raw))
         return [ast.AugAssign(syntax.changed(old.node, ctx=ast.Store()), op, self.boxed(change))]  # type: ignore[arg-type]
 
     def _returned(self, node: ast.expr | None) -> ast.expr | None:

@@ -4,6 +4,7 @@ Beyond its code, a function costs an object, a name, a place in a dictionary and
 """
 
 import ast
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -100,9 +101,10 @@ class Merger:
             function: (name, block)
             for name, module in self.program.modules.items()
             for block, function, _ in functions(module)
-            if frames.is_plain(function)
+            if frames.is_plain(function) and not syntax.hidden_builtins(function)
         }
         self.refused: set[ast.FunctionDef] = set()
+        self.numbers = itertools.count(1)
 
     def run(self, keep_definitions: bool, any_frame: bool) -> None:
         """With `any_frame`, a function that is not hot may outgrow the stack."""
@@ -181,6 +183,8 @@ class Merger:
             return False
         if arguments.vararg or arguments.kwarg or arguments.kwonlyargs or callee.name not in self.kinds.definitions:
             return False
+        if not all(isinstance(each, ast.Constant) for each in arguments.defaults):
+            return False
         if any(isinstance(node, (ast.Yield, ast.YieldFrom)) for node in syntax.walk(callee)):
             return False
         loaded = all(self.reaches(self.homes[each][0], self.homes[callee][0]) for each in callers)
@@ -192,14 +196,9 @@ class Merger:
             return callee if called(call) == callee.name and plain and len(call.args) == count else None
 
         count = len(syntax.parameters(callee))
-        own = {*syntax.bound_in([caller.args, *caller.body])} - self.program.symbols.keys()
-        if own & {node.id for node in syntax.walk(callee) if isinstance(node, ast.Name)} - {
-            *syntax.bound_in([callee.args, *callee.body])
-        }:
-            raise _Unsuitable  # a local would hide a built-in
         new: Any = syntax.clone(caller)
         _mark_jumps(new)
-        inliner = _Inliner(self.kinds, choose, first_number=len(self.refused) * 100)
+        inliner = _Inliner(self.kinds, choose, self.numbers)
         new.body = fold(inliner.block(new.body), {})
         left = [node for node in syntax.walk(new) if called(node) == callee.name or called(node) == "bool"]
         if len(left) > sum(called(node) == "bool" for node in syntax.walk([caller, callee])) or any(

@@ -244,4 +244,4 @@ def _make_way(function: ast.FunctionDef, table: Mapping[str, str]) -> None:
     nodes = syntax.walk(function)
     needed = {table[node.id] for node in nodes if isinstance(node, ast.Name) and node.id in table}
     hiding = needed & set(bound_in([function.args, *function.body]))
-    syntax.rename(syntax.walk([function.args, *function.body]), {name: name + "_" for name in hiding})
+    syntax.rename(syntax.walk([function.args, *function.body]), {name: name + "__0" for name in hiding})

@@ -16,6 +16,7 @@ class Source:
     text: str
     local: str | None
     never_none: bool
+    may_move: bool = False  # it can be resized, after which a pointer to it is stale
     derived: bool = False  # from the pointer to another buffer
 
 

@@ -1,13 +1,31 @@
 """Cast each buffer to a pointer once, in the innermost block that holds all its uses. A cast takes some 4 us."""
 
 import ast
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from . import syntax
 from .notes import Source, noted, notes
-from .syntax import blocks, bound_in
+from .syntax import blocks, bound_in, called
+from .values import CASTS
+
+SUFFIX = "ptr"
+_CONVERSIONS = {*CASTS, "int", "bool", "len", "range"}
+
+
+def may_move_buffers(tree: ast.AST) -> bool:
+    """Say whether lowered code could resize a buffer, or run other code that could."""
+    for node in syntax.walk(tree):
+        match node:
+            case ast.Call() if called(node) not in _CONVERSIONS and not notes(node).boxes:
+                return True
+            case ast.For(_, sequence) if called(sequence) != "range":
+                return True
+            case ast.Assign([ast.Subscript(_, ast.Slice())]) | ast.AugAssign() | ast.Delete() | ast.With():
+                return True
+    return False
 
 
 def cast(buffer: ast.expr, source: Source | None) -> ast.expr:
@@ -54,6 +72,8 @@ class _Sharing:
             )
             if in_head:
                 ready = {source for source in ready if source.local not in changed}
+            if may_move_buffers(statement):
+                ready = {source for source in ready if not source.may_move}
             for node, source in self.sources([statement]).items():
                 if source not in ready and self.pays(source, statements[index:], bound):
                     body.append(syntax.assign(self.variable(source), noted(syntax.clone(node), source=None)))
@@ -74,6 +94,10 @@ class _Sharing:
 
         if source.local in bound_in([first]) and not isinstance(first, ast.Assign):
             return False
+        if source.may_move:
+            statements = list(itertools.takewhile(lambda each: not may_move_buffers(each), statements))
+            if not statements:
+                return False
         certain = any(notes(node).source == source for part in _head(first) for node in _always_evaluated(part))
         if not (certain or source.local is None or source.never_none and source.local in bound):
             return False
@@ -86,10 +110,8 @@ class _Sharing:
 
     def variable(self, source: Source) -> str:
         if source not in self.variables:
-            name = (
-                re.sub(r"\W+", "_", source.text.rpartition("__")[2] if source.local is None else source.text) + "_ptr"
-            )
-            self.variables[source] = name + (str(len(self.variables)) if name in self.variables.values() else "")
+            stem = re.sub(r"\W+", "_", source.text.rpartition("__")[2] if source.local is None else source.text)
+            self.variables[source] = f"{stem}__{len(self.variables)}{SUFFIX}"
         return self.variables[source]
 
     def substitute(self, statement: ast.stmt, ready: set[Source]) -> None:

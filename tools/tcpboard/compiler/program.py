@@ -39,7 +39,10 @@ class Program:
 
     def symbol(self, module: str, name: str) -> Symbol:
         identifier = symbol_id(module, name)
-        return self.symbols.setdefault(identifier, Symbol(identifier, module, name))
+        symbol = self.symbols.setdefault(identifier, Symbol(identifier, module, name))
+        if (symbol.module, symbol.name) != (module, name):
+            raise syntax.Refusal(f"{self.modules[module].path}: the build cannot tell `{name}` from {symbol.module}'s")
+        return symbol
 
     def outside(self, name: str, prelude: str) -> str:
         """Return the symbol for what a statement binds to `name`, such as "import time"."""

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from . import syntax
-from .layouts import NEW, PART, VIEW
+from .layouts import MAKERS
 from .notes import noted, notes
 from .program import ITSELF, Program, defined_by, loaded_by
 
-_MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", VIEW, NEW, PART}
+_MAKERS = {"bytearray", "bytes", "dict", "list", "set", "tuple", "len", "range", "array_array__", *MAKERS}
 
 
 def only_defines(statement: ast.stmt, program: Program) -> bool:

@@ -32,6 +32,9 @@ def _parse(text: str, path: str) -> list[ast.stmt]:
     def simplify(node: Any) -> Any:
         if hasattr(node, "lineno"):
             noted(node, place=f"{path}:{node.lineno}")
+        for name in syntax.bound_by(node):
+            if "__" in name and not (name.startswith("__") and name.endswith("__")):
+                refuse(node, f"`{name}` has two underscores in a row, like the names that the build makes up")
         match node:
             case ast.Expr(ast.Constant()) | ast.Pass():
                 return []

@@ -1,6 +1,7 @@
 """Making, copying and searching syntax trees."""
 
 import ast
+import builtins
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn, TypeVar
@@ -11,6 +12,7 @@ from .notes import notes
 Tree = TypeVar("Tree")
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_BUILT_IN = {*dir(builtins), "uint", "ptr8", "ptr16", "ptr32"} - {"_"}
 _SCOPES = (*FUNCTIONS, *COMPREHENSIONS, ast.ClassDef)
 
 
@@ -132,6 +134,11 @@ def bound_by(node: ast.AST) -> list[str]:
 def bound_in(trees: Iterable[ast.AST]) -> list[str]:
     """Return each name that a scope binds, as often as it does."""
     return [name for node in in_scope(trees) for name in bound_by(node)]
+
+
+def hidden_builtins(function: ast.FunctionDef) -> list[str]:
+    """Return its locals that have a built-in's name. Code that is put into the function would take them for that."""
+    return [name for name in bound_in([function.args, *function.body]) if name in _BUILT_IN]
 
 
 def globals_of(body: list[ast.stmt]) -> set[str]:
