@@ -192,6 +192,12 @@ def test_what_the_build_could_get_wrong_is_refused_with_its_line(built, source, 
         built(source + "\nclass Holder:\n    at = 0").translate()
 
 
+def test_the_attributes_of_a_programs_objects_keep_their_names(built):
+    source = "class Nic:\n    def __init__(self, config):\n        self.speed, self._mode = config.speed, config._mode"
+    program = "class Config:\n    speed, _mode = 5, 6\nprint(sorted(tcp.Nic(Config).__dict__.items()))"
+    assert built(source).run(program) == "[('_mode', 6), ('speed', 5)]"
+
+
 def test_two_globals_that_would_have_one_name_are_refused(package):
     files = {
         "__init__.py": "from . import a_b\nfrom .a import b",

@@ -110,12 +110,10 @@ def test_attributes_are_shortened_unless_something_names_them(package):
             def method(self):
                 return self._hidden_method(), getattr(self, "by_string")
     """
-    output = package({"__init__.py": source}).translate(foreign={"for_programs"}).files["__init__.py"]
+    built = package({"__init__.py": source}, short_attributes=True)
+    output = built.translate(foreign={"for_programs"}).files["__init__.py"]
     assert "hidden" not in output and "for_programs" in output
-    assert (
-        package({"__init__.py": source}).run("print(tcp.Thing(keyword=5).method(), tcp.Thing.__name__)")
-        == "(6, 3) Thing"
-    )
+    assert built.run("print(tcp.Thing(keyword=5).method(), tcp.Thing.__name__)") == "(6, 3) Thing"
 
 
 def with_features(table, files):
@@ -314,7 +312,7 @@ def test_a_renamed_attribute_takes_no_name_that_its_object_has(package):
     source = "class Thing:\n    def __init__(self):\n        self.private = -1\n"
     source += "".join(f"        self.{name} = 1\n" for name in kept)
     source += f"def run():\n    thing = Thing()\n    return thing.private, sum(getattr(thing, n) for n in {kept})"
-    assert package({"__init__.py": source}).run("print(tcp.run())") == "(-1, 20)"
+    assert package({"__init__.py": source}, short_attributes=True).run("print(tcp.run())") == "(-1, 20)"
 
 
 def test_a_file_with_machine_code_makes_the_globals_that_only_another_file_sets(package):

@@ -21,6 +21,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from ..transport.tcb import Connection
+
 _FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
 _STATES = status.STATES.split()
 
@@ -88,7 +90,7 @@ class _Tracer(recorder.Recorder):
             self.keep(b"", self.dropped - self._reported)
             self._reported = self.dropped
 
-    def _note_state(self, connection: "Any") -> None:
+    def _note_state(self, connection: "Connection | None") -> None:
         if not connection:
             return
         before, state = self._states.get(connection), connection.tcb.state

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..core.pointers import Buffer
+    from .stream import socket
 
 _MOST_HELD = const(4096)  # bytes
 _PLACE_MASK = const(0xFFFF)
@@ -34,16 +35,17 @@ _latest: "Console | None" = None
 class Console:
     """It stands in for three of the socket's methods. None of them jumps before it is inside _shielded()."""
 
-    def __init__(self, sock: "Any") -> None:
+    def __init__(self, sock: "socket") -> None:
         global _latest
         self.sock = sock
         self.plain: "Any" = type(sock)
         self.held = b""  # callbacks' frames
         self.inside = self.holding = self.dropping = False
-        sock.setblocking, sock.write, sock.readinto = self.setblocking, self.write, self.readinto
+        sock.setblocking = self.setblocking  # type: ignore[method-assign]
+        sock.write, sock.readinto = self.write, self.readinto  # type: ignore[method-assign, assignment]
         _latest = self
 
-    def notify(self, sock: "Any") -> None:
+    def notify(self, sock: "socket") -> None:
         timeout_ms, sock._timeout_ms = sock._timeout_ms, 0
         try:
             os.dupterm_notify(sock)  # type: ignore[attr-defined, arg-type, unused-ignore]

@@ -51,6 +51,7 @@ class Output:
     readable: dict[str, str]  # the same before their names were shortened
     functions: list[tuple[str, str, str, str]]  # unit, name there, name in the source, and file:line
     globals: dict[str, dict[str, list[tuple[str, str]]]]  # by module and name: each unit that has it, and as what
+    attributes: dict[str, str]  # the new name of each that was shortened
     thumb: dict[str, thumb.File]  # by path, the files whose viper the build compiles itself
 
     def compile(self, path: str, name: str, architecture: str, optimise: bool = True) -> bytes:
@@ -109,8 +110,9 @@ def translate(
     readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
     functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
     names = Names(program, units, files, kept)
-    if not variant.inspectable:
+    if plan.short_attributes and not variant.inspectable:
         names.choose_attributes(foreign)
+    if not variant.inspectable:
         names.shorten_parameters()
     names.choose_globals(lambda unit: plan.is_public(unit) or units.is_package(unit))
     names.apply()
@@ -123,6 +125,7 @@ def translate(
         readable,
         [(units.place[unit], node.name, name, notes(node).place) for unit, node, name in functions],
         _whereabouts(program, units, names),
+        names.attributes,
         {units.path(unit): file for unit, body in files.items() if (file := thumb.compile_file(body))},
     )
 

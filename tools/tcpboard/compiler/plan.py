@@ -20,6 +20,9 @@ class Plan:
     always: Sequence[str] = ()  # features that `fast` links into CONTROL, so that they never load
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
     data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
+    # Shorten attributes' names. That goes by the name alone, so it needs proof that no other object is asked for one.
+    # For the library, host_tests/tools/test_attributes.py has mypy give it.
+    short_attributes: bool = False
 
     def is_public(self, module: str) -> bool:
         return _matches(module, self.public)
@@ -56,6 +59,7 @@ LIBRARY = Plan(
     always=("icmp", "mishaps", "recovery", "reordering", "views", "urgent", "postponed"),
     early=("link.*", "core.background_*"),
     data_path=("transport.rings",),
+    short_attributes=True,
 )
 
 
