@@ -1,6 +1,8 @@
 # Every target sets up what it needs. docs/tools.md describes them.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tool alone, and with all that the tests need.
+TOOL := .venv/tool-installed
 VENV := .venv/installed
 PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 PROFILE_OPTION = $(if $(PROFILE),--profile "$(PROFILE)")
@@ -10,7 +12,7 @@ WORKERS = -n $$(($$(nproc) + 1)) --dist worksteal
 
 .PHONY: demo test lint build flash bench test-board package.json .venv
 
-demo: $(VENV)
+demo: $(TOOL)
 	$(BIN)/tcpboard demo
 
 test: lint
@@ -24,13 +26,13 @@ lint: $(VENV)
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file mypy-device.ini
 
-build: $(VENV)
+build: $(TOOL)
 	$(BIN)/tcpboard build $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION)
 
-flash: $(VENV)
+flash: $(TOOL)
 	$(BIN)/tcpboard flash $(if $(PORT),--port "$(PORT)") $(if $(BOARD),--board "$(BOARD)") $(PROFILE_OPTION) $(RESIDENT_OPTION)
 
-package.json: $(VENV)
+package.json: $(TOOL)
 	$(BIN)/python -m tcpboard.mip_package
 
 NEED_FIRMWARE = $(if $(RP2040_FIRMWARE),,$(error Set RP2040_FIRMWARE to the RPI_PICO v1.28.0 image from https://micropython.org/download/RPI_PICO/))
@@ -45,11 +47,15 @@ test-board: $(VENV)
 
 .venv: $(VENV)
 
-$(VENV): pyproject.toml
+$(TOOL): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Python 3.11 or later is needed. Install it, or name it: make PYTHON=python3.12"; exit 1; }
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv || \
 		{ echo "Python's venv module is missing. On Debian or Ubuntu: sudo apt install python3-venv"; exit 1; }
+	$(PIP_INSTALL) --editable .
+	@touch $@
+
+$(VENV): $(TOOL)
 	$(PIP_INSTALL) --editable '.[dev]'
 	$(PIP_INSTALL) --upgrade --target .venv/stubs \
 		$$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["dependency-groups"]["stubs"])')

@@ -192,6 +192,7 @@ def test_residency_lasts_until_it_is_changed_or_the_board_is_named_again(plug_in
     ("implementation", "options", "message"),
     [
         ({"version": (1, 22, 2)}, PICO, "is too old; v1.23 or later is needed.\nInstall MicroPython v1.28.0"),
+        ({"version": (1, 31, 0), "_mpy": 0x1007}, PICO, "loads .mpy version 7.0, and this tcpboard builds 6.3"),
         ({"name": "circuitpython"}, PICO, "runs circuitpython, not MicroPython"),
         ({"_machine": "Generic ESP32S3 module with ESP32S3"}, ("--board", "esp32"), "is for an ESP32, but"),
         ({}, (), "Which board is this?"),
@@ -201,6 +202,11 @@ def test_a_board_that_does_not_suit_is_left_untouched(plug_in, flash, implementa
     board = plug_in(implementation=implementation)
     assert message in flash(board.port, *options, status=1)
     assert board.files() == {}
+
+
+def test_firmware_with_another_mpy_version_can_still_have_the_source(plug_in, flash):
+    board = plug_in(implementation={"_mpy": 0x1007})
+    assert ", source:" in flash(board.port, *PICO, "--source")
 
 
 def test_a_file_that_would_hide_the_library_is_reported(plug_in, flash):

@@ -29,11 +29,14 @@ class Firmware:
         return f"MicroPython v{'.'.join(map(str, self.version))} on {self.machine}"
 
     @property
+    def mpy_version(self) -> tuple[int, int]:
+        """(0, 0) if it loads no .mpy files at all."""
+        return self.mpy & 0xFF, self.mpy >> 8 & 3
+
+    @property
     def architecture(self) -> str | None:
         """The architecture to compile for, or None if this firmware cannot load the .mpy files."""
-        if (self.mpy & 0xFF, self.mpy >> 8 & 3) != bundle.MPY_VERSION:
-            return None
-        return ARCHITECTURES.get(self.mpy >> 10 & 0x0F)
+        return ARCHITECTURES.get(self.mpy >> 10 & 0x0F) if self.mpy_version == bundle.MPY_VERSION else None
 
     @property
     def is_cramped(self) -> bool:
@@ -45,6 +48,14 @@ class Firmware:
             raise ToolError(f"The board runs {self.name}, not MicroPython.", UPGRADE)
         if self.version < OLDEST:
             raise ToolError(f"{self} is too old; v{OLDEST[0]}.{OLDEST[1]} or later is needed.", UPGRADE)
+
+    def check_mpy_version(self) -> None:
+        if self.mpy and self.mpy_version != bundle.MPY_VERSION:
+            found, built = ("{}.{}".format(*each) for each in (self.mpy_version, bundle.MPY_VERSION))
+            raise ToolError(
+                f"{self} loads .mpy version {found}, and this tcpboard builds {built}. The board is as it was.",
+                f"Upgrade tcpboard, or flash with --source, which takes far more heap. Or: {UPGRADE}",
+            )
 
     def check_board(self, board: boards.Board) -> None:
         """Another chip's pin numbers may be this one's flash or USB lines."""

@@ -1,6 +1,8 @@
 """Where the files that go onto a board are, in a checkout or in an installed wheel."""
 
 import os
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
@@ -16,3 +18,17 @@ ON_BOARD = PACKAGE / "on_board"  # MicroPython programs that the commands run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tcpboard"
 BUILD = ROOT / "build" if IN_CHECKOUT else CACHE / "build"
+
+
+def fill_once(folder: Path, fill: Callable[[Path], None]) -> None:
+    """Make a folder that appears whole or not at all. Another process may be doing the same."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as temporary:
+        draft = Path(temporary, "draft")
+        draft.mkdir()
+        fill(draft)
+        try:
+            draft.rename(folder)
+        except OSError:
+            if not folder.is_dir():
+                raise

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from .. import pictures
 from ..errors import ToolError
 from .results import Results, format_figure
@@ -24,7 +22,7 @@ def draw(results: Results, rows: Sequence[Row], path: Path) -> None:
     groups = {row.name.partition(".")[0]: row.title.partition(", ")[2] for row in rows}
     stacks = [stack for stack in COLOURS if stack in results]
     height = BARS / max(len(stacks), 2)
-    figure = Figure(figsize=(9, 1.3 + 0.22 / height * len(groups)), layout="constrained")
+    figure = pictures.new(1.3 + 0.22 / height * len(groups))
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     legend = {}
     for axes, direction in zip(panels, ("receive", "transmit")):

@@ -9,7 +9,7 @@ import argparse
 import ipaddress
 from pathlib import Path
 
-from ..bench import results, rows, runner
+from ..bench import chart, results, rows, runner
 from ..bench.cycles import Symbols
 from ..bench.targets import LWIP, PROFILES, RESIDENT, Emulated, Real, Target
 from ..board_port import add_port_argument, find_port
@@ -70,8 +70,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.page:
         results.put_into(arguments.page, results.table(figures, chosen))
     if arguments.chart:
-        from ..bench import chart  # matplotlib is slow to import
-
         chart.draw(figures, chosen, arguments.chart)
     return int(any(None in figures[target.stack].runs.get(row.name, ()) for target in targets for row in chosen))
 

@@ -51,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     with BoardPort(arguments.port) as port:
         firmware = Firmware.ask(port)
         firmware.check_version()
+        if not arguments.source:
+            firmware.check_mpy_version()
         print(f"{port.port}: {firmware}")
         if firmware.version[:2] != TESTED:
             print(f"The library is tested on v{TESTED[0]}.{TESTED[1]} only.")

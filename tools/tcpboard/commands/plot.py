@@ -5,11 +5,13 @@ It lists the connections in the file, and draws the direction that carried most 
 
 import argparse
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from .. import conversation, pictures
 from ..errors import ToolError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_LISTED = 20
 
@@ -51,8 +53,8 @@ def _summary(direction: conversation.Direction) -> str:
     )
 
 
-def draw(direction: conversation.Direction) -> Figure:
-    figure = Figure(figsize=(9, 5), layout="constrained")
+def draw(direction: conversation.Direction) -> "Figure":
+    figure = pictures.new(height=5)
     axes = figure.subplots()
 
     def bars(spans: list[tuple[float, int, int]], label: str, colour: str, width: float) -> None:

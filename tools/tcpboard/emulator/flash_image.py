@@ -4,8 +4,7 @@ import struct
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
-from littlefs import LittleFS, LittleFSError
-
+from .. import extras
 from ..errors import ToolError
 
 FLASH_START = 0x1000_0000
@@ -58,6 +57,9 @@ def _from_uf2(uf2: bytes) -> bytes:
 
 
 def _file_system(files: Mapping[str, bytes]) -> bytes:
+    extras.provide("emulator")
+    from littlefs import LittleFS, LittleFSError
+
     disk = LittleFS(block_size=ERASE_BYTES, block_count=FILE_SYSTEM_BYTES // ERASE_BYTES, prog_size=PROGRAM_BYTES)
     try:
         for name, contents in files.items():

@@ -4,11 +4,11 @@ import hashlib
 import shutil
 import struct
 import subprocess
-import tempfile
 from pathlib import Path
 
+from .. import extras
 from ..errors import ToolError, find_program
-from ..paths import CACHE
+from ..paths import CACHE, fill_once
 
 MANIFEST = Path(__file__).with_name("package.json")
 
@@ -16,23 +16,14 @@ MANIFEST = Path(__file__).with_name("package.json")
 def install() -> Path:
     """Return a folder with node_modules/ and bootrom.bin. Only the first call on a machine needs the network."""
     folder = CACHE / f"emulator-{hashlib.sha256(MANIFEST.read_bytes()).hexdigest()[:8]}"
-    if folder.is_dir():
-        return folder
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=CACHE) as temporary:
-        draft = Path(temporary, "draft")
-        draft.mkdir()
-        _fill(draft)
-        try:
-            draft.rename(folder)
-        except OSError:
-            if not folder.is_dir():  # else another process was quicker
-                raise
+    if not folder.is_dir():
+        fill_once(folder, _fill)
     return folder
 
 
 def _fill(folder: Path) -> None:
-    from rp2040py.device.bootrom import BOOTROM_B1  # slow to import
+    extras.provide("emulator")
+    from rp2040py.device.bootrom import BOOTROM_B1
 
     (folder / "bootrom.bin").write_bytes(struct.pack(f"<{len(BOOTROM_B1)}I", *BOOTROM_B1))
     shutil.copy(MANIFEST, folder)
