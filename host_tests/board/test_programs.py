@@ -101,7 +101,7 @@ def finish(board, what):
 
 @pytest.mark.parametrize("profile, post_bytes", [("fast", 8 * KIB), ("small", 16 * KIB)])
 def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, network, tmp_path, profile, post_bytes):
-    board = boot(profile, files=MICRODOT | site(post_bytes))
+    board = boot(profile, files=MICRODOT | site(post_bytes), resident=False)  # it needs the heap
     server = board.start("import asyncio, web_app; asyncio.run(web_app.main(port=80))")
     assert server.read_line(300) == "serving"
     network.start(*browser(tmp_path), "--remote-debugging-port=0", f"http://{BOARD_ADDRESS}/")  # so that it stays
@@ -132,7 +132,7 @@ def test_microdot_takes_its_largest_post_after_bursts_of_requests(boot):
 
 @pytest.mark.parametrize("profile, size", [("fast", 32 * KIB), ("small", 48 * KIB)])
 def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, profile, size):
-    board = boot(profile, files=library_files("requests"))
+    board = boot(profile, files=library_files("requests"), resident=False)  # it needs the heap
     start_web_server(network, keys)
     board.exec("import hashlib, requests")
     for _ in range(3):

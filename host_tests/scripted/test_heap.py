@@ -62,6 +62,35 @@ def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
     assert busy - stack.eval("used()") >= 13_000
 
 
+def test_spare_buffers_outlast_a_connection_only_if_such_come_often(make_stack):
+    stack = make_stack()
+    stack.advance(seconds=1)
+    kept = []
+    for number in range(3):
+        peer = accepted(stack, port=40000 + number)
+        stack.exec("s.write(bytes(1400))")
+        peer.received()
+        peer.send("A")
+        peer.send("R")
+        kept.append(stack.eval("tcp.transport.rings.has_spares()"))
+        stack.advance(100)
+    assert kept == [False, True, True]
+
+
+@pytest.mark.only_in("small")
+def test_rare_code_leaves_when_the_last_connection_has_ended(make_stack):
+    stack = make_stack()
+    stack.advance(seconds=1)
+    stack.exec("import sys; loaded = lambda: {name.split('.')[-1] for name in sys.modules}")
+    peer = accepted(stack)
+    stack.exec("s.write(bytes(1400)); tcp.transport.opening.shortage()")
+    stack.advance(seconds=2)
+    rare = {"retransmission", "capacity"}
+    assert rare <= stack.eval("loaded()")
+    peer.send("R")
+    assert rare.isdisjoint(stack.eval("loaded()"))
+
+
 @pytest.mark.parametrize("call", ["s.read(90_000)", "s.read()", "s.readline()"])
 def test_a_read_needs_twice_its_result(make_stack, call):
     room = 2 * 90_000 + 30_000  # the rest is for the window, the pieces' overhead and the gaps between them
@@ -105,8 +134,8 @@ def test_a_first_write_that_finds_the_heap_full_keeps_no_claim(stack):
     earlier = accepted(stack, port=41000, name="earlier")
     stack.exec("import micropython; block = bytes(2000); earlier.send(block)")
     earlier.received()
-    earlier.send("R")  # its ring is spare now, so the next write gets as far as its claim
     accepted(stack)
+    earlier.send("R")  # its ring is spare now, so the next write gets as far as its claim
     stack.exec("micropython.heap_lock()\ntry: s.send(block)\nexcept MemoryError: pass\nmicropython.heap_unlock()")
     assert stack.count("repairs") == 1
     stack.exec("s.abort(); earlier.abort()")

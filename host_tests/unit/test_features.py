@@ -62,6 +62,27 @@ print(gc.threshold())
     assert printed(source) == ["True", "64000"]
 
 
+def test_the_import_lock_is_not_left_behind():
+    """Nothing could be let go any more. Neither a full heap nor Ctrl-C is followed by the context's __exit__."""
+    source = """
+import micropython
+context = features.importing(tidy=True)
+micropython.heap_lock()
+try:
+    with context:
+        pass
+except MemoryError:
+    pass
+micropython.heap_unlock()
+print(len(features._importer))
+features._importer[0] = list(context.claim)
+with features.importing():
+    pass
+print(len(features._importer))
+"""
+    assert printed("with features.importing(): pass" + source) == ["0", "0"]
+
+
 def test_an_import_that_finds_the_heap_full_at_any_point_can_be_tried_again():
     source = """
 import tcp.debug

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
 _PART_BYTES = const(200)  # a queue holds this much even with no heap for a buffer
+_FILE_BYTES = const(1148)  # what an open file takes on an RP2040, in one block
 _GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
 
 
@@ -47,9 +48,11 @@ class Server:
         while len(self.clients) > keep:
             self.clients.pop(0)[0].close()
 
-    def send(self, peer: socket.socket, text: str) -> None:
-        for at in range(0, len(text), _PART_BYTES):
-            peer.sendall(text[at : at + _PART_BYTES])
+    def send(self, peer: socket.socket, parts: "list[str]") -> None:
+        """A reply is made whole before it is sent, so that its code and its buffers take turns in the heap."""
+        for text in parts:
+            for at in range(0, len(text), _PART_BYTES):
+                peer.sendall(text[at : at + _PART_BYTES])
 
     def run(self, _: object) -> None:
         ready: "list[list[Any]]" = []
@@ -58,14 +61,12 @@ class Server:
             while ready:
                 peer, request = ready[0][:2]
                 try:
-                    if request:
-                        self.call("other", self, peer, request)
-                    else:
-                        self.call("head", self, peer, "200 OK", self.nic.config("hostname"), True)
-                        self.call("page", self, peer, *self.facts())
+                    self.send(peer, self.call("other", request) if request else self.page())
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
+                if not self.free_heap:
+                    gc.collect()  # or what the program makes next would lie above this garbage
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
             for client in ready:
                 client[0].abort()  # part of a page must not pass for the whole
@@ -75,11 +76,12 @@ class Server:
             except (OSError, MemoryError):
                 pass
 
-    def facts(self) -> "Any":
+    def page(self) -> "list[str]":
         try:
-            return self.call("facts", self)
-        except MemoryError:  # they take more heap than the rest of the page
-            return "not counted: the heap is short", (), ()
+            tables = self.call("page", self, *self.call("facts", self))
+        except MemoryError:  # the connections take more heap than the rest
+            tables = self.call("page", self, "not counted: the heap is short", (), ())
+        return self.call("head", "200 OK", self.nic.config("hostname")) + tables
 
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
@@ -88,7 +90,9 @@ class Server:
         gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
         gc.threshold(_GARBAGE_BYTES)
         try:
-            return getattr(__import__(__name__ + "." + module), module).run(*arguments)
+            run = getattr(__import__(__name__ + "." + module), module).run
+            _room = bytearray(_FILE_BYTES)  # or the result could split the last gap that the next import fits in
+            return run(*arguments)
         finally:
             gc.threshold(earlier)
             # other.py imports the head. What only starts the server need not stay even when the rest does.

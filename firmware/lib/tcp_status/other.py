@@ -1,14 +1,6 @@
 """Answering any request but a GET of the page."""
 
-from micropython import const
-
 from . import head
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from tcp.socket import socket
-
-    from . import Server
 
 _ENTITIES = '&&amp; <&lt; >&gt; "&quot;'  # each after its character
 
@@ -19,12 +11,11 @@ def _escape(text: str) -> str:
     return text
 
 
-def run(server: "Server", peer: "socket", request: "tuple[bytes, bytes]") -> None:
+def run(request: "tuple[bytes, bytes]") -> "list[str]":
     method, path = ("".join(chr(byte) if byte < 127 else "?" for byte in word) for word in request)
     if method not in ("GET", "HEAD"):
         status = "405 Method Not Allowed"
     else:
         status = "200 OK" if path == "/" else "404 Not Found"
-    head.run(server, peer, status, status, method != "HEAD")
-    if method != "HEAD":
-        server.send(peer, "<p>%s %s" % (_escape(method), _escape(path)))
+    parts = head.run(status, status)
+    return parts[:1] if method == "HEAD" else parts + ["<p>%s %s" % (_escape(method), _escape(path))]

@@ -97,21 +97,24 @@ class importing:
 
     def __init__(self, tidy: bool = False) -> None:
         self.tidy = tidy
+        self.claim = [get_ident()]
+        # With these in place, __enter__ cannot meet a full heap while it holds the claim.
+        self.earlier, self.inner = 0, False
+        self.set: "Callable[[int], object]" = int
 
     def __enter__(self) -> None:
         global loading
-        self.claim = claim = [get_ident()]
         for _ in range(_PATIENCE_MS):
-            if _importer.setdefault(0, claim) == claim:
+            if _importer.setdefault(0, self.claim) == self.claim:
                 break
             time.sleep_ms(1)
-        else:
-            _importer[0] = claim  # Ctrl-C has left that claim behind
+        if not loading or _importer.get(0) != self.claim:  # it may be one that Ctrl-C has left behind
+            _importer[0] = self.claim
         # Contexts nest: only the one that changes something restores it.
         self.earlier = gc.threshold() or 0
         self.inner = loading
-        lowers = self.tidy and cramped and not 0 <= self.earlier <= _GARBAGE_BYTES
-        self.set: "Callable[[int], object]" = gc.threshold if lowers else int
+        if self.tidy and cramped and not 0 <= self.earlier <= _GARBAGE_BYTES:
+            self.set = gc.threshold
         self.set(_GARBAGE_BYTES)
         loading = True
 

@@ -11,7 +11,7 @@ program waits to write. The budget is at most half of the free heap.
 from micropython import const
 
 from ..allocator import heap
-from ..core import clock, features
+from ..core import clock, engine, features
 from ..core.hot import hot, warm
 from ..core.records import new, record, u16, u30
 from ..ip.paths import IPV6_NET, LOCAL
@@ -46,6 +46,7 @@ class _State:
     sending = u16(20)  # of the claimed chunks, those of send queues
     burst = u16(22)  # the bytes of data that the link holds, when a near peer sends them at once
     ipv6_burst = u16(24)
+    emptied_at = u30(28)  # when the last connection ended
 
 
 state = new(_State)
@@ -242,6 +243,15 @@ def trim_sending(connection: "Connection") -> None:
         rings.recycle(ring, head, earlier == 0)
 
 
+@warm
+def note_no_connections() -> None:
+    """Spare buffers serve the next connection only if it comes soon. After a lone request the program gets them."""
+    if clock.since(state.emptied_at) >= _IDLE_MS:
+        state.used_at = rings.state.used_at = clock.after(-_IDLE_MS)  # so tick() finds them idle
+        engine.wake_in(0)
+    state.emptied_at = clock.now
+
+
 def tick() -> None:
     """While data flows, follow the free heap. When it stops, give the spare memory back."""
     if state.used_at != rings.state.used_at:
@@ -251,8 +261,9 @@ def tick() -> None:
             heap.when_convenient(_follow_heap)
     elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
         rings.forget_spares()
-        if not table.size:  # or each connection could come to hold a copy
-            features.release("recovery")
+        if not table.size:  # or each connection could come to hold a copy of its code
+            for feature in "recovery reordering mishaps capacity icmp".split():
+                features.release(feature)
 
 
 def _follow_heap() -> None:

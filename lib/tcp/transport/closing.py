@@ -26,6 +26,8 @@ def _retire(connection: Connection) -> None:
     budget.withdraw(connection)
     if not tcb.rcv_queued:
         table.remove(connection)
+        if not table.size:
+            budget.note_no_connections()
 
 
 @warm
