@@ -40,6 +40,20 @@ def test_only_an_exact_reset_ends_a_connection(stack, state):
     peer.expect_nothing()
 
 
+def test_the_right_edge_of_the_window_still_counts(stack):
+    peer = in_state(stack, "ESTABLISHED")
+    stack.exec("s.send(b'x')")
+    peer.received()
+    edge = peer.seq + peer.status()["receive_window"]
+    peer.send("A", seq=edge)
+    assert peer.status()["unacknowledged"] == 0
+    peer.send("R", seq=edge + 1)
+    peer.expect_nothing()
+    peer.send("R", seq=edge)
+    peer.expect("A", seq=peer.ack, ack=peer.seq)
+    assert peer.state() == "ESTABLISHED"
+
+
 @pytest.mark.parametrize("state", SYNCHRONIZED)
 def test_syn_is_challenged_wherever_it_falls(stack, state):
     peer = in_state(stack, state)
