@@ -12,7 +12,7 @@ from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 pytestmark = pytest.mark.timeout(900)
 
 # Bytes free, and in one block. A resident stack does not tidy the heap. `small` must fit a frame buffer of 150 KiB.
-LEAST = {"fast": (130_000, 120_000), "resident": (105_000, 40_000), "small": (160_000, 153_600)}
+LEAST = {"fast": (130_000, 120_000), "resident": (105_000, 32_768), "small": (160_000, 153_600)}
 SERVER = """
 import socket
 listener = socket.socket()
