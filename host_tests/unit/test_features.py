@@ -83,6 +83,25 @@ print(len(features._importer))
     assert printed("with features.importing(): pass" + source) == ["0", "0"]
 
 
+def test_a_callback_that_comes_as_the_import_lock_is_given_back_does_no_harm():
+    source = """
+class Claims(dict):
+    def get(self, key):
+        found = dict.get(self, key)
+        while waiting:
+            waiting.pop()()
+        return found
+def callback():
+    with features.importing():
+        pass
+features._importer, waiting = Claims(), []
+with features.importing():
+    waiting.append(callback)
+print(len(features._importer), len(waiting))
+"""
+    assert printed(source) == ["0", "0"]
+
+
 def test_an_import_that_finds_the_heap_full_at_any_point_can_be_tried_again():
     source = """
 import tcp.debug

@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
 _PART_BYTES = const(200)  # a queue holds this much even with no heap for a buffer
 _FILE_BYTES = const(1148)  # what an open file takes on an RP2040, in one block
+_CALLS_IN_A_FILE = const(4)  # opening one takes as much C stack
 _GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
+
+
+def _need_stack(calls: int) -> None:
+    """Raise RuntimeError if the program is too deep in its calls. An import would overrun the C stack unchecked."""
+    if calls:
+        _need_stack(calls - 1)
 
 
 class Server:
@@ -86,6 +93,7 @@ class Server:
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
             return globals()[module].run(*arguments)
+        _need_stack(_CALLS_IN_A_FILE)
         earlier = gc.threshold() or 0
         gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
         gc.threshold(_GARBAGE_BYTES)

@@ -70,6 +70,7 @@ _AMPLE = 100_000 * struct.calcsize("P")  # bytes of heap: an RP2350 has more, an
 _ROOMY = const(600_000)  # there a collection takes long, and a gap does no harm
 _GARBAGE_BYTES = const(4096)
 _PATIENCE_MS = const(2000)
+_CALLS_IN_A_FILE = const(3)  # opening one takes as much C stack as these, and the two calls before them
 
 _PREFIX = __name__.split(".")[0] + "."
 _heap_bytes = gc.mem_free() + gc.mem_alloc()
@@ -88,6 +89,12 @@ for _name in "array binascii errno hashlib os struct time".split():
     sys.modules[_name] = __import__(_name)
 
 
+def _need_stack(calls: int) -> None:
+    """Raise RuntimeError unless there is C stack for so many. The file system does not check, and would overrun it."""
+    if calls:
+        _need_stack(calls - 1)
+
+
 class importing:
     """`with features.importing():` surrounds imports. It keeps other threads' out.
 
@@ -104,17 +111,20 @@ class importing:
 
     def __enter__(self) -> None:
         global loading
+        if self.tidy:
+            _need_stack(_CALLS_IN_A_FILE)
         for _ in range(_PATIENCE_MS):
-            if _importer.setdefault(0, self.claim) == self.claim:
+            if (holder := _importer.setdefault(0, self.claim)) == self.claim:
                 break
             time.sleep_ms(1)
-        if not loading or _importer.get(0) != self.claim:  # it may be one that Ctrl-C has left behind
-            _importer[0] = self.claim
+        if not loading or holder != self.claim:  # Ctrl-C may have left that one behind
+            holder = self.claim
         # Contexts nest: only the one that changes something restores it.
         self.earlier = gc.threshold() or 0
         self.inner = loading
         if self.tidy and cramped and not 0 <= self.earlier <= _GARBAGE_BYTES:
             self.set = gc.threshold
+        _importer[0] = holder  # with no jump from here on, at which a callback could come and go
         self.set(_GARBAGE_BYTES)
         loading = True
 
@@ -123,7 +133,7 @@ class importing:
         self.set(self.earlier)  # with no jump, at which Ctrl-C could strike
         loading &= self.inner
         if _importer.get(0) is self.claim:
-            del _importer[0]
+            _importer.pop(0, None)  # a callback may just have come and gone
         if kind:
             mend()
 
