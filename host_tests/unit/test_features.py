@@ -87,7 +87,7 @@ def test_a_callback_that_comes_as_the_import_lock_is_given_back_does_no_harm():
     source = """
 class Claims(dict):
     def get(self, key):
-        found = dict.get(self, key)
+        found = super().get(key)
         while waiting:
             waiting.pop()()
         return found
