@@ -1,7 +1,6 @@
 """A status page that is served in the background, so that the REPL or your own program keeps the foreground.
 
-Unless the stack is resident, only this file stays in RAM, and the others load in turn for each request. So the page
-fits beside a program that has taken nearly all of the heap.
+Unless the stack is resident, only this file stays in RAM, and the others load in turn for each request.
 """
 
 import gc
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 _SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
 _PART_BYTES = const(200)  # a queue holds this much even with no heap for a buffer
-_FILE_BYTES = const(1148)  # what an open file takes on an RP2040, in one block
 _CALLS_IN_A_FILE = const(4)  # opening one takes as much C stack
 _GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
 
@@ -98,9 +96,7 @@ class Server:
         gc.collect()  # the code then lies low in the heap, and so does what it leaves behind
         gc.threshold(_GARBAGE_BYTES)
         try:
-            run = getattr(__import__(__name__ + "." + module), module).run
-            _room = bytearray(_FILE_BYTES)  # or the result could split the last gap that the next import fits in
-            return run(*arguments)
+            return getattr(__import__(__name__ + "." + module), module).run(*arguments)
         finally:
             gc.threshold(earlier)
             # other.py imports the head. What only starts the server need not stay even when the rest does.
