@@ -1,13 +1,11 @@
 """The heap that a user finds after the default boot, a lease and one page. `pytest -s` prints the figures."""
 
 import contextlib
-import re
 
 import pytest
 
 from support.mdns import ask_the_link
 from support.network import HOST_ADDRESS
-from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -37,14 +35,6 @@ def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, kind):
     print(kind, found)
     least_free, least_block = LEAST[kind]
     assert all(free >= least_free and block >= least_block for free, block in found.values()), found
-
-
-@pytest.mark.parametrize("image", ["RPI_PICO", "W5500_EVB_PICO"])
-def test_the_names_that_the_build_borrows_are_in_the_firmware(make_board, image):
-    board = make_board(library=False, image=image)
-    board.exec(f"import micropython\ndef names(): return {', '.join(FIRMWARE_NAMES)}, not_in_the_firmware")
-    in_ram = set(re.findall(r"Q\((\w+)\)", board.exec("micropython.qstr_info(1)")))
-    assert in_ram & {*FIRMWARE_NAMES, "not_in_the_firmware"} == {"not_in_the_firmware"}
 
 
 def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):

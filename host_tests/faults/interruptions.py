@@ -4,6 +4,7 @@ import errno
 import random
 
 import peer.socket
+from insides import member
 
 import tcp
 import tcp.socket
@@ -21,8 +22,9 @@ def struck_by_ctrl_c():
 
 class StruckWrites(Flow):
     def _written(self):
-        connection = self.source._connection
-        return int.from_bytes(connection.words[SND_UNA : SND_UNA + 4], "big") + connection.tcb.snd_queued
+        connection = member(self.source, "_sk_connection")
+        first = int.from_bytes(member(connection, "words")[SND_UNA : SND_UNA + 4], "big")
+        return first + member(connection, "tcb.snd_queued")
 
     def write(self):
         """Only Ctrl-C may keep a call from saying how much it took."""
@@ -36,8 +38,8 @@ class StruckWrites(Flow):
 
 class StruckReads(Flow):
     def _taken(self):
-        connection = self.sink._connection
-        return int.from_bytes(connection.words[RCV_NXT : RCV_NXT + 4], "big") - receiving.unread(connection)
+        connection = member(self.sink, "_sk_connection")
+        return int.from_bytes(member(connection, "words")[RCV_NXT : RCV_NXT + 4], "big") - receiving.unread(connection)
 
     def read(self):
         """What leaves the connection must reach the program, unless Ctrl-C keeps a call from returning it."""
@@ -111,7 +113,10 @@ def connected():
         listener.setblocking(False)
         board = new_socket(("connect", (PEER, port)))
         while True:
-            net.until(lambda: any(child.tcb.state >= 5 for child in listener._connection.pending), 100_000)
+            net.until(
+                lambda: any(member(child, "tcb.state") >= 5 for child in member(listener, "_sk_connection.pending")),
+                100_000,
+            )
             other, (_, source_port) = listener.accept()
             if source_port == board.getsockname()[1]:
                 other.setblocking(False)
@@ -125,7 +130,7 @@ def converse(board, other):
     net.cable.lose = lambda _frame: random.random() < 0.07
 
     def move():
-        striker.resting = max(each._connection.tcb.backoff for each in (board, other)) > 3  # or it would time out
+        striker.resting = max(member(each, "_sk_connection.tcb.backoff") for each in (board, other)) > 3
         return transfer.move()
 
     net.until(move, 600_000, 20)
@@ -156,7 +161,7 @@ def restart():
 def check_nothing_is_left():
     net.until(lambda: all(row["state"] == "TIME-WAIT" for row in tcp.connections()), 400_000, 100)
     net.run(1000)
-    assert budget.state.claimed == 0, "the budget has leaked"
+    assert member(budget.state, "claimed") == 0, "the budget has leaked"
     net.check()
 
 

@@ -160,7 +160,7 @@ def case_floods_take_bounded_memory_and_a_transfer_finishes():
     for flood in floods.FLOODS:
         victim, other = net.connect()
         transfer = Transfer(net, *net.connect())
-        words = bytes(victim._connection.words)
+        words = bytes(victim._sk_connection.words)
         with net.listen():
             net.chip.arrive(floods.INTRODUCTION)
             for number in range(1500):

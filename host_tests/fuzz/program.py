@@ -41,7 +41,7 @@ class Program:
         for row in tcp.connections():
             if row["remote"][1] == PEER_PORT:
                 return row["state"]
-        return "CLOSED" if self.listener._connection.tcb.closed else "LISTEN"
+        return "CLOSED" if self.listener._sk_connection.tcb.closed else "LISTEN"
 
     def call(self, name, number):
         try:
@@ -63,7 +63,7 @@ class Program:
         self.sock.connect((self.peer, PEER_PORT))
 
     def _write(self, size, flags=0):
-        connection = self.sock._connection
+        connection = self.sock._sk_connection
         position = struct.unpack_from("!I", connection.words, 72)[0] + connection.tcb.snd_queued
         if connection.tcb.state >= 5 or not flags:
             self.sock.send(oracle.stream(position, size % 30000), flags)
@@ -72,7 +72,7 @@ class Program:
         self._write(size, socket.MSG_OOB)
 
     def _read(self, size, method="read"):
-        connection = self.sock._connection
+        connection = self.sock._sk_connection
         tcb = connection.tcb
         position = struct.unpack_from("!I", connection.words, 76)[0] - tcb.fin_received - tcb.rcv_queued
         data = getattr(self.sock, method)(size) or b""

@@ -82,7 +82,7 @@ def test_close_with_a_linger_of_zero_resets(stack):
 def test_a_write_that_the_programs_close_overtakes_does_not_reset_the_connection(stack):
     peer = accepted(stack)
     stack.exec("from tcp.transport import closing")
-    in_callback(stack, "s.write(b'late'), closing.close(s._connection)")
+    in_callback(stack, "s.write(b'late'), closing.close(s._sk_connection)")
     stack.advance(1)
     peer.expect("FA")
     peer.expect_nothing()

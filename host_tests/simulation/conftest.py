@@ -21,7 +21,7 @@ def simulate(tmp_path_factory):
     def run(program, *arguments):
         command = [unix_port.find(), "-X", "heapsize=8M", ON_PORT / program, *map(str, arguments)]
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        result = subprocess.run(command, env=unix_port.environment([folder]), **options)
+        result = subprocess.run(command, env=unix_port.environment([folder, library.insides()]), **options)
         assert result.returncode == 0, result.stdout
         return result.stdout
 

@@ -3,6 +3,7 @@
 import errno
 import random
 
+import insides
 import peer
 import peer.socket
 from peer.core import clock as peer_clock
@@ -64,8 +65,8 @@ class PeerLink:
 class Cabled:
     def __init__(self, prepare=None, reset_pin=True, timer=False):
         self.now = 0
-        clock.use(lambda: self.now)
-        peer_clock.use(lambda: self.now)
+        insides.use_clock(clock, lambda: self.now)
+        insides.use_clock(peer_clock, lambda: self.now)
         self.poll = engine.poll
         self.chip = W5500Model(lambda: self.now)
         self.cable = PeerLink(self.chip)
@@ -139,9 +140,9 @@ class Cabled:
 
     def check_usable(self, misuse_allowed=False):
         """A new connection carries data both ways, and gives back all that it took."""
-        held = budget.state.claimed
+        held = insides.member(budget.state, "claimed")
         Transfer(self, *self.connect(), 6000).finish()
-        assert budget.state.claimed <= held, "the budget has leaked"
+        assert insides.member(budget.state, "claimed") <= held, "the budget has leaked"
         self.check(misuse_allowed)
 
 

@@ -24,9 +24,10 @@ def run(folder, module, call, timeout=None, heap="8M"):
             "-X",
             f"heapsize={heap}",
             "-c",
-            f"import support.repeatable, {module} as script; script.{call}",
+            f"import support.repeatable, insides; insides.install(); insides.install('peer')\n"
+            f"import {module} as script; script.{call}",
         ],
-        env={"MICROPYPATH": f"{folder}:{library.compiled()}:{HOST_TESTS}:.frozen"},
+        env={"MICROPYPATH": f"{folder}:{library.compiled()}:{library.insides()}:{HOST_TESTS}:.frozen"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

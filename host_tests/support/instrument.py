@@ -65,7 +65,7 @@ def write(folder, kind, checked=False):
         name = Path(path)
         if path == "core/lock.py" and checked:
             text = "raise SyntaxError('as without a native emitter')\n"
-        elif name.stem not in ("without_viper", "_source_names"):
+        elif name.stem != "without_viper":
             tree = _Probes(name, sites, kind).visit(ast.parse(text))
             text = f"from support import probes as _probes\n{syntax.unparse(tree.body)}"
         target = folder / "tcp" / name

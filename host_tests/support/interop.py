@@ -40,9 +40,8 @@ while data := peer.recv(3000):
 peer.close()
 """
 _EPILOGUE = """
-from tcp.core import engine
-if engine.last_error:
-    raise engine.last_error
+if tcp.counters().get("internal_error"):
+    raise tcp.core.engine.last_error if hasattr(tcp, "core") else AssertionError("internal_error, in a build")
 """
 
 

@@ -1,8 +1,8 @@
 """The library that the tests run on the Unix port: the plain source, or the build that TCP_PROFILE names.
 
-A build is for the architecture of the interpreter (see MICROPYTHON in docs/tools.md). It is the inspectable
-variant, with support/source_names.py added, so that tests reach its insides by their names in the source.
-The stack is resident if the heap is large, as by default. In `small` it is not, and so loads its code at need.
+A build is the one that `tcpboard flash` would install, for the architecture of the interpreter (see MICROPYTHON in
+docs/tools.md). A harness that needs its insides, for a virtual clock and a link, imports `insides`.
+The stack is resident if the heap is large, as by default. For `small` the harnesses switch that off.
 """
 
 import functools
@@ -16,12 +16,12 @@ import tempfile
 from pathlib import Path
 
 from tcpboard import bundle, paths, unix_port
-from tcpboard.compiler import PROFILES, Variant
+from tcpboard.compiler import PROFILES, Variant, constants, resolve
 from tcpboard.compiler.cross import compile_text
 
 PROFILE = os.environ.get("TCP_PROFILE") or "source"
 assert PROFILE in ("source", *PROFILES), f"TCP_PROFILE is source, or one of {PROFILES}"
-SHIM = Path(__file__).with_name("source_names.py")
+INSIDES = Path(__file__).with_name("insides_template.py")
 # By the number in sys.implementation._mpy
 _ARCHITECTURES = "x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc".split()
 
@@ -36,49 +36,33 @@ def architecture():
 
 
 @functools.cache
+def _build():
+    variant = Variant(PROFILE, architecture())
+    bundle.build(variant)
+    return bundle.folder(variant)
+
+
+@functools.cache
 def sources():
     """Return the text of each file, by its path in the package."""
-    if PROFILE == "source":
-        return _texts(paths.LIBRARY)
-    variant = Variant(PROFILE, architecture(), inspectable=True)
-    bundle.build(variant)
-    files = _texts(bundle.folder(variant) / "source/tcp")
-    packages = {path: "" for path in _texts(paths.LIBRARY) if path.endswith("/__init__.py")}
-    table = json.loads((bundle.folder(variant) / "globals.json").read_text())
-    joined = {
-        module: "".join(f"\n{name} {' '.join(map(':'.join, places))}" for name, places in names.items()) + "\n"
-        for module, names in table.items()
-        if not (files | packages).keys() & _paths(module)
-    }
-    files["__init__.py"] += "from ._source_names import install as _install\n_install(__name__)\n"
-    if PROFILE == "small":
-        files["__init__.py"] += "__import__('sys').modules[__name__ + '.core.features'].resident = False\n"
-    return packages | files | {"_source_names.py": f"TABLE = {joined!r}\n{SHIM.read_text()}"}
-
-
-def _paths(module):
-    stem = module.replace(".", "/")
-    return {f"{stem}.py", f"{stem}/__init__.py".lstrip("/")}
+    return _texts(paths.LIBRARY if PROFILE == "source" else _build() / "source/tcp")
 
 
 def _texts(folder):
     return {path.relative_to(folder).as_posix(): path.read_text() for path in sorted(folder.rglob("*.py"))}
 
 
-@functools.cache
-def compiled():
-    """Return a folder for MICROPYPATH. It has `tcp` as .mpy files, which start several times sooner."""
-    if not architecture():
-        return paths.LIB
-    digest = hashlib.sha256(repr(sources()).encode() + _stamp()).hexdigest()[:16]
-    home = paths.BUILD / "tests" / f"{PROFILE}-{architecture()}"
+def _kept(name, texts):
+    """Return a folder with these files as .mpy, which start several times sooner."""
+    digest = hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
+    home = paths.BUILD / "tests" / f"{name}-{architecture()}"
     if not (home / digest).exists():
         home.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=home) as scratch:  # another process may be doing the same
-            for path, text in sources().items():
-                target = Path(scratch, digest, "tcp", path).with_suffix(".mpy")
+            for path, text in texts.items():
+                target = Path(scratch, digest, path).with_suffix(".mpy")
                 target.parent.mkdir(parents=True, exist_ok=True)
-                target.write_bytes(_compile(path, text))
+                target.write_bytes(compile_text(text, path, architecture() or "x64", optimise=False))
             try:
                 Path(scratch, digest).rename(home / digest)
             except OSError:
@@ -88,16 +72,32 @@ def compiled():
     return home / digest
 
 
-def _stamp():
-    variant = Variant(PROFILE, architecture(), inspectable=True)
-    return b"" if PROFILE == "source" else (bundle.folder(variant) / "stamp").read_bytes()
+@functools.cache
+def compiled():
+    """Return a folder for MICROPYPATH that has `tcp`."""
+    if PROFILE != "source":
+        return _build() / "lib"
+    return _kept("source", {f"tcp/{path}": text for path, text in sources().items()}) if architecture() else paths.LIB
 
 
-def _compile(path, text):
-    built = bundle.folder(Variant(PROFILE, architecture(), inspectable=True))
-    if (built / "source/tcp" / path).with_suffix(".s").exists():  # it has the build's own machine code
-        return (built / "lib/tcp" / path).with_suffix(".mpy").read_bytes()
-    return compile_text(text, f"tcp/{path}", architecture(), optimise=False)
+@functools.cache
+def insides():
+    """Return a folder for MICROPYPATH that has `insides`."""
+    modules, attributes = {}, {}
+    if PROFILE != "source":
+        table, attributes = (json.loads((_build() / f"{name}.json").read_text()) for name in ("globals", "attributes"))
+        program = resolve.read(_texts(paths.LIBRARY), "lib/tcp")
+        constants.fold_program(program)
+        for module in program.modules.values():
+            kept = table.get(module.name, {})
+            folded = {name: program.constants.get(symbol) for name, symbol in module.scope.items()}
+            lines = [f"{name} {value:d}" for name, value in folded.items() if value is not None]
+            lines += [f"{name} {' '.join(map(':'.join, places))}" for name, places in kept.items()]
+            if not module.is_package and module.name.replace(".", "/") + ".py" not in sources():
+                modules[module.name] = "\n".join(("", *lines, ""))
+    renamed = "".join(f"\n{name} {short}" for name, short in attributes.items()) + "\n"
+    data = f"PROFILE, MODULES, ATTRIBUTES = {PROFILE!r}, {modules!r}, {renamed!r}\n"
+    return _kept(f"insides-{PROFILE}", {"insides.py": data + INSIDES.read_text()})
 
 
 def as_built(code, profile):

@@ -34,6 +34,7 @@ import threading
 
 import pytest
 
+from support import library
 from tcpboard import unix_port
 from tcpboard.errors import ToolError, find_program
 from tcpboard.namespace import BOARD_ADDRESS, HOST_ADDRESS, Namespace
@@ -41,6 +42,7 @@ from tcpboard.namespace import BOARD_ADDRESS, HOST_ADDRESS, Namespace
 PATIENCE = 60  # seconds; only a failing test waits this long
 
 NIC = "import os, tcp; nic = tcp.TAP(int(os.getenv('TAP_FD')))"
+NIC += "; nic.config(resident=False)" if library.PROFILE == "small" else ""
 STATIC = (
     f"{NIC}; nic.active(True); nic.ifconfig(('{BOARD_ADDRESS}', '255.255.255.0', '{HOST_ADDRESS}', '{HOST_ADDRESS}'))"
     "; tcp.install(); import socket"

@@ -100,7 +100,7 @@ class Stack:
         mode = "interpreted" if interpreted else "native"
         arguments = ["-X", f"heapsize={heap}", DEVICE, their_input, their_output, mode, now]
         folder = paths.LIB if interpreted else library.compiled()
-        variables = {"MICROPYPATH": ":".join(map(str, (folder, *search_path, ".frozen")))}
+        variables = {"MICROPYPATH": ":".join(map(str, (folder, library.insides(), *search_path, ".frozen")))}
         self._process = unix_port.start(arguments, variables=variables, pass_fds=(their_input, their_output))
         os.close(their_input)
         os.close(their_output)
@@ -187,7 +187,7 @@ class Stack:
 
     def claimed(self):
         """Return how many chunks of the buffer budget the connections have claimed."""
-        return self.eval("__import__('tcp.transport.budget', None, None, ('_',)).state.claimed", poll=False)
+        return self.eval("member(tcp.transport.budget.state, 'claimed')", poll=False)
 
     def close(self):
         """End the process, and fail if the stack hid an exception, or held the program up while resident."""

@@ -30,12 +30,16 @@ class Watched:
 
 sys.modules["gc"] = Watched
 
+import insides  # noqa: E402
+
 import tcp  # noqa: E402
 
 if sys.argv[3] == "interpreted":
-    from tcp import core, without_viper
+    import tcp.without_viper
 
-    core.lock = without_viper  # the one viper module that `import tcp` has loaded
+    tcp.core.lock = tcp.without_viper  # the one viper module that `import tcp` has loaded
+else:
+    insides.install()
 
 from tcp.core import clock  # noqa: E402
 
@@ -54,7 +58,7 @@ class World:
     sent = []
 
 
-clock.use(lambda: World.now)
+insides.use_clock(clock, lambda: World.now)
 
 from tcp.core import engine, features  # noqa: E402
 from tcp.link import ethernet  # noqa: E402
@@ -189,7 +193,7 @@ def traceback_of(error):
 def serve():
     engine.pause = pause
     scope = {"tcp": tcp, "engine": engine, "clock": clock, "link": Link(), "World": World, "record": record}
-    scope.update(Watched=Watched, in_background=in_background)
+    scope.update(Watched=Watched, in_background=in_background, member=insides.member)
     actions = {
         "eval": lambda code: eval(code, scope),
         "exec": lambda code: exec(code, scope),

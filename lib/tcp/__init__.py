@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 try:
     from .core import lock  # noqa: F401  (the first of the viper modules)
 except SyntaxError:
-    from . import without_viper  # noqa: F401
+    from .without_viper import Lock  # noqa: F401  (it takes the place of those modules)
 
 from .core import features  # noqa: E402
 
@@ -42,9 +42,9 @@ def _new_w5500(wires: "tuple[SPI, Pin, Pin | None, Pin | None, bool] | None") ->
     _load("stack")
     _load("w5500")
     with features.using("board"), features.importing(tidy=True):  # it imports the bus that suits the wires
-        from . import board
+        from .board import from_file, from_wires
 
-        return board.from_wires(*wires) if wires else board.from_file()
+        return from_wires(*wires) if wires else from_file()
 
 
 def W5500(
@@ -56,11 +56,11 @@ def W5500(
 
 def TAP(fd: int) -> "Interface":
     """Return the interface for a descriptor that carries one Ethernet frame for each read or write."""
-    from . import interface
+    from .interface import Interface, retire_current
     from .link.tap import TapLink
 
-    interface.retire_current()
-    return interface.Interface(TapLink(fd))  # type: ignore[arg-type]  # it has no INT pin to rearm()
+    retire_current()
+    return Interface(TapLink(fd))  # type: ignore[arg-type]  # it has no INT pin to rearm()
 
 
 def _new_interface() -> "Interface":
@@ -119,10 +119,12 @@ def connections() -> "list[dict[str, object]]":
 
 
 def __getattr__(name: str) -> "ModuleType":
-    if name == "socket":  # from the bottom up: an import leaves small gaps, which only a later one fills
-        _load("stack")
-    try:  # MicroPython comes here for `from tcp import socket` too
-        with features.importing(tidy=True):
-            return __import__(__name__ + "." + name, None, None, ("_",))
-    except ImportError as error:
-        raise AttributeError(str(error))
+    """MicroPython comes here for `from tcp import socket` too, and dir() asks for every name that it knows."""
+    if name in ("socket", "network", "interface", "debug"):
+        if name != "debug":  # from the bottom up: an import leaves small gaps, which only a later one fills
+            _load("stack")
+        try:
+            return features.module(name)
+        except ImportError:
+            pass  # a build has linked the interface in
+    raise AttributeError(name)

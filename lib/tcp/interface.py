@@ -5,11 +5,11 @@ The stack has one interface at a time. Making another, as a script that is run a
 
 from micropython import const
 
-from . import wiring
 from .configuration import Configuration
 from .core import clock, engine, features
 from .ip import host
 from .link import ethernet
+from .wiring import wire
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Interface:
 
     def __init__(self, link: "Link") -> None:
         global current
-        wiring.wire("stack")
+        wire("stack")
         self._link = link
         self._poller = link.receive
         self._configuration = Configuration()

@@ -28,7 +28,7 @@ def check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "d
             raise ValueError(f"unknown setting {name!r}: there are {', '.join(sorted(known))}")
 
 
-def address(text: object) -> bytes:
+def read_address(text: object) -> bytes:
     if parsed := isinstance(text, str) and host.parse(text.strip()):
         return parsed
     raise ValueError(f"not an IPv4 address: {text!r}")
@@ -48,19 +48,19 @@ def _address_and_mask(value: object) -> "tuple[bytes, bytes]":
     if not isinstance(value, str):
         if not isinstance(value, (tuple, list)) or len(value) != 2:
             raise ValueError("addr4 must be like '192.0.2.5/24', or (address, mask)")
-        return address(value[0]), address(value[1])
+        return read_address(value[0]), read_address(value[1])
     text, _, prefix = value.partition("/")
     if "." in prefix:
-        return address(text), address(prefix)
+        return read_address(text), read_address(prefix)
     prefix = prefix.strip()
     if not prefix:
-        return address(text), host.mask if host.mask != host.ANY else b"\xff\xff\xff\0"
+        return read_address(text), host.mask if host.mask != host.ANY else b"\xff\xff\xff\0"
     if not prefix.isdigit() or int(prefix) > 32:
         raise ValueError(f"the prefix length must be 0-32: {value!r}")
-    return address(text), (0xFFFFFFFF << 32 - int(prefix) & 0xFFFFFFFF).to_bytes(4, "big")
+    return read_address(text), (0xFFFFFFFF << 32 - int(prefix) & 0xFFFFFFFF).to_bytes(4, "big")
 
 
-def addr4(value: object) -> "tuple[bytes, bytes]":
+def read_addr4(value: object) -> "tuple[bytes, bytes]":
     """Return the address and the mask."""
     own, mask = _address_and_mask(value)
     host_bits = _host_bits(mask)
@@ -120,7 +120,7 @@ def _keepalive(value: object) -> "dict[str, object]":
     }
 
 
-def for_config(name: str, value: object) -> "Any":
+def read_config(name: str, value: object) -> "Any":
     """Return a keyword of nic.config() as the stack keeps it. A default for connections becomes their settings."""
     if name == "mac":
         return _mac(value)

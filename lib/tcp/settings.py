@@ -7,13 +7,13 @@ import errno
 
 from micropython import const
 
-from . import setting_values as read
 from .activation import check_current, prepare, stop_dhcp
 from .configuration import Configuration
 from .core import clock, engine, features
 from .ip import arp, host
 from .link import ethernet
 from .services.adverts import changed
+from .setting_values import check_host, check_names, read_addr4, read_address, read_config
 from .transport import budget, opening, table
 from .transport.deadlines import R2_SYN_MS
 from .transport.rings import CHUNK_BYTES
@@ -91,7 +91,7 @@ class Settings:
         if len(addresses) != 4 or not all(addresses):
             raise ValueError("expected (address, mask, gateway, dns), each like '192.0.2.1'")
         address, mask, gateway, dns = addresses
-        read.check_host(address, mask)
+        check_host(address, mask)
         self._set_address(address, mask, gateway)
         host.dns = (dns,) if dns != host.ANY else ()
 
@@ -107,13 +107,13 @@ class Settings:
             "prefer": 4,
         }
         if not names:
-            read.check_names(names, values, known)
+            check_names(names, values, known)
             self._set_addresses(values)
             return None
         known.update(
             {"has_dhcp4": wants_dhcp and self.configuration.has_address(), "has_autoconf6": False, "gw6": "::"}
         )
-        read.check_names(names, values, known)
+        check_names(names, values, known)
         if host.ipv6:
             with features.importing():
                 from .ip6 import configuration
@@ -122,12 +122,12 @@ class Settings:
         return known[names[0]]
 
     def _set_addresses(self, values: "dict[str, object]") -> None:
-        gateway = read.address(values["gw4"]) if "gw4" in values else host.gateway
+        gateway = read_address(values["gw4"]) if "gw4" in values else host.gateway
         dns_over_ipv6 = ":" in str(values.get("dns"))
-        dns = read.address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
+        dns = read_address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
         if "addr4" in values and values.get("dhcp4"):
             raise ValueError("give addr4 or dhcp4=True, not both")
-        fixed = read.addr4(values["addr4"]) if "addr4" in values else None
+        fixed = read_addr4(values["addr4"]) if "addr4" in values else None
         if "autoconf6" in values or "addr6" in values or "prefer" in values or dns_over_ipv6:
             with features.importing():
                 from .ip6.settings import write
@@ -166,14 +166,14 @@ class Settings:
             "resident": features.resident,
             "timer": configuration.timer,
         }
-        read.check_names(names, values, known)
+        check_names(names, values, known)
         if values or names == ("hostname",):  # a program that asks for the name means the board to be found by it
             self._configure(values or {"hostname": configuration.hostname})
         return known[names[0]] if names else None
 
     def _configure(self, values: "dict[str, object]") -> None:
         configuration = self.configuration
-        new = {name: read.for_config(name, value) for name, value in values.items()}
+        new = {name: read_config(name, value) for name, value in values.items()}
         if "timer" in new and configuration.active:
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
         with engine.lock:

@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from . import wiring
 from .core import features
 from .ip import host
 from .sockets import addresses
@@ -14,6 +13,7 @@ from .sockets.constants import SOCK_DGRAM as SOCK_DGRAM
 from .sockets.constants import SOCK_STREAM as SOCK_STREAM
 from .sockets.constants import SOL_SOCKET as SOL_SOCKET
 from .sockets.stream import socket as socket
+from .wiring import wire
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -40,4 +40,4 @@ def __getattr__(name: str) -> "Any":
         return rare_names.find(name)
 
 
-wiring.wire("stack")  # sockets work with no interface too, between each other
+wire("stack")  # sockets work with no interface too, between each other

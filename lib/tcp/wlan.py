@@ -36,16 +36,16 @@ class WLAN:
     IF_AP = _ACCESS_POINT
     PM_NONE = PM_PERFORMANCE = PM_POWERSAVE = 0
 
-    _on = _joined = True  # shared, as all instances are the one station
+    _wlan_on = _wlan_joined = True  # shared, as all instances are the one station
 
     def __init__(self, interface_id: int = _STATION) -> None:
-        self._station = interface_id == _STATION
+        self._wlan_station = interface_id == _STATION
 
     def active(self, wanted: "bool | None" = None) -> "bool | None":
         if wanted is None:
-            return bool(self._station and WLAN._on and interface.current and interface.current.active())
-        if self._station:
-            WLAN._on = WLAN._joined = bool(wanted)
+            return bool(self._wlan_station and WLAN._wlan_on and interface.current and interface.current.active())
+        if self._wlan_station:
+            WLAN._wlan_on = WLAN._wlan_joined = bool(wanted)
             if wanted:
                 _cable().active(True)
         elif wanted:
@@ -59,8 +59,8 @@ class WLAN:
         self.active(True)
 
     def disconnect(self) -> None:
-        if self._station:
-            WLAN._joined = False
+        if self._wlan_station:
+            WLAN._wlan_joined = False
 
     def isconnected(self) -> bool:
         return self.status() == _GOT_IP
@@ -68,7 +68,7 @@ class WLAN:
     def status(self, name: "str | None" = None) -> int:
         if name not in (None, "rssi"):
             raise ValueError("unknown status param")
-        if name or not (self.active() and WLAN._joined and interface.current):
+        if name or not (self.active() and WLAN._wlan_joined and interface.current):
             return _IDLE  # which as a signal is 0 dBm, the best
         return _GOT_IP if interface.current.isconnected() else _CONNECTING
 
@@ -76,7 +76,7 @@ class WLAN:
         return []
 
     def ifconfig(self, settings: "Sequence[str] | None" = None) -> "tuple[str, ...] | None":
-        if self._station:
+        if self._wlan_station:
             return _cable().ifconfig(settings)
         return None if settings else ("0.0.0.0",) * 4
 
@@ -88,7 +88,7 @@ class WLAN:
         if name:
             return _RADIO[name[0]] if name[0] in _RADIO else _cable().config(name[0].replace("dhcp_", ""))
         for key in ("mac", "hostname", "dhcp_hostname"):
-            if self._station and key in values:
+            if self._wlan_station and key in values:
                 _cable().config(**{key.replace("dhcp_", ""): values[key]})
         return None
 

@@ -11,6 +11,9 @@ import random
 import struct
 import sys
 
+import insides
+from insides import member
+
 
 def chance(probability):
     return probability and random.random() < probability
@@ -98,9 +101,9 @@ class Host:
         self.sent = 0
         for name in [name for name in sys.modules if name.split(".")[0] == package]:
             del sys.modules[name]  # nothing is left of an earlier run
-        self.tcp = __import__(package)
+        self.tcp = insides.install(package)
         self.clock = self.module("core.clock")
-        self.clock.use(lambda: (world.epoch + world.now) & 0x3FFFFFFF)  # as ticks_ms() on a board
+        insides.use_clock(self.clock, lambda: (world.epoch + world.now) & 0x3FFFFFFF)  # as ticks_ms() on a board
         self.engine, self.socket = self.module("core.engine"), self.module("socket")
         self.frames, self.ethernet = self.module("wire.frames"), self.module("link.ethernet")
         self.budget = self.module("transport.budget").state
@@ -165,7 +168,7 @@ class Host:
         handled = self.engine.poll()
         if self.engine.last_error:
             raise self.engine.last_error
-        assert self.budget.claimed <= self.budget.configured, "the budget is overdrawn"
+        assert member(self.budget, "claimed") <= member(self.budget, "configured"), "the budget is overdrawn"
         return handled
 
     def due_in(self):
@@ -175,7 +178,7 @@ class Host:
         assert not self.tcp.connections(), self.tcp.connections()
         assert not self.module("transport.table").connections(), "a TCB did not return"
         assert not self.module("transport.deadlines").watched, "a timer still runs"
-        assert not self.budget.claimed, "a buffer did not return"
+        assert not member(self.budget, "claimed"), "a buffer did not return"
         assert not (unharmed and (self.count("repairs") or self.count("out_of_memory"))), self.tcp.counters()
 
 

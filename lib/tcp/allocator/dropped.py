@@ -13,7 +13,6 @@ import struct
 import uctypes
 from micropython import const
 
-from ..core.hot import warm
 from ..core.records import LARGEST_U30
 from . import gaps
 
@@ -53,12 +52,6 @@ _instances_known = _instances_are_known()  # if not, no socket is ever taken for
 del _instances_are_known
 
 
-@warm
-def _fill_up_to(address: int, free_bytes: int) -> None:
-    while free_bytes > 0 and gaps.next_block() < address:
-        free_bytes -= gaps.BLOCK_BYTES
-
-
 def _signed(distance: int) -> int:
     return distance - LARGEST_U30 - 1 if distance > LARGEST_U30 // 2 else distance
 
@@ -79,7 +72,7 @@ def find(holders: "list[Holder]", distances: "list[int]", socket_types: "Contain
         distances[at] = id(holder) + _signed(distances[at])  # ints, which the collector does not follow either
     gc.collect()
     try:
-        _fill_up_to(max(distances), gc.mem_free())
+        gaps.fill_up_to(max(distances), gc.mem_free())
     except MemoryError:
         pass  # then there is no gap left at all
     gc.collect()

@@ -10,9 +10,9 @@ import struct
 from micropython import const
 
 from ..core.counters import traffic
-from ..core.hot import hot
+from ..core.hot import hot, warm
 
-BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
+_BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # in and out, since the last tick
 _FRAMES_WRAP = const(0x10000)  # so that the sum of two counts is a small int
 _MOST_BLOCKS = const(1000)
@@ -23,14 +23,14 @@ _frames = 0
 
 
 @hot
-def next_block() -> int:
+def _next_block() -> int:
     return id((_filled_to,))
 
 
 @hot
 def fill_if_reopened() -> None:
     try:
-        if not _filled_to or next_block() < _filled_to:
+        if not _filled_to or _next_block() < _filled_to:
             _fill()
     except MemoryError:
         pass  # the heap is full or locked, and a call that needs none of it must still work
@@ -42,11 +42,17 @@ def _fill() -> None:
     global _filled_to
     run = 0
     for _ in range(_MOST_BLOCKS):
-        address = next_block()
-        run = run + 1 if address - _filled_to == BLOCK_BYTES else 0
+        address = _next_block()
+        run = run + 1 if address - _filled_to == _BLOCK_BYTES else 0
         _filled_to = address
         if run == _OPEN_RUN:
             break
+
+
+@warm
+def fill_up_to(address: int, free_bytes: int) -> None:
+    while free_bytes > 0 and _next_block() < address:
+        free_bytes -= _BLOCK_BYTES
 
 
 def note_obstacle() -> None:

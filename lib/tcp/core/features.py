@@ -4,7 +4,8 @@ A feature is asked for at its door, with load() or using(), and is then imported
 is `resident`, a feature loads at its first need, and one that is only in use for a moment leaves again. Such a
 feature keeps no state in its modules.
 
-The build reads _TABLE: it makes one file of each feature, and writes that file's name in place of the modules'.
+The build reads _TABLE: it makes one file of each feature, and writes that file's name in place of the modules'. It
+also has one file import another through module().
 """
 
 import gc
@@ -17,6 +18,7 @@ from micropython import const
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from types import ModuleType
 
 try:
     from _thread import get_ident
@@ -26,11 +28,11 @@ except ImportError:
 # Each feature's modules, from the bottom up, since a nested import takes a tenth of an RP2040's C stack. After a plus
 # come the features that it may come to need, and so brings along when resident. As a dict this would take 3 KB more.
 _TABLE = """
-stack: sockets.stream wiring interface
+stack: allocator.heap ip.inbound transport.dispatch sockets.stream wiring interface
 w5500: link.w5500
 board: link.w5500_setup link.w5500_wiring board
 switching: activation
-online: + chip icmp fragments mishaps loopback recovery reordering cookies urgent capacity binding reads views
+online: + chip icmp fragments mishaps recovery reordering cookies urgent capacity binding reads views
   postponed
 timer: core.background_timer
 thread: core.background_thread
@@ -48,13 +50,13 @@ cookies: transport.cookies
 urgent: sockets.out_of_band
 capacity: allocator.dropped transport.capacity
 binding: transport.binding
-connect: transport.active_open sockets.connecting
+connect: transport.active_open sockets.connecting + loopback
 keepalive: transport.keepalive
 options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options sockets.datagram
+udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options sockets.datagram + loopback
 dhcp: services.dhcp_message services.dhcp + link_local
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
@@ -73,6 +75,7 @@ _PATIENCE_MS = const(2000)
 _CALLS_IN_A_FILE = const(3)  # opening one takes as much C stack as these, and the two calls before them
 
 _PREFIX = __name__.split(".")[0] + "."
+_in_package = sys.modules[_PREFIX[:-1]].__dict__  # a module comes here once it has loaded
 _heap_bytes = gc.mem_free() + gc.mem_alloc()
 _loaded: "dict[str, object]" = {}  # by feature: its last module
 _users: "list[str]" = []  # a feature's name for each using() that has not ended
@@ -153,25 +156,32 @@ def _entry(feature: str) -> "tuple[list[str], list[str]]":
     return modules.split(), needs.split()
 
 
-def load(feature: str) -> object:
-    """Bring a feature into RAM. It is cheap if the feature is there.
-
-    The build uses the result in place of an import of the feature's last module that follows at once.
-    """
-    return _loaded.get(feature) or _bring_in(feature)
+def module(name: str) -> "ModuleType":
+    """Import one of the library's modules, under the lock."""
+    return _in_package.get(name) or _import(_PREFIX + name)
 
 
-def _bring_in(feature: str) -> object:
-    module: object = sys
+def _import(name: str) -> "ModuleType":
+    if (loaded := sys.modules.get(name)) and not _importer:  # in this order, or it may be half made
+        return loaded
+    with importing(tidy=True):
+        return __import__(name, None, None, "_")
+
+
+def load(feature: str) -> None:
+    """Bring a feature into RAM. It is cheap if the feature is there."""
+    if feature not in _loaded:
+        _bring_in(feature)
+
+
+def _bring_in(feature: str) -> None:
+    last = None
     for name in _entry(feature)[0]:
-        if not (module := sys.modules.get(_PREFIX + name)) or _importer:  # in this order, or it may be half made
-            with importing(tidy=True):
-                module = __import__(_PREFIX + name, None, None, "_")
+        last = module(name)
     wire(feature)
     if resident:
         _bring_needs(feature)
-    _loaded[feature] = module
-    return module
+    _loaded[feature] = last
 
 
 def _bring_needs(feature: str) -> None:
@@ -206,8 +216,8 @@ def _forget_feature(feature: str, ended: bool) -> bool:
     """A full heap may have let only its first modules load. They leave too."""
     leaving = set()
     for name in _entry(feature)[0]:
-        if module := sys.modules.get(_PREFIX + name):
-            if not getattr(module, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
+        if loaded := sys.modules.get(_PREFIX + name):
+            if not getattr(loaded, "__file__", "").endswith(".mpy"):  # to compile source again would take a second
                 return False
             leaving.add(name)
     for other in ["stack"] + _users + list(_loaded):  # a build may have linked the feature into the stack
@@ -225,9 +235,9 @@ def _forget_feature(feature: str, ended: bool) -> bool:
 
 def _forget(name: str) -> None:
     sys.modules.pop(name, None)
-    package, _, module = name.rpartition(".")
+    package, _, leaf = name.rpartition(".")
     try:
-        delattr(sys.modules[package], module)
+        delattr(sys.modules[package], leaf)
     except AttributeError:
         pass  # its import has not ended
 
@@ -237,7 +247,6 @@ class using:
 
     def __init__(self, feature: str) -> None:
         self.feature = feature
-        self.stays = resident  # the board file makes the choice, and its code need not stay for that
 
     def __enter__(self) -> None:
         _users.append(self.feature)  # first, or another thread could let it go before it is used
@@ -249,5 +258,5 @@ class using:
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         _users.remove(self.feature)
-        if not self.stays:
+        if not resident or self.feature in ("board", "switching"):  # to switch on or off may take time
             _unload(self.feature, False)

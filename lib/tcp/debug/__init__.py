@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from .tables import netstat as netstat
     from .tracer import trace as trace
 
+_HOMES = {"arp": "tables", "counters": "reasons", "netstat": "tables", "ping": "echo", "trace": "tracer"}
+
 
 def __getattr__(name: str) -> "Any":
-    module = {"arp": "tables", "counters": "reasons", "netstat": "tables", "ping": "echo", "trace": "tracer"}.get(name)
-    try:  # MicroPython comes here for `from . import recorder` too
-        loaded = __import__(__name__ + "." + (module or name), None, None, ("_",))
-    except ImportError as error:
-        raise AttributeError(str(error))
-    return getattr(loaded, name) if module else loaded
+    """MicroPython comes here for `from . import recorder` too, and dir() asks for every name that it knows."""
+    if name not in _HOMES and name not in ("capture", "inside", "over_ipv6", "recorder"):
+        raise AttributeError(name)
+    loaded = __import__(__name__ + "." + _HOMES.get(name, name), None, None, ("_",))
+    return getattr(loaded, name) if name in _HOMES else loaded

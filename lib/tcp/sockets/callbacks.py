@@ -75,11 +75,11 @@ def _run() -> None:
         if ready & POLL_INVALID:
             watch(sock, None)
         elif ready & POLL_IN and sock in _callbacks:
-            backlog = sock._backlog()
+            backlog = sock._sk_backlog()
             try:
                 _callbacks[sock](sock)
             except Exception as error:
                 if not report(error):
                     _seen = -1
-            if 0 < sock._backlog() < backlog:  # lwIP would have called it for each that came
+            if 0 < sock._sk_backlog() < backlog:  # lwIP would have called it for each that came
                 _seen = -1

@@ -46,11 +46,11 @@ class Console:
         _latest = self
 
     def notify(self, sock: "socket") -> None:
-        timeout_ms, sock._timeout_ms = sock._timeout_ms, 0
+        timeout_ms, sock._sk_timeout_ms = sock._sk_timeout_ms, 0
         try:
             os.dupterm_notify(sock)  # type: ignore[attr-defined, arg-type, unused-ignore]
         finally:
-            sock._timeout_ms = timeout_ms
+            sock._sk_timeout_ms = timeout_ms
 
     def _shielded(self, step: "Callable[..., Any]", *arguments: object) -> "Any":
         """Finish `step` in spite of one Ctrl-C, which is then raised at the next jump outside."""
@@ -68,8 +68,8 @@ class Console:
         return self._shielded(self._readinto, buffer, limit)
 
     def _readinto(self, _nested: bool, buffer: "Buffer", limit: int) -> "Any":
-        tcb = self.sock._connection.tcb
-        if tcb.state == ESTABLISHED and not (tcb.rcv_queued or tcb.put_back or self.sock._timeout_ms):
+        tcb = self.sock._sk_connection.tcb
+        if tcb.state == ESTABLISHED and not (tcb.rcv_queued or tcb.put_back or self.sock._sk_timeout_ms):
             return None  # this is too deep in the C stack to poll, which background work does anyway
         return self.plain.readinto(self.sock, buffer, limit)
 
@@ -81,14 +81,14 @@ class Console:
             self.holding, self.dropping = blocking, len(self.held) > _MOST_HELD
             return
         while self.held:
-            self.sock._timeout_ms = -1
+            self.sock._sk_timeout_ms = -1
             frames, self.held = self.held, b""
             self.write(frames)
         self.plain.setblocking(self.sock, blocking)
 
     def _place(self) -> int:
         """Return the low bits of the sequence number that the next byte written will have."""
-        connection = self.sock._connection
+        connection = self.sock._sk_connection
         return int(connection.tcb.snd_queued + int.from_bytes(connection.words[SND_UNA + 2 : SND_UNA + 4], "big"))
 
     def write(self, data: "Buffer", *limits: int) -> "Any":
@@ -112,6 +112,6 @@ def send_held() -> None:
     """A background job, for a frame that was held just as the program's ended."""
     if _latest and _latest.held and not _latest.inside:
         try:
-            _latest.setblocking(_latest.sock._timeout_ms != 0)
+            _latest.setblocking(_latest.sock._sk_timeout_ms != 0)
         except OSError:
             return  # the console's next call meets the same error

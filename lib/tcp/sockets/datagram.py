@@ -101,31 +101,31 @@ class _NoConnection:
 
 
 class DatagramSocket(socket):
-    _protocol = "UDP"
-    _endpoint_class = Endpoint
-    _connection: "Any" = _NoConnection()
-    _endpoint: "Endpoint | None" = None  # made at first use
-    _closed = False
+    _sk_protocol = "UDP"
+    _sk_endpoint_class = Endpoint
+    _sk_connection: "Any" = _NoConnection()
+    _sk_endpoint: "Endpoint | None" = None  # made at first use
+    _sk_closed = False
 
     def __init__(self, *_: int, **__: int) -> None:
         pass
 
     def __repr__(self) -> str:
-        return "<socket %s %s>" % (self._protocol, "closed" if self._closed else "%s:%d" % self.getsockname())
+        return "<socket %s %s>" % (self._sk_protocol, "closed" if self._sk_closed else "%s:%d" % self.getsockname())
 
-    def _opened(self) -> Endpoint:
-        if self._closed:
+    def _sk_opened(self) -> Endpoint:
+        if self._sk_closed:
             raise OSError(errno.EBADF)
-        if not self._endpoint:
-            endpoint = self._endpoint_class()
+        if not self._sk_endpoint:
+            endpoint = self._sk_endpoint_class()
             endpoint.owner = id(self) - id(endpoint) & LARGEST_U30
-            self._endpoint = None  # so that the attribute has its room
+            self._sk_endpoint = None  # so that the attribute has its room
             holdings.add(endpoint)
-            self._endpoint = endpoint
-        return self._endpoint
+            self._sk_endpoint = endpoint
+        return self._sk_endpoint
 
-    def _without_error(self) -> Endpoint:
-        endpoint = self._opened()
+    def _sk_without_error(self) -> Endpoint:
+        endpoint = self._sk_opened()
         if error := endpoint.error:
             endpoint.error = 0
             raise OSError(error)
@@ -133,19 +133,19 @@ class DatagramSocket(socket):
 
     def close(self) -> None:
         if engine.interrupted():
-            return engine.postpone(self._close)
+            return engine.postpone(self._sk_close)
         with engine.lock:
-            self._close()
+            self._sk_close()
 
-    def _close(self) -> None:
-        self._closed = True
-        if self._endpoint:
-            holdings.release(self._endpoint)
+    def _sk_close(self) -> None:
+        self._sk_closed = True
+        if self._sk_endpoint:
+            holdings.release(self._sk_endpoint)
 
     def bind(self, address: "Address") -> None:
         local, port = addresses.split(address)
         with engine.lock:
-            endpoint = self._opened()
+            endpoint = self._sk_opened()
             if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
             if not (local in (host.ANY, host.ANY_VERSION) or host.is_own(local) or _is_group(local)):
@@ -163,16 +163,16 @@ class DatagramSocket(socket):
         """Send to this peer by default, and hear no other. ("", 0) undoes that."""
         peer, port = addresses.split(address)
         with engine.lock:
-            endpoint = self._opened()
+            endpoint = self._sk_opened()
             endpoint.choose_port()
             paths.set_address(endpoint.path, PEER, peer)
             paths.set_port(endpoint.path, PEER_PORT, port)
             endpoint.error = 0
 
     def getsockname(self) -> "tuple[str, int]":
-        if not self._endpoint and not self._closed:
+        if not self._sk_endpoint and not self._sk_closed:
             return "0.0.0.0", 0
-        endpoint = self._opened()
+        endpoint = self._sk_opened()
         path = endpoint.path
         local = paths.local_address(path)
         if path[PEER] and not path[LOCAL]:
@@ -181,7 +181,7 @@ class DatagramSocket(socket):
 
     def getpeername(self) -> "tuple[str, int]":
         with engine.lock:
-            path = self._opened().path
+            path = self._sk_opened().path
         if not path[PEER]:
             raise OSError(errno.ENOTCONN)
         return addresses.peer_of(path)
@@ -190,15 +190,15 @@ class DatagramSocket(socket):
         if option == SO_CALLBACK:
             return socket.setsockopt(self, SOL_SOCKET, option, value)
         with engine.lock:
-            datagram_options.set_option(self._opened(), level, option, value)
+            datagram_options.set_option(self._sk_opened(), level, option, value)
 
     def getsockopt(self, level: int, option: int, size: int = 0) -> "int | bytes":
         with engine.lock:
-            value = datagram_options.get_option(self._opened(), level, option)
+            value = datagram_options.get_option(self._sk_opened(), level, option)
         return struct.pack("i", value)[:size] if size else value
 
-    def _path_to(self, peer: "bytes | None", port: int) -> bytearray:
-        endpoint = self._without_error()
+    def _sk_path_to(self, peer: "bytes | None", port: int) -> bytearray:
+        endpoint = self._sk_without_error()
         endpoint.choose_port()
         path = endpoint.path[:]
         if peer:
@@ -212,91 +212,91 @@ class DatagramSocket(socket):
             path[TTL] = endpoint.multicast_ttl
         return path
 
-    def _send(self, data: "Buffer", peer: "bytes | None", port: int) -> int:
+    def _sk_send(self, data: "Buffer", peer: "bytes | None", port: int) -> int:
         size = size_in_bytes(data, False)
         if size > datagrams.LARGEST:
             raise OSError(errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
         if engine.interrupted():
-            return self._send_later(data, size, peer, port)
-        for _ in engine.attempts(_ANSWER_MS if self._timeout_ms else 0) if waiting.queues else ():
+            return self._sk_send_later(data, size, peer, port)
+        for _ in engine.attempts(_ANSWER_MS if self._sk_timeout_ms else 0) if waiting.queues else ():
             if not _may_soon_have_room(size):
                 break
         with engine.lock:
-            self._opened().transmit(self._path_to(peer, port), data, size)
+            self._sk_opened().transmit(self._sk_path_to(peer, port), data, size)
         return size
 
-    def _send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
+    def _sk_send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
         def send(kept: bytearray) -> None:
             try:
-                self._opened().transmit(self._path_to(peer, port), kept, size)
+                self._sk_opened().transmit(self._sk_path_to(peer, port), kept, size)
             except OSError as error:  # the next call reports it
-                if self._endpoint:
-                    self._endpoint.error = error.errno or errno.EIO
+                if self._sk_endpoint:
+                    self._sk_endpoint.error = error.errno or errno.EIO
 
-        if self._closed:
+        if self._sk_closed:
             raise OSError(errno.EBADF)
         return size if postponed.send_later(send, data, 0, size) else postponed.give_up(0, -1)
 
     def sendto(self, data: "Buffer", address: "Address" = (), after_flags: "Address" = ()) -> int:
-        return self._send(data, *addresses.split(after_flags or address))
+        return self._sk_send(data, *addresses.split(after_flags or address))
 
     def send(self, data: "Buffer", flags: int = 0) -> int:
-        return self._send(data, None, 0)
+        return self._sk_send(data, None, 0)
 
     def sendall(self, data: "Buffer") -> None:
-        self._send(data, None, 0)
+        self._sk_send(data, None, 0)
 
     def write(self, data: "Buffer", first: int = -1, second: int = -1) -> int:
         if first >= 0:
             data = bytes(memoryview(data))
             data = data[:first] if second < 0 else data[first : first + second]
-        return self._send(data, None, 0)
+        return self._sk_send(data, None, 0)
 
-    def _next(self, flags: int, unpack: "Unpack[Result]", limit: int, buffer: "Buffer" = None) -> "Result | None":
+    def _sk_next(self, flags: int, unpack: "Unpack[Result]", limit: int, buffer: "Buffer" = None) -> "Result | None":
         """Unpack the next datagram, which stays if that fails. Return None if the socket does not wait for one."""
         if limit < 0:
             raise ValueError("negative size")
-        timeout_ms = 0 if flags & MSG_DONTWAIT else self._timeout_ms
+        timeout_ms = 0 if flags & MSG_DONTWAIT else self._sk_timeout_ms
         if not timeout_ms and engine.interrupted():
             return None
         for _ in engine.attempts(timeout_ms):
             with engine.lock:
-                if queue := self._opened().queue:
+                if queue := self._sk_opened().queue:
                     result = unpack(queue[0], limit, buffer)
                     if not flags & MSG_PEEK:
                         queue.pop(0)
                     return result
-                self._without_error()
+                self._sk_without_error()
         if timeout_ms:
             raise OSError(errno.ETIMEDOUT)
         return None
 
     def recvfrom(self, limit: int, flags: int = 0) -> "tuple[bytes, tuple[str, int]]":
-        return _required(self._next(flags, _payload_and_sender, limit))
+        return _required(self._sk_next(flags, _payload_and_sender, limit))
 
     def recv(self, limit: int, flags: int = 0) -> bytes:
-        return _required(self._next(flags, _payload, limit))
+        return _required(self._sk_next(flags, _payload, limit))
 
     def recv_into(self, buffer: "Buffer", limit: int = 0, flags: int = 0) -> int:
         size = size_in_bytes(buffer, True)
-        return _required(self._next(flags, _fill, min(size, limit or size), buffer))
+        return _required(self._sk_next(flags, _fill, min(size, limit or size), buffer))
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
-        return self._next(0, _payload, UNLIMITED if limit is None or limit < 0 else limit)
+        return self._sk_next(0, _payload, UNLIMITED if limit is None or limit < 0 else limit)
 
     readline = read
 
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         size = size_in_bytes(buffer, True)
-        return self._next(0, _fill, size if limit < 0 else min(size, limit), buffer)
+        return self._sk_next(0, _fill, size if limit < 0 else min(size, limit), buffer)
 
-    def _backlog(self) -> int:
-        return len(self._endpoint.queue) if self._endpoint else 0
+    def _sk_backlog(self) -> int:
+        return len(self._sk_endpoint.queue) if self._sk_endpoint else 0
 
-    def _ready(self, events: int) -> int:
-        if self._closed:
+    def _sk_ready(self, events: int) -> int:
+        if self._sk_closed:
             return POLL_INVALID
-        if not (endpoint := self._endpoint):
+        if not (endpoint := self._sk_endpoint):
             return events & POLL_OUT
         if endpoint.error:
             return events & (POLL_IN | POLL_OUT) | POLL_ERROR
@@ -304,5 +304,5 @@ class DatagramSocket(socket):
 
     def ioctl(self, request: int, events: int) -> int:
         if request == STREAM_POLL:
-            return self._ready(events) or engine.nudge() and self._ready(events)
+            return self._sk_ready(events) or engine.nudge() and self._sk_ready(events)
         return socket.ioctl(self, request, events)

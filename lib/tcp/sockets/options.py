@@ -36,6 +36,7 @@ from .constants import (
     TCP_R1,
     TCP_USER_TIMEOUT,
 )
+from .stream import require_open
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def set_option(sock: "socket", level: int, option: int, value: object) -> None:
     if key == (SOL_SOCKET, SO_YIELD):  # the socket has taken any good value
         raise TypeError("the callback must be callable or None")
     with engine.lock:
-        connection = sock._open()
+        connection = require_open(sock._sk_connection)
         if key == _KEEP_ALIVE:  # the program's own choice goes before the interface's default
             _remember(connection, "keep_alive", _number(value, 0, _ANY_WORD) > 0)
         if key == _KEEP_ALIVE or connection.tcb.keep_alive:
@@ -147,7 +148,7 @@ def _value(connection: Connection, key: "tuple[int, int]") -> int:
 
 def get_option(sock: "socket", level: int, option: int, size: int) -> "int | bytes":
     with engine.lock:
-        connection = sock._open()
+        connection = require_open(sock._sk_connection)
         if (level, option) == _LINGER:
             seconds = connection.settings.get("linger")
             return struct.pack("ii", seconds is not None, seconds or 0)

@@ -55,8 +55,8 @@ def _observe(buffer: bytearray, length: int) -> None:
 
 
 class RawSocket(DatagramSocket):
-    _protocol = "ICMP"
-    _endpoint_class = _RawEndpoint
+    _sk_protocol = "ICMP"
+    _sk_endpoint_class = _RawEndpoint
 
     def bind(self, address: "Address") -> None:
         super().bind((address[0], 0))

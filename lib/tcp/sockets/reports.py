@@ -54,9 +54,9 @@ def watch(sock: "socket", callback: "Callback | None") -> None:
 
 def _run() -> None:
     for sock, watched in list(_watches.items()):
-        if sock._connection.tcb.closed:
+        if sock._sk_connection.tcb.closed:
             _watches.pop(sock, None)
-        elif (reason := watched.news(sock._connection)) is not None:
+        elif (reason := watched.news(sock._sk_connection)) is not None:
             try:
                 watched.callback(sock, reason)
             except Exception as error:

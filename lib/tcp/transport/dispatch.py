@@ -21,19 +21,16 @@ def _receive_unconnected() -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
     listening = table.find_listener(arrived)
     record_at = time_wait.find(arrived)
-    if record_at >= 0 and _receive_in_time_wait(record_at, listening is not None):
-        return None
+    if record_at >= 0:
+        from . import time_wait_input
+
+        if time_wait_input.arrive(record_at, listening is not None):
+            return None
     if listening:
         return listener.arrive(listening)
     count("tcp_no_connection")
     refuse()
     return None
-
-
-def _receive_in_time_wait(record_at: int, listening: bool) -> bool:
-    from . import time_wait_input
-
-    return time_wait_input.arrive(record_at, listening)
 
 
 def note_error(path: bytearray, quoted: bytes, error: int, hard: bool, payload_limit: int) -> None:

@@ -24,7 +24,9 @@ _ECHO_SLACK_MS = const(1000)
 @warm
 def arrive(connection: Connection) -> None:
     if connection.tcb.state == SYN_SENT:
-        if _arrive_in_syn_sent(connection):
+        from . import active_open
+
+        if active_open.arrive(connection):
             _remember(connection, 0)
             _text(connection, 0)
     else:
@@ -33,12 +35,6 @@ def arrive(connection: Connection) -> None:
             _remember(connection, start)
             _text(connection, start + 1 if tcp_in.flags & SYN else start)
     closing.settle(connection)
-
-
-def _arrive_in_syn_sent(connection: Connection) -> bool:
-    from . import active_open
-
-    return active_open.arrive(connection)
 
 
 def _challenge(connection: Connection, reason: str) -> None:
@@ -100,13 +96,9 @@ def _remember(connection: Connection, start: int) -> None:
         tcb.echo_ce = arrived[ECN] == CONGESTED
         tcb.ack_now = True
     if tcp_in.flags & URG or tcb.urgent:
-        _note_urgency(connection)
+        from . import urgent
 
-
-def _note_urgency(connection: Connection) -> None:
-    from . import urgent
-
-    urgent.arrive(connection)
+        urgent.arrive(connection)
 
 
 @warm

@@ -44,8 +44,8 @@ def _send_queued(connection: Connection) -> bool:
     tcb = connection.tcb
     congestion.restart_if_idle(connection)
     window = tcb.cwnd
-    if tcb.recovering:
-        window += _retransmit(connection)
+    if tcb.recovering and connection.recovery:
+        window += connection.recovery.retransmit()
     window = min(window, tcb.snd_wnd)
     deferred = False
     while True:
@@ -55,10 +55,6 @@ def _send_queued(connection: Connection) -> bool:
         deferred = length > _WORTH_DEFERRING
         fin = tcb.state >= FIN_WAIT_1 and tcb.snd_nxt + length == tcb.snd_queued
         send_new(connection, length, fin, DEFER if deferred else 0)
-
-
-def _retransmit(connection: Connection) -> int:
-    return connection.recovery.retransmit() if connection.recovery else 0
 
 
 @hot

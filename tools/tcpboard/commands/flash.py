@@ -120,7 +120,7 @@ def has_known_objects(port: BoardPort) -> bool:
     """Run the check that the build's own machine code makes as it loads."""
     load(port, "bind_thumb")
     try:
-        port.exec("WANTED = [0]; start(0)")
+        port.exec("WANTED = [0]; _bind(0)")
     except BoardError:
         print("This firmware lays its objects out in a new way, so it gets stock viper, which is larger and slower.")
         return False

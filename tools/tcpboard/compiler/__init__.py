@@ -14,7 +14,7 @@ from .link import Linker
 from .merge import Merger
 from .names import Names, bind_builtins, intern_words, put_common_names_first
 from .notes import notes
-from .plan import CONTROL, LIBRARY, STACK, Plan, Units
+from .plan import LIBRARY, STACK, Plan, Units
 from .program import ITSELF, ROOT, Program
 
 PROFILES = ("fast", "small")
@@ -26,7 +26,6 @@ _NO_LATE_VIPER = ("xtensawin", "rv32imc")  # an ESP32 keeps native code in RAM o
 class Variant:
     profile: str
     architecture: str
-    inspectable: bool = False  # for tests: drop nothing, and keep the names of attributes and of lone modules
     stock_viper: bool = False  # on ARM too, leave viper to mpy-cross; this source can be frozen
 
     @property
@@ -42,7 +41,7 @@ class Variant:
         return replace(self, architecture="armv6m", stock_viper=not self.own_code)
 
     def __str__(self) -> str:
-        return f"{self.profile}/{self.architecture}" + "-stock" * self.stock_viper + "-inspectable" * self.inspectable
+        return f"{self.profile}/{self.architecture}" + "-stock" * self.stock_viper
 
 
 @dataclass(frozen=True)
@@ -67,58 +66,48 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
-    if variant.profile == "fast":
-        plan = plan.with_features_linked(program)
+    fast = variant.profile == "fast"
+    plan = plan.with_features_linked(program) if fast else plan.with_layers_apart(variant.own_code)
     if variant.architecture in _NO_LATE_VIPER:
         plan = plan.with_all_viper_early(program)
-    units = Units(program, plan, flat=not variant.inspectable)
+    units = Units(program, plan)
     known = layouts.read(program)
     for unit, members in units.members.items():
-        layouts.place_state(program, known, members, buffers=variant.profile == "fast" and unit in plan.joined)
+        layouts.place_state(program, known, members, buffers=fast and unit in plan.joined)
     kept = exports.find(program, plan)
-    hot.settle_warm(program, as_hot=variant.profile == "fast" and variant.architecture not in _NO_LATE_VIPER)
+    hot.settle_warm(program, as_hot=fast and variant.architecture not in _NO_LATE_VIPER)
     exported = {symbol for names in kept.values() for symbol in names.values()}
     kinds = Kinds(program, known)
     lowerer = hot.Lowerer(kinds, units.reaches, exported, stock=not variant.own_code)
-    lowerer.run(_to_lower(program, plan, units, variant), sparingly=variant.profile == "small")
+    lowerer.run(_to_lower(program, plan, units, variant), sparingly=not fast)
     hot.unmark(program)
-    if not variant.inspectable:
-        prune.prune(program, filter(plan.is_public, program.modules), kept)
+    prune.prune(program, filter(plan.is_public, program.modules), kept, features.MODULE)
     prune.mark_modules(program)
     acting = {notes(each).module for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
-    Merger(kinds, units.reaches, {*exported, features.LOAD}).run(
-        keep_definitions=variant.inspectable, any_frame=variant.profile == "small"
-    )
+    exported |= {features.LOAD, features.MODULE}
+    Merger(kinds, units.reaches, exported).run(for_speed=fast)
     features.write(program, {name: [units.place[unit] for unit in each] for name, each in units.features.items()})
-    if not variant.inspectable:
-        prune.dissolve(program, units.of, exported)
-    else:
-        kept |= {
-            name: _own_names(program, name) | kept.get(name, {})
-            for name, members in units.members.items()
-            if members == [name]
-        }
+    prune.dissolve(program, units.of, exported)
     linker = Linker(program, units, kept, acting)
     files = {unit: linker.link(unit) for unit in units.members}
     files = {unit: body for unit, body in files.items() if body or unit in linker.wanted or plan.is_public(unit)}
     for unit, body in files.items():
         if not plan.is_public(unit):
-            bind_builtins(body, everywhere=unit in plan.joined)
+            bind_builtins(body)
     if variant.own_code:
-        _choose_thumb(program, plan, units, files, kept, variant)
+        _choose_thumb(units, files, kept)
     readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
     functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
-    names = Names(program, units, files, kept)
-    if plan.short_attributes and not variant.inspectable:
+    names = Names(units, files, kept, true_frames=fast)
+    if plan.short_attributes:
         names.choose_attributes(foreign)
-    if not variant.inspectable:
-        names.shorten_parameters()
-    names.choose_globals(lambda unit: plan.is_public(unit) or units.is_package(unit))
+    names.shorten_parameters()
+    names.choose_globals()
     names.apply()
     for body in files.values():
         put_common_names_first(body)
-    for unit in files.keys() & {STACK, CONTROL}:
+    for unit in files.keys() & plan.staying - {ROOT}:
         intern_words(files[unit])
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
@@ -138,22 +127,16 @@ def _to_lower(program: Program, plan: Plan, units: Units, variant: Variant) -> l
     return [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
 
 
-def _choose_thumb(
-    program: Program,
-    plan: Plan,
-    units: Units,
-    files: Mapping[str, list[ast.stmt]],
-    kept: Mapping[str, Mapping[str, str]],
-    variant: Variant,
-) -> None:
+def _choose_thumb(units: Units, files: Mapping[str, list[ast.stmt]], kept: Mapping[str, Mapping[str, str]]) -> None:
     """A package gains a global with each module that loads, and a public module with whatever a program likes."""
+    program = units.program
     mutable = {name for name, symbol in program.symbols.items() if symbol.mutable}
     exported = {notes(node).symbol for body in files.values() for node in syntax.walk(body)}
     exported |= {symbol for names in kept.values() for symbol in names.values()}
     for unit, body in files.items():
-        if not (plan.is_public(unit) or units.is_package(unit)):
+        if not units.is_visible(unit):
             own = {name for name in mutable & exported if program.symbols[name].module in units.members[unit]}
-            thumb.choose(body, mutable, program.symbols if variant.inspectable else exported, own)
+            thumb.choose(body, mutable, exported, own)
 
 
 def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Variant) -> None:
@@ -162,7 +145,7 @@ def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Vari
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} | exports.words_in_strings(
         program.statements()
     )
-    layouts.describe(program, known, None if variant.inspectable else used)
+    layouts.describe(program, known, used)
     for module in program.modules.values():
         module.body = layouts.expand_views(program, known, module.body)
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
@@ -172,14 +155,6 @@ def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Vari
                 parameter.annotation = None
         elif not variant.own_code:
             freezing.synthesise_constants(function)
-
-
-def _own_names(program: Program, module: str) -> dict[str, str]:
-    return {
-        name: symbol
-        for name, symbol in program.modules[module].scope.items()
-        if program.symbols[symbol].module == module
-    }
 
 
 def _functions(program: Program, body: list[ast.stmt], prefix: str) -> list[tuple[ast.FunctionDef, str]]:

@@ -5,7 +5,7 @@ import ast
 from . import syntax
 from .program import Program, symbol_id
 
-LOAD = symbol_id("core.features", "load")
+LOAD, MODULE = (symbol_id("core.features", name) for name in ("load", "module"))
 _TABLE = symbol_id("core.features", "_TABLE")
 
 
@@ -46,3 +46,11 @@ def asked_for(node: ast.AST) -> str | None:
         case ast.Expr(ast.Call(ast.Name(function), [ast.Constant(str(feature))])) if function == LOAD:
             return feature
     return None
+
+
+def only_locks(node: ast.AST) -> bool:
+    """Say whether this is `with features.importing():`."""
+    match node:
+        case ast.With([ast.withitem(ast.Call(ast.Name(function), [], []), None)]):
+            return function == symbol_id("core.features", "importing")
+    return False

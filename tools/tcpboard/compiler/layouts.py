@@ -121,8 +121,8 @@ def expand_views(program: Program, layouts: Mapping[str, Layout], tree: Any) -> 
     return syntax.rewrite(tree, change)
 
 
-def describe(program: Program, layouts: Mapping[str, Layout], wanted: Container[str] | None) -> None:
-    """Replace each layout by a uctypes descriptor. It keeps the fields that are `wanted`, or else all."""
+def describe(program: Program, layouts: Mapping[str, Layout], wanted: Container[str]) -> None:
+    """Replace each layout by a uctypes descriptor. It keeps the fields that are `wanted`."""
     uctypes = program.outside("uctypes", "import uctypes")
 
     def descriptor(field: Field) -> ast.expr:
@@ -135,8 +135,6 @@ def describe(program: Program, layouts: Mapping[str, Layout], wanted: Container[
             if isinstance(node, ast.ClassDef) and node.name in layouts:
                 fields = layouts[node.name].fields  # as keywords, since long strings are not interned
                 keywords = [
-                    noted(ast.keyword(name, descriptor(fields[name])), field=True)
-                    for name in fields
-                    if wanted is None or name in wanted
+                    noted(ast.keyword(name, descriptor(fields[name])), field=True) for name in fields if name in wanted
                 ]
                 module.body[index] = syntax.assign(node.name, ast.Call(syntax.name("dict"), [], keywords))

@@ -41,19 +41,19 @@ class Linker:
         name = symbol_id(unit, "file__")
         return self.program.symbols.setdefault(name, Symbol(name, None, ITSELF)).id
 
-    def import_from(self, here: str, package: str, names: list[ast.alias]) -> ast.stmt:
-        return ast.ImportFrom(
-            package or None,
-            names,
-            self.units.place[here].count(".") + 1 + (self.units.is_package(here) and here != ROOT),
-        )
-
     def import_unit(self, here: str, unit: str) -> ast.stmt:
+        place = self.units.place[unit]
         if unit in (here, ROOT):
             name = "__name__" if unit == here else "__name__.split('.')[0]"
             return assign(self.handle(unit), expression(f"__import__('sys').modules[{name}]"))
-        package, _, leaf = self.units.place[unit].rpartition(".")
-        return noted(self.import_from(here, package, [ast.alias(leaf, self.handle(unit))]), unit=unit)
+        if features.MODULE in self.program.symbols:
+            return assign(self.handle(unit), expression(f"{features.MODULE}({place!r})"))
+        package, _, leaf = place.rpartition(".")
+        return ast.ImportFrom(package or None, [ast.alias(leaf, self.handle(unit))], self.level(here))
+
+    def level(self, unit: str) -> int:
+        """Return how many dots lead from a unit to the top package."""
+        return self.units.place[unit].count(".") + 1 + (self.units.is_package(unit) and unit != ROOT)
 
     def link(self, unit: str) -> list[ast.stmt]:
         return _File(self, unit).body()
@@ -66,7 +66,7 @@ class _File:
         self.outside: dict[str, None] = {}
         self.by_name: dict[str, dict[str, None]] = {}
         self.by_handle: dict[str, None] = {}
-        self.uses = Counter({features.LOAD: _WORTH_A_GLOBAL})  # with_fewer_loads() looks for it
+        self.uses = Counter({features.LOAD: _WORTH_A_GLOBAL})
         for name in self.units.members[unit]:
             self.uses.update([*linker.exports.get(name, {}).values()] * _WORTH_A_GLOBAL)
             for node in syntax.walk(self.program.modules[name].body):
@@ -90,15 +90,19 @@ class _File:
         return self.header() + body
 
     def header(self) -> list[ast.stmt]:
-        header: list[Any] = [syntax.clone(self.program.symbols[name].prelude) for name in self.outside]
+        header: list[Any] = []
         acting = self.linker.to_run(self.units.imports(self.unit))
         for unit in dict.fromkeys((*acting, *self.by_handle, *self.by_name)):
-            if unit in self.by_handle or unit not in self.by_name:
-                header.append(self.linker.import_unit(self.unit, unit))
-            if unit in self.by_name:
-                names = [noted(ast.alias(name), symbol=name) for name in self.by_name[unit]]
-                header.append(self.linker.import_from(self.unit, self.units.place[unit], names))
-        return header
+            if unit != ROOT or unit in self.by_handle:
+                header.append(self.import_unit(unit))
+            for name in self.by_name.get(unit, ()) if unit != ROOT else ():
+                header.append(assign(name, _member(self.linker.handle(unit), name, ast.Load())))
+        if names := [noted(ast.alias(name), symbol=name) for name in self.by_name.get(ROOT, ())]:
+            header.insert(0, ast.ImportFrom(None, names, self.linker.level(self.unit)))
+        return [*(syntax.clone(self.program.symbols[name].prelude) for name in self.outside), *header]
+
+    def import_unit(self, unit: str) -> ast.stmt:
+        return syntax.rewrite(self.linker.import_unit(self.unit, unit), lambda node: self.reference(node, set()))
 
     def scope(self, body: list[ast.stmt]) -> list[ast.stmt]:
         """Link a module's statements. Each function in them loads for itself what it needs."""
@@ -117,45 +121,33 @@ class _File:
         late: set[str] = set()
         loaded: set[str] = set()
 
-        def load(node: ast.AST) -> Any:
+        def load(node: Any) -> Any:
             if (module := loaded_by(node)) is None:
+                if (feature := features.asked_for(node)) is not None and feature not in self.units.features:
+                    refuse(node, f"there is no feature {feature!r}")
                 for block in syntax.blocks(node):
-                    block[:] = self.with_fewer_loads(_without_repeated_imports(block))
+                    block[:] = _without_repeated_imports(block)
+                if features.only_locks(node) and all(notes(each).imports for each in node.body):  # they take the lock
+                    return node.body
                 return [] if isinstance(node, ast.AnnAssign) else node
             unit = self.units.of[module]
             needed = {*([] if unit in late else self.linker.to_run([unit])), *late & self.units.reach(unit)}
             needed -= self.units.reach(self.unit)
             loaded.update(needed)
-            return [
-                self.linker.import_unit(self.unit, each)
-                for each in sorted(needed, key=lambda each: (each != unit, each))
-            ]
+            imports = (self.import_unit(each) for each in sorted(needed, key=lambda each: (each != unit, each)))
+            return [noted(each, imports=True) for each in imports]
 
         linked = syntax.rewrite(syntax.rewrite(tree, lambda node: self.reference(node, late)), load)
         if late - loaded:
             refuse(tree, f"this uses {min(late - loaded)}, which it does not import")
         return linked
 
-    def with_fewer_loads(self, block: list[ast.stmt]) -> list[ast.stmt]:
-        """features.load() returns the last file, so no import of it need follow."""
-        result: list[ast.stmt] = []
-        for statement in block:
-            loaded = self.units.features.get(result and features.asked_for(result[-1]) or "")
-            feature = features.asked_for(statement)
-            if loaded and loaded[-1] == notes(statement).unit:
-                result[-1] = assign(self.linker.handle(loaded[-1]), result[-1].value)  # type: ignore[attr-defined]
-            elif feature is not None and feature not in self.units.features:
-                refuse(statement, f"there is no feature {feature!r}")
-            else:
-                result.append(statement)
-        return result
-
     def reference(self, node: ast.AST, late: set[str]) -> ast.AST:
         if not isinstance(node, ast.Name) or node.id not in self.program.symbols:
             return node
         symbol = self.program.symbols[node.id]
         if symbol.module is None:
-            self.outside[node.id] = None
+            self.outside |= {node.id: None} if symbol.prelude else {}
             return node
         unit = self.units.of[symbol.module]
         if unit == self.unit and symbol.name != ITSELF:
@@ -167,10 +159,14 @@ class _File:
         else:
             self.by_name.setdefault(unit, {})[node.id] = None
             return node
-        handle = syntax.name(self.linker.handle(unit))
-        return handle if symbol.name == ITSELF else noted(ast.Attribute(handle, node.id, node.ctx), symbol=node.id)
+        handle = self.linker.handle(unit)
+        return syntax.name(handle) if symbol.name == ITSELF else _member(handle, node.id, node.ctx)
+
+
+def _member(handle: str, symbol: str, context: ast.expr_context) -> ast.expr:
+    return noted(ast.Attribute(syntax.name(handle), symbol, context), symbol=symbol)
 
 
 def _without_repeated_imports(block: list[ast.stmt]) -> list[ast.stmt]:
-    texts = [ast.dump(each) if isinstance(each, ast.ImportFrom) else None for each in block]
+    texts = [ast.dump(each) if notes(each).imports else None for each in block]
     return [each for index, each in enumerate(block) if not texts[index] or texts[index] not in texts[:index]]

@@ -20,6 +20,7 @@ from .notes import noted, notes
 from .syntax import called
 
 _OVERHEAD = 42  # bytes
+_NAME_BYTES = 18
 _WORTH_OF_A_HOT_CALL = 10  # bytes that may be spent to save one
 _MOST_COPIED = 100  # nodes; more could not pay
 
@@ -106,9 +107,9 @@ class Merger:
         self.refused: set[ast.FunctionDef] = set()
         self.numbers = itertools.count(1)
 
-    def run(self, keep_definitions: bool, any_frame: bool) -> None:
-        """With `any_frame`, a function that is not hot may outgrow the stack."""
-        self.any_frame = any_frame
+    def run(self, for_speed: bool) -> None:
+        """Unless it is `for_speed`, a function that is not hot may outgrow the stack, and loses its name anyway."""
+        self.for_speed = for_speed
         self.uses = Counter(node.id for node in syntax.walk(self.program.statements()) if isinstance(node, ast.Name))
         self.calls = {function: self._calls(function) for function in self.homes}
         self.costs = dict(zip(self.homes, frames.measure(list(self.homes), self.program.symbols)))
@@ -125,8 +126,7 @@ class Merger:
                     for caller, new in trial.callers.items():
                         self._replace(caller, new.body)
                         self.costs[caller] = costs[new]
-                    kept, block = syntax.clone(trial.callee), self.homes.pop(trial.callee)[1]
-                    block[block.index(trial.callee) : block.index(trial.callee) + 1] = [kept] * keep_definitions
+                    self.homes.pop(trial.callee)[1].remove(trial.callee)
                     self._replace(trial.callee, [])
 
     @staticmethod
@@ -140,10 +140,10 @@ class Merger:
         self.calls[function] = self._calls(function)
 
     def _pays(self, trial: _Trial, costs: dict[ast.FunctionDef, Cost]) -> bool:
-        saved = self.costs[trial.callee].code_bytes + _OVERHEAD
+        saved = self.costs[trial.callee].code_bytes + _OVERHEAD + _NAME_BYTES * self.for_speed
         for caller, new in trial.callers.items():
             if costs[new].frame_words > LARGEST_ON_STACK >= self.costs[caller].frame_words:
-                if not self.any_frame or notes(caller).hot:
+                if self.for_speed or notes(caller).hot:
                     return False
             saved += self.costs[caller].code_bytes - costs[new].code_bytes
             saved += _WORTH_OF_A_HOT_CALL * bool(notes(caller).hot and notes(trial.callee).hot)

@@ -1,7 +1,6 @@
-"""Replace private names. Each distinct name takes its length and 7 bytes of heap for good, unless the firmware has it.
+"""Shorten private names. Each distinct name takes its length and 7 bytes of heap for good, so all files share a few.
 
-So fields and the globals of private files borrow the firmware's names. What a program could come across, such as an
-attribute of a socket, gets a short name with an underscore.
+A short name is an underscore, a digit and a letter or digit. It plainly means nothing, and no program would choose it.
 """
 
 import ast
@@ -9,14 +8,13 @@ import builtins
 import keyword
 import string
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from . import exports, syntax
-from .firmware_names import FIRMWARE_NAMES
 from .notes import noted, notes
-from .plan import STACK, Units
-from .program import Program
+from .plan import Units
+from .program import Symbol
 from .slots import Pool, Table
 from .syntax import Refusal, bound_in, globals_of
 
@@ -49,13 +47,11 @@ def _hot_uses(trees: Sequence[ast.stmt], kind: type) -> Counter[str]:
     return _uses([node for node in syntax.walk(trees) if isinstance(node, ast.FunctionDef) and notes(node).hot], kind)
 
 
-def bind_builtins(body: list[ast.stmt], everywhere: bool) -> None:
+def bind_builtins(body: list[ast.stmt]) -> None:
     """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
-    functions = [node for node in syntax.walk(body) if isinstance(node, ast.FunctionDef)]
-    hot = _hot_uses(body, ast.Name)
-    used = hot + Counter(name for name in _uses(functions, ast.Name) if everywhere and name.islower())  # no exceptions
-    names = sorted(name for name in used.keys() - globals_of(body) if hasattr(builtins, name) and name[0] != "_")
-    body[:0] = [noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names if name != "super"]
+    used = _hot_uses(body, ast.Name).keys() - globals_of(body)
+    names = sorted(name for name in used if hasattr(builtins, name) and name[0] != "_" and name != "super")
+    body[:0] = [noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names]
 
 
 def _words(body: list[ast.stmt]) -> set[str]:
@@ -85,18 +81,22 @@ def _classes(trees: Any) -> list[ast.ClassDef]:
 
 class Names:
     def __init__(
-        self, program: Program, units: Units, files: Mapping[str, list[ast.stmt]], kept: Mapping[str, Mapping[str, str]]
+        self,
+        units: Units,
+        files: Mapping[str, list[ast.stmt]],
+        kept: Mapping[str, Mapping[str, str]],
+        true_frames: bool,
     ) -> None:
-        """`kept` has, by module, the symbol behind each name that must stay."""
-        self.program, self.units, self.files, self.kept = program, units, files, kept
+        """`kept` has, by module, the symbol behind each name that must stay.
+
+        With `true_frames`, each function that a traceback can show keeps its name. That is any but viper.
+        """
+        self.program, self.plan, self.units, self.files, self.kept = units.program, units.plan, units, files, kept
         self.trees = [statement for body in files.values() for statement in body]
         self.nodes = syntax.walk(self.trees)
-        variables = {getattr(node, field, "") for node in self.nodes for field in ("id", "arg", "name")}
-        hidden_attributes = {
-            node.attr for node in self.nodes if isinstance(node, ast.Attribute) and node.attr[0] == "_"
-        }
-        self.hidden = Pool(variables | hidden_attributes)
-        self.borrowed = Pool(variables | hidden_attributes, FIRMWARE_NAMES)
+        functions = (node for node in self.nodes if isinstance(node, syntax.FUNCTIONS) and not syntax.is_viper(node))
+        self.shown = {getattr(node, "name", "") for node in functions if true_frames}
+        self.pool = Pool({getattr(node, field, "") for node in self.nodes for field in ("id", "arg", "name", "attr")})
         self.attributes: dict[str, str] = {}
         self.globals: dict[str, dict[str, str]] = {}  # by unit and symbol
 
@@ -111,38 +111,32 @@ class Names:
         for each in _classes(self.trees):
             defined.update(bound_in(each.body))
             methods |= {node.name for node in each.body if isinstance(node, ast.FunctionDef)}
-        of_instances = set(defined)
-        defined |= {node.arg for node in self.nodes if isinstance(node, ast.keyword) and notes(node).field}
+        calls = (node for node in self.nodes if isinstance(node, ast.Call) and node.keywords)
+        layouts = [{str(each.arg) for each in node.keywords} for node in calls if notes(node.keywords[0]).field]
+        together = [set(defined), *layouts]  # names that one object can have
+        defined = defined.union(*layouts)
         fixed = (
             _FOREIGN
-            | {*foreign}
+            | {*foreign, *self.shown}
             | exports.words_in_strings(self.trees)
             | {n for each in self.kept.values() for n in each}
         )
         fixed |= {name for name in methods if name[0] != "_"} | {name for name in defined if name.endswith("__")}
         fixed |= {name for name in defined if name[0].isupper()}  # such as WLAN.IF_STA
         private = defined - fixed
-        staying = {node.attr for node in members} - private  # any of them may be on the same object
-        groups = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
-        groups += [
-            {str(each.arg) for each in node.keywords}
-            for node in self.nodes
-            if isinstance(node, ast.Call) and node.keywords and notes(node.keywords[0]).field
-        ]
-        tables = [(group, Table(len(group), sorted(group - private))) for group in groups]
+        classes = [{*bound_in(each.body), "__module__", "__qualname__"} for each in _classes(self.trees)]
+        tables = [(group, Table(len(group), sorted(group - private))) for group in classes + layouts]
         hot, uses = _hot_uses(self.trees, ast.Attribute), _uses(self.trees, ast.Attribute)
         for name in sorted(private, key=lambda name: (-hot[name], -uses[name], name)):
             homes = [table for group, table in tables if name in group]
-            pool = self.hidden if name[0] == "_" else self.borrowed
-            neighbours = staying if name in of_instances else ()
-            self.attributes[name] = pool.draw({*self.attributes.values(), *neighbours}, homes)
+            beside = {self.attributes.get(other, other) for group in together if name in group for other in group}
+            self.attributes[name] = self.pool.draw(beside, homes)
 
-    def choose_globals(self, is_visible: Callable[[str], bool]) -> None:
-        """A unit `is_visible` if programs import it, or it gains globals as other files load."""
+    def choose_globals(self) -> None:
         for unit, body in self.files.items():
-            self.globals[unit] = self._for_unit(unit, body, self.hidden if is_visible(unit) else self.borrowed)
+            self.globals[unit] = self._for_unit(unit, body, self.units.is_visible(unit))
 
-    def _for_unit(self, unit: str, body: list[ast.stmt], pool: Pool) -> dict[str, str]:
+    def _for_unit(self, unit: str, body: list[ast.stmt], is_visible: bool) -> dict[str, str]:
         nodes = syntax.walk(body)
         names = [name for node in nodes for name in (getattr(node, "id", None), *syntax.bound_by(node)) if name]
         symbols = {name: self.program.symbols[name] for name in names if name in self.program.symbols}
@@ -163,12 +157,12 @@ class Names:
                     chosen[kept] = name
                     used.add(name)
         classes = {each.name for each in _classes(body)}
+        hidden = {name for node in nodes for name in _hidden_in(node, symbols)}
         for symbol in symbols.values():  # a class shows its name, and the firmware has those of its own modules
-            free = (
-                symbol.id in classes
-                and symbol.name[0] != "_"
-                or isinstance(symbol.prelude, (ast.Import, ast.ImportFrom))
-            )
+            free = symbol.id in classes and symbol.name[0] != "_" and self.plan.is_reached(symbol.module or "")
+            free |= isinstance(symbol.prelude, (ast.Import, ast.ImportFrom))
+            if symbol.id in self.shown and symbol.module in members:  # its name is in RAM anyway
+                free = symbol.id not in hidden and (symbol.name[0] == "_" or not is_visible)
             if free and symbol.id not in chosen and symbol.name not in used:
                 used.add(chosen.setdefault(symbol.id, symbol.name))
         # A traceback gives a file and a name, so no function takes that of a method in the same file.
@@ -182,7 +176,7 @@ class Names:
             symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -hot[name], -uses[name], name)
         )
         for name in ranking:
-            chosen[name] = pool.draw(used | methods if name in functions else used, [table] * (name in own))
+            chosen[name] = self.pool.draw(used | methods if name in functions else used, [table] * (name in own))
             used.add(chosen[name])
         return chosen
 
@@ -193,19 +187,12 @@ class Names:
     def shorten_parameters(self) -> None:
         """Bytecode keeps its parameters' names, for keywords. Those that no program can use are lost."""
         keywords = {node.arg for node in self.nodes if isinstance(node, ast.keyword) and not notes(node).field}
-        calls = {node.func for node in self.nodes if isinstance(node, ast.Call)}
-        values = {
-            notes(node).symbol or getattr(node, "id", None)
-            for node in self.nodes
-            if isinstance(node, ast.expr) and node not in calls
-        }
-        values -= {getattr(each, "name", None) for each in self.files.get(STACK, ())}  # there they are only hooks
-        values |= {symbol for each in self.kept.values() for symbol in each.values()}
-        for function in self.nodes:
+        functions = ((node, notes(tree).module) for tree in self.trees for node in syntax.walk(tree))
+        for function, module in functions:
             if not isinstance(function, ast.FunctionDef) or syntax.is_viper(function):
                 continue
-            symbol = self.program.symbols.get(function.name)
-            private = (symbol.name[0] == "_" or symbol.id not in values) if symbol else function.name in self.attributes
+            name = symbol.name if (symbol := self.program.symbols.get(function.name)) else function.name
+            private = not self.plan.is_reached(module) or _is_private(name)
             old = [each.arg for each in syntax.parameters(function) if each.arg not in {"self", *keywords}]
             old = [name for name in old if private or name[0] == "_" or name == "cls"]
             inside = {getattr(node, field, None) for node in syntax.walk(function) for field in ("id", "arg", "name")}
@@ -236,7 +223,39 @@ class Names:
             for function in syntax.walk(body):
                 if isinstance(function, ast.FunctionDef):
                     _make_way(function, table)
+            shown = {node: self.program.symbols[node.name].name for node in self._shown_globals(body)}
             syntax.rename(syntax.walk(body), table)
+            body[:] = syntax.rewrite(body, lambda node: _named(node, shown[node]) if node in shown else node)  # noqa: B023
+
+    def _shown_globals(self, body: list[ast.stmt]) -> list[ast.FunctionDef]:
+        functions = (node for node in syntax.in_scope(body) if isinstance(node, ast.FunctionDef))
+        return [each for each in functions if each.name in self.shown]
+
+
+def _is_private(name: str) -> bool:
+    return name.startswith("_") and not name.endswith("__")
+
+
+def _hidden_in(scope: ast.AST, symbols: Mapping[str, Symbol]) -> set[str]:
+    """Return the symbols that a function or class uses, and whose names in the source it has for something else."""
+    if not isinstance(scope, (*syntax.FUNCTIONS, ast.ClassDef)):
+        return set()
+    nodes = syntax.walk(scope)
+    own = {name for node in nodes for name in syntax.bound_by(node)}
+    if isinstance(scope, ast.ClassDef):  # its methods do not see its names
+        heads = [each.args for each in scope.body if isinstance(each, ast.FunctionDef)]
+        nodes, own = [*syntax.in_scope(scope.body), *syntax.walk(heads)], set(bound_in(scope.body))
+    return {
+        node.id for node in nodes if isinstance(node, ast.Name) and node.id in symbols and symbols[node.id].name in own
+    }
+
+
+def _named(function: ast.FunctionDef, name: str) -> list[ast.stmt]:
+    """Define a function under its own name, for a global that has another. A class lends a scope for that."""
+    if (variable := function.name) == name:
+        return [function]
+    function.name = name
+    return [ast.ClassDef(variable, [], [], [function], []), syntax.statement(f"{variable} = {variable}.{name}")]
 
 
 def _make_way(function: ast.FunctionDef, table: Mapping[str, str]) -> None:

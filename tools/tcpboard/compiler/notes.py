@@ -37,7 +37,7 @@ class Notes:
     holders: int = 0  # the number of the locals that hold a statement's values
     before_jump: bool = False  # the next thing after this statement is a jump
     # From the linker
-    unit: str | None = None  # that this statement imports
+    imports: bool = False  # this statement, in a function, imports a unit
     symbol: str = ""  # this attribute or alias is that global of another unit
     builtin: bool = False  # this statement makes a global of a built-in
     # From thumb/

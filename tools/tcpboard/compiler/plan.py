@@ -10,14 +10,19 @@ from .syntax import Refusal, is_viper, walk
 
 # The two units that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
 STACK, CONTROL = "_stack", "_control"
+_REACHED_SOCKET_MODULES = "stream datagram raw console conversions default_timeout"
 _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
 
 
 @dataclass(frozen=True)
 class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
+    reached: Sequence[str] = ("*",)  # and for those whose classes and functions programs can get hold of
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
     always: Sequence[str] = ()  # features that `fast` links into CONTROL, so that they never load
+    # What `small` takes out of STACK. Smaller files need fewer short names, and fill each other's gaps.
+    layers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    for_rp2: Sequence[str] = ()  # on ARM these join the first layer, and share the routines of its machine code
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
     data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
     # Shorten attributes' names. That goes by the name alone, so it needs proof that no other object is asked for one.
@@ -27,10 +32,24 @@ class Plan:
     def is_public(self, module: str) -> bool:
         return _matches(module, self.public)
 
+    def is_reached(self, module: str) -> bool:
+        return _matches(module, (*self.public, *self.reached))
+
     def with_features_linked(self, program: Program) -> "Plan":
         table = features.read(program)
         modules = [name for feature in self.always for name in table[feature]]
         return replace(self, joined={**self.joined, CONTROL: [*self.joined[CONTROL], *modules]}) if modules else self
+
+    def with_layers_apart(self, on_arm: bool) -> "Plan":
+        layers = dict(self.layers)
+        for unit in list(layers)[:1] if on_arm else ():
+            layers[unit] = [*layers[unit], *self.for_rp2]
+        return replace(self, joined={ROOT: self.joined[ROOT], **layers, **self.joined}) if layers else self
+
+    @property
+    def staying(self) -> set[str]:
+        """The units that stay loaded."""
+        return {ROOT, STACK, CONTROL, *self.layers}
 
     def with_all_viper_early(self, program: Program) -> "Plan":
         """Return a plan in which each module with hand-written viper loads as the interface starts."""
@@ -47,16 +66,23 @@ class Plan:
 
 LIBRARY = Plan(
     public=(ROOT, "socket", "network", "debug", "debug.*"),
+    reached=("interface", "wlan", *(f"sockets.{name}" for name in _REACHED_SOCKET_MODULES.split())),
     joined={
         ROOT: [ROOT],
         STACK: ["sockets.stream", "transport.dispatch", "transport.timers", "ip.inbound"],
-        CONTROL: ["interface", "socket"],
+        CONTROL: ["interface", "socket", "core.background_timer"],
         "ip.loopback": ["ip.loopback"],
         "ip6.text": ["ip6.text"],
         "activation": ["activation"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
     always=("icmp", "mishaps", "recovery", "reordering", "views", "urgent", "postponed"),
+    layers={
+        "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings"],
+        "_ip": ["ip.inbound", "link.w5500"],
+        "_tcp": ["transport.dispatch", "transport.timers"],
+    },
+    for_rp2=("link.bus_rp2",),
     early=("link.*", "core.background_*"),
     data_path=("transport.rings",),
     short_attributes=True,
@@ -70,9 +96,8 @@ def _matches(module: str, patterns: Sequence[str]) -> bool:
 class Units:
     """A unit is the modules of one file, in the order in which they run."""
 
-    def __init__(self, program: Program, plan: Plan, flat: bool) -> None:
-        """With `flat`, private units leave their packages, each of which would take 200 bytes."""
-        self.program = program
+    def __init__(self, program: Program, plan: Plan) -> None:
+        self.program, self.plan = program, plan
         self.of: dict[str, str] = {}
         for unit, roots in plan.joined.items():
             if missing := [name for name in roots if name not in program.modules]:
@@ -85,7 +110,7 @@ class Units:
             self._join(feature, modules, [name for other in table if other != feature for name in table[other]])
         for feature, modules in table.items():
             for name in modules:
-                if (unit := self.of.get(name, name)) not in (name, ROOT, STACK, CONTROL, "_" + feature):
+                if (unit := self.of.get(name, name)) not in (name, "_" + feature, *plan.staying):
                     raise Refusal(f"The feature {feature} would load all of {unit} for {name}.", f"Mend {__file__}.")
         self.features = {feature: self._units_of(modules) for feature, modules in table.items()}
         self.members: dict[str, list[str]] = {}
@@ -93,7 +118,7 @@ class Units:
             self.members.setdefault(self.of.setdefault(name, name), []).append(name)
         self._reach: dict[str, set[str]] = {}
         self.place = {unit: unit for unit in self.members}  # the name by which each is imported
-        for unit in self.members if flat else ():
+        for unit in self.members:  # private units leave their packages, each of which would take 200 bytes
             if ("." in unit or self.is_package(unit) or len(unit) > _INTERNED) and not plan.is_public(unit):
                 stem = "_" + unit.rpartition(".")[2].lstrip("_")
                 names = (stem[: _INTERNED - len(mark)] + mark for mark in ("", *map(str, range(2, 100))))
@@ -127,6 +152,10 @@ class Units:
 
     def is_package(self, unit: str) -> bool:
         return unit == self.place[unit] and unit in self.program.modules and self.program.modules[unit].is_package
+
+    def is_visible(self, unit: str) -> bool:
+        """Say whether programs import it, or it gains globals as other files load."""
+        return self.plan.is_public(unit) or self.is_package(unit)
 
     def path(self, unit: str) -> str:
         return "/".join(filter(None, (*self.place[unit].split("."), "__init__" * self.is_package(unit)))) + ".py"

@@ -35,8 +35,8 @@ def mark_modules(program: Program) -> None:
             noted(statement, module=module.name)
 
 
-def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[str, str]]) -> None:
-    """Keep what the modules in `roots` export, what loading a module does, and all that those use."""
+def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[str, str]], extra: str) -> None:
+    """Keep `extra`, what the modules in `roots` export, what loading a module does, and all that those use."""
     mark_modules(program)
     defining: dict[str, list[ast.stmt]] = {}
     for statement in program.statements():
@@ -63,6 +63,7 @@ def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[
             for exported in exports.get(symbol.module, {}).values() if symbol.name == ITSELF else ():
                 need_symbol(exported)
 
+    need_symbol(extra)
     for root in roots:
         need_symbol(program.symbol(root, ITSELF).id)
     while waiting:

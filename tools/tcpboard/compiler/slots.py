@@ -1,18 +1,17 @@
 """Choose names that an RP2040 finds at the first probe.
 
 Globals, attributes and fields live in hash tables that MicroPython lets fill up, and probes in sequence. The rp2 port
-keeps one byte of each name's hash. With names like _aa, _ab, _ac, a lookup among 400 globals takes some 100 probes.
+keeps one byte of each name's hash. With names like _0a, _0b, _0c, a lookup among 400 globals takes some 100 probes.
 """
 
 import functools
 import itertools
 import string
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
 _SIZES = (2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223, 293, 389, 521, 691, 919)  # py/map.c
 _LAST_HASH = 255
 _FIRST_QUEUED_HASH = 185
-_SHORT_SPELLINGS = 62 + 62**2  # of one or two characters after the underscore
 
 
 @functools.cache
@@ -41,30 +40,19 @@ class Table:
         return probes
 
 
-def _spellings() -> Iterator[str]:
-    """They start with an underscore, to stay out of the way of `import *` and of a program's subclasses."""
-    for length in itertools.count(1):
-        for letters in itertools.product(string.ascii_letters + string.digits, repeat=length):
-            yield "_" + "".join(letters)
+def _spellings(length: int) -> list[str]:
+    letters = itertools.product(string.digits, *[string.ascii_letters + string.digits] * length)
+    return ["_" + "".join(each) for each in letters]
 
 
 class Pool:
     """One name for each hash. Those beyond share the last hashes, so that they queue behind the others in a table."""
 
-    def __init__(self, taken: Collection[str], names: Iterable[str] | None = None) -> None:
-        """Without `names`, or when they run out, it makes some up."""
-        by_hash: dict[int, str] = {}
-        self._spare: list[str] = []
-        for name in itertools.islice(_spellings(), _SHORT_SPELLINGS) if names is None else names:
-            if name in taken:
-                continue
-            if short_hash(name) >= _FIRST_QUEUED_HASH:
-                self._spare.append(name)
-            else:
-                by_hash.setdefault(short_hash(name), name)
-        self._first = list(by_hash.values())
-        longer = itertools.islice(_spellings(), _SHORT_SPELLINGS, None)
-        self._more = (name for name in longer if name not in taken and short_hash(name) >= _FIRST_QUEUED_HASH)
+    def __init__(self, taken: Collection[str]) -> None:
+        names = [name for name in _spellings(1) + _spellings(2) if name not in taken]
+        by_hash = {short_hash(name): name for name in reversed(names) if short_hash(name) < _FIRST_QUEUED_HASH}
+        self._first = sorted(by_hash.values())
+        self._spare = [name for name in names if short_hash(name) >= _FIRST_QUEUED_HASH]
 
     def draw(self, used: Collection[str], tables: Collection[Table] = ()) -> str:
         """Return the earliest name that is not `used`, with a slot of its own in each table if there is one."""
@@ -72,9 +60,7 @@ class Pool:
         name = next((name for name in unused if all(table.has_room_for(name) for table in tables)), None)
         if not name and all(table.size < _LAST_HASH for table in tables):
             name = next(iter(unused), None)
-        name = name or next((name for name in self._spare if name not in used), None)
-        if not name:
-            self._spare.append(name := next(self._more))
+        name = name or next(name for name in self._spare if name not in used)
         for table in tables:
             table.add(name)
         return name

@@ -1,6 +1,6 @@
 """Fill in the table of a file's machine code (compiler/thumb/). The build puts this at the top of each such file.
 
-It leaves RAM once it has run. The names of functions and parameters would stay, so they are ones that firmware has.
+It leaves RAM once it has run.
 """
 
 TYPE_CHECKING = False
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     WANTED: "list[Any]"  # for each of the table's entries
 
 
-def start(address: int) -> None:
+def _bind(address: int) -> None:
     from array import array
 
     import uctypes
@@ -18,7 +18,7 @@ def start(address: int) -> None:
     def read(address: int, count: int = 4) -> "Any":
         return uctypes.struct(address, (uctypes.ARRAY, uctypes.UINT32 | count))
 
-    class Lock:
+    class Sample:
         read = 0
 
     def items(value: "Any") -> "Any":
@@ -26,9 +26,9 @@ def start(address: int) -> None:
         head = read(id(value))
         return read(head[3], 2 * head[2])
 
-    names, wanted, sample = globals(), WANTED, Lock()  # noqa: F821
+    names, wanted, sample = globals(), WANTED, Sample()  # noqa: F821
     sample.read = 1
-    known = id(1) == 3 and id("read") & 7 == 2 and read(id(Lock))[1] & 0x200 and not read(id(list))[1] & 0x200
+    known = id(1) == 3 and id("read") & 7 == 2 and read(id(Sample))[1] & 0x200 and not read(id(list))[1] & 0x200
     for each in (bytes(1), bytearray(1), array("I", [0])):
         known = known and read(id(each))[3] == uctypes.addressof(each)
     known = known and read(id(wanted))[2] == len(wanted) and read(read(id(wanted))[3])[0] == id(wanted[0])

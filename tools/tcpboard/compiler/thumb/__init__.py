@@ -18,11 +18,11 @@ from ..syntax import globals_of
 from . import runtime, statements
 from .assembler import assemble, load_number, tidy
 from .generator import Code, generate
-from .tree import WORD
+from .tree import PLACE_OF, WORD
 from .values import Signature, Unsupported
 
 BINDER = paths.ON_BOARD / "bind_thumb.py"
-_SPARE = "_"  # a global for the binder
+_SPARE = "_bind"  # the binder's global
 _MARK = b"the place for the address of the table"  # the first constant, which the stubs read
 _FIRST_ENTRY = 2
 _KINDS = {"object": 0, "name": 0, "global": 1, "firmware": 2, "slots": 3}  # as the binder knows them
@@ -53,8 +53,6 @@ def choose(
         try:
             generate(statements.translate(function, label, {}))
         except Unsupported:
-            if any(isinstance(node, ast.ImportFrom) for node in syntax.walk(function)):  # perhaps in what it inlines
-                syntax.refuse(function, "in hot code, call features.load() just before an import")
             continue
         fixed = function in body and bound[function.name] == 1 and function.name not in mutable
         noted(function, thumb=True, direct=fixed)
@@ -105,17 +103,18 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     direct = _direct(body)
     chosen = {function: label for function, label in _functions(body) if notes(function).thumb}
     shown = [function for function in chosen if not notes(function).hidden]
-    entrances = [generate(statements.entrance(chosen[each], Signature.of(each))) for each in shown]
+    entrances = {each: generate(statements.entrance(each)) for each in map(Signature.of, shown)}
     codes = [generate(statements.translate(function, label, direct)) for function, label in chosen.items()]
-    checked = _to_check(entrances, {code.label: code for code in codes})
-    lines = [*runtime.ENTER, *(f".offset {each.label} table" for each in entrances)]
-    for code in (*entrances, *codes):
+    ways_in = [(entrances[Signature.of(each)], chosen[each]) for each in shown]
+    checked = _to_check(ways_in, {code.label: code for code in codes})
+    lines = [*runtime.ENTER, *(f".offset {each} table" for first, label in ways_in for each in (first.label, label))]
+    for code in (*entrances.values(), *codes):
         lines += code.prologue + ["bl check_stack"] * (code.label in checked) + tidy(code.body)
     while missing := sorted({line[3:] for line in lines if line.startswith("bl ")} - {line[:-1] for line in lines}):
         lines += [line for name in missing for line in runtime.ROUTINES[name]]
-    keys = [
-        key for key, _ in Counter(line.split(" ", 2)[2] for line in lines if line.startswith("entry ")).most_common()
-    ]
+    uses = Counter(line.split(" ", 2)[2] for line in lines if line.startswith("entry "))
+    ranked = sorted(uses, key=lambda key: 0 if key.startswith(PLACE_OF) else -uses[key])
+    keys = list(dict.fromkeys(key.removeprefix(PLACE_OF) for key in ranked))
     words = [f".word {_KINDS.get(kind, value)}" for kind, _, value in (key.partition(":") for key in keys)]
     places = {key: at for at, key in enumerate(keys, _FIRST_ENTRY)}
     for function in shown:
@@ -130,13 +129,13 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], keys, stubs)
 
 
-def _to_check(entrances: list[Code], codes: Mapping[str, Code]) -> set[str]:
+def _to_check(ways_in: list[tuple[Code, str]], codes: Mapping[str, Code]) -> set[str]:
     """Return the functions that must have MicroPython check the stack, as it does at each call of its own."""
     checked: set[str] = set()
 
     def visit(code: Code, depth: int) -> None:
         depth += code.stack_bytes
-        if depth > _UNCHECKED_STACK and code.label in codes:
+        if depth > _UNCHECKED_STACK:
             checked.add(code.label)
         if code.label not in checked:
             visit_callees(code, depth)
@@ -149,8 +148,8 @@ def _to_check(entrances: list[Code], codes: Mapping[str, Code]) -> set[str]:
             visit(codes[label], depth)
 
     seen: set[str] = set()
-    for entrance in entrances:
-        visit(entrance, 0)
+    for entrance, label in ways_in:
+        visit(codes[label], entrance.stack_bytes)
     return checked
 
 
@@ -158,11 +157,13 @@ def _with_entry(line: str, places: Mapping[str, int]) -> list[str]:
     if not line.startswith("entry "):
         return [line]
     _, register, key = line.split(" ", 2)
-    offset, register = places[key] * WORD, register.rstrip(",")
-    if offset < 32 * WORD:
-        return [f"ldr {register}, [r7, #{offset}]"]
+    offset, register = places[key.removeprefix(PLACE_OF)] * WORD, register.rstrip(",")
     if offset > 255 * WORD:
         raise syntax.Refusal("A file's viper code uses more than 250 globals and constants.", "Mark less as hot.")
+    if key.startswith(PLACE_OF):
+        return [f"movs {register}, #{offset // WORD}"]
+    if offset < 32 * WORD:
+        return [f"ldr {register}, [r7, #{offset}]"]
     return [*load_number(int(register[1]), offset), f"ldr {register}, [r7, {register}]"]
 
 
@@ -186,7 +187,7 @@ def _header(body: list[ast.stmt], at: int, keys: list[str]) -> list[ast.stmt]:
             node.returns, node.body = None, [each for each in node.body if not isinstance(each, ast.Expr)]
         return wanted if getattr(node, "id", "") == "WANTED" else ast.arg(node.arg) if type(node) is ast.arg else node
 
-    binder = syntax.changed(syntax.rewrite(ast.parse(BINDER.read_text()).body[-1], change), name=_SPARE)
+    binder = syntax.rewrite(ast.parse(BINDER.read_text()).body[-1], change)
     names = [
         value for kind, value in entries if kind == "name"
     ]  # the compiler interns a long one only if it has met it

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from . import registers, tree
 from .assembler import OPPOSITES, load_number
+from .statements import TARGET
 from .tree import COMMUTATIVE, CONDITIONS, REGISTER_ARGUMENTS, WORD, Firmware, Function, Node
 from .values import Unsupported
 
@@ -192,7 +193,7 @@ class _Generator:
                 if isinstance(node.detail, Firmware):
                     self.emit(f"entry r3, {node.detail.key}", "blx r3")
                 else:
-                    self.emit(f"bl {node.detail}")
+                    self.emit(f"{'blx' if node.detail == TARGET else 'bl'} {node.detail}")
                 return 0
             case "then":
                 self.value(node.operands[0], first)

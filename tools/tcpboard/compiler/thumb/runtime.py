@@ -66,9 +66,12 @@ ENTER = _lines(f"""
     entry r2, slots:
     cmp r1, r2
     bne enter.moved
-    adr r1, entrances
-    lsls r0, r0, #1
-    ldrh r1, [r1, r0]
+    adr r1, entrances   @ for each function, the entrance for its signature and then its own code
+    lsls r0, r0, #2
+    adds r0, r0, r1
+    ldrh r5, [r0, #2]
+    adds r5, r5, r7
+    ldrh r1, [r0, #0]
     adds r1, r1, r7
     mov r0, r3
     blx r1
@@ -156,6 +159,21 @@ _ROUTINES = {
         movs r1, #1
         add r2, sp, #0
         entry r3, {Firmware.CALL.key}
+        bx r3
+    """,
+    # The next two take a place in the table, which needs less code at each call than a far entry does.
+    "call_global": f"""
+        lsls r0, r0, #2
+        ldr r0, [r7, r0]
+        ldr r0, [r0, #0]
+        entry r3, {Firmware.CALL.key}
+        bx r3
+    """,
+    "load_method": f"""
+        lsls r1, r1, #2
+        ldr r1, [r7, r1]
+        lsrs r1, r1, #3
+        entry r3, {Firmware.LOAD_METHOD.key}
         bx r3
     """,
     # r0 is the object, and r1 the name

@@ -23,6 +23,7 @@ from .values import (
 
 _ITERATOR_WORDS = 4  # mp_obj_iter_buf_t
 _HANDLER_WORDS, _EXCEPTION_AT = 18, 1  # nlr_buf_t, on a core with floating point
+TARGET = "r5"  # has the function that an entrance is to call; its one local takes r4
 Writer = Callable[[], object]
 
 
@@ -50,13 +51,18 @@ def translate(function: ast.FunctionDef, label: str, direct: Mapping[str, Signat
     return Function(label, names, writer.steps, writer.area_words)
 
 
-def entrance(label: str, signature: Signature) -> Function:
-    """Return the function that takes an array of objects from MicroPython, and calls `label` with words."""
+def entrance(signature: Signature) -> Function:
+    """Return the function that takes an array of objects from MicroPython, and calls a function with words."""
     words = [Value(word_of(local("array"), at), OBJECT).to(kind) for at, kind in enumerate(signature.parameters)]
     count = len(words) if len(words) <= tree.REGISTER_ARGUMENTS else tree.REGISTER_ARGUMENTS - 1
     rest = [Node("area", tuple(words[count:]), (0, 0))] if words[count:] else []
-    result = Value(call(label, *words[:count], *rest), signature.result).to(OBJECT)
-    return Function(f"enter_{label}", ["array"], [Step("return", result)], len(words[count:]))
+    result = Value(call(TARGET, *words[:count], *rest), signature.result).to(OBJECT)
+    return Function(
+        "_".join(("enter", *signature.parameters, signature.result)),
+        ["array"],
+        [Step("return", result)],
+        len(words[count:]),
+    )
 
 
 class _Statements(Values):
