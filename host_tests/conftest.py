@@ -25,7 +25,7 @@ BEHAVIOUR = (
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "source_only: it reads the source, or replaces what a build folds or inlines")
+    config.addinivalue_line("markers", "source_only: it needs insides that a build renames, merges or drops")
     config.addinivalue_line("markers", "only_in(profile): it is long, and one profile is enough")
     if library.PROFILE != "source":
         os.environ["TCPBOARD_LIBRARY"] = str(library.compiled())

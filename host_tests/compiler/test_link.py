@@ -6,7 +6,6 @@ import pytest
 
 from tcpboard import paths, tracebacks
 from tcpboard.compiler import slots
-from tcpboard.compiler.firmware_names import FIRMWARE_NAMES
 from tcpboard.compiler.syntax import Refusal
 
 JOINED = {"_all": ["upper"]}
@@ -111,7 +110,7 @@ def test_attributes_are_shortened_unless_something_names_them(package):
                 return self._hidden_method(), getattr(self, "by_string")
     """
     built = package({"__init__.py": source}, short_attributes=True)
-    output = built.translate(foreign={"for_programs"}).files["__init__.py"]
+    output = built.translate("small", foreign={"for_programs"}).files["__init__.py"]
     assert "hidden" not in output and "for_programs" in output
     assert built.run("print(tcp.Thing(keyword=5).method(), tcp.Thing.__name__)") == "(6, 3) Thing"
 
@@ -260,7 +259,7 @@ def test_the_busiest_of_many_globals_are_found_at_the_first_probe(package):
     source += f"def run():\n    return {', '.join(f'len(value{index})' for index in (*range(350), *range(160)))}"
     output = package({"__init__.py": "from .a import run as run", "a.py": source}, joined={"_a": ["a"]}).translate()
     names = [output.globals["a"][f"value{index}"][0][1] for index in range(350)]
-    table = slots.Table(len(names), ["__name__", "__file__", "len"])
+    table = slots.Table(len(names), ["__name__", "__file__"])
     probes = dict(zip(reversed(names), map(table.add, reversed(names))))
     assert {probes[name] for name in names[:160]} == {1}
 
@@ -280,6 +279,56 @@ def test_a_traceback_leads_back_to_the_source(package):
         '  File "lib/tcp/late.py", line 5, in look',
         '  File "lib/tcp/late.py", line 2, in Thing._fail',
     ]
+
+
+CLASHING = {
+    "__init__.py": """
+        from . import first
+        def fail(depth):
+            return _helper(depth) + _helper(0)
+        def _helper(depth):
+            try:
+                return first.tick(depth)
+            finally:
+                first.log.append([each for each in ()])
+    """,
+    "first.py": """
+        from . import second
+        log = []
+        def tick(depth, limit=second.min):
+            return [second.tick(depth), lambda: limit][0]
+        jobs = [tick]
+    """,
+    "second.py": """
+        class Thing:
+            def _explode(self, depth):
+                return len([depth]) // depth
+        def tick(depth):
+            tick = Thing()
+            return [min(tick, depth), lambda: tick][0]
+        def min(thing, depth):
+            return [thing._explode(depth), lambda: thing][0]
+        jobs = [tick, min]
+    """,
+}
+FRAMES = "import sys\ntry:\n    tcp.fail(0)\nexcept Exception as error:\n    sys.print_exception(error)"
+
+
+@pytest.mark.parametrize("joined", [{}, {"_all": ["first"]}, {"": [""]}])
+def test_in_fast_each_frame_has_its_name_even_where_names_clash(package, joined):
+    built = package(CLASHING, joined=joined, short_attributes=True)
+    source, fast, small = (
+        re.findall(r", in (\w+)", built.output(FRAMES, each)) for each in ("source", "fast", "small")
+    )
+    assert fast == source == ["fail", "_helper", "tick", "tick", "min", "_explode"]
+    assert len(small) == len(source)
+    assert all(name == true or re.fullmatch(r"_\d\w\w?", name) for name, true in zip(small, source))
+
+
+def test_a_program_can_name_the_parameters_of_what_it_reaches(package):
+    files = {"__init__.py": "from .a import Thing\ndef make(): return Thing()", "a.py": ""}
+    files["a.py"] = "class Thing:\n    def double(self, amount):\n        return 2 * amount"
+    assert package(files).run("print(tcp.make().double(amount=2), type(tcp.make()).__name__)") == "4 Thing"
 
 
 def test_a_class_keeps_the_names_of_its_constants(package):
@@ -307,8 +356,10 @@ def test_what_cannot_be_linked_is_refused(package, files, message):
 
 
 def test_a_renamed_attribute_takes_no_name_that_its_object_has(package):
-    """A string keeps an attribute's name, and these are the ones that the build would borrow first."""
-    kept = FIRMWARE_NAMES[:20]
+    """A string keeps an attribute's name, and these are the ones that the build would give first."""
+    kept = []
+    for _ in range(20):
+        kept.append(slots.Pool(()).draw(kept))
     source = "class Thing:\n    def __init__(self):\n        self.private = -1\n"
     source += "".join(f"        self.{name} = 1\n" for name in kept)
     source += f"def run():\n    thing = Thing()\n    return thing.private, sum(getattr(thing, n) for n in {kept})"

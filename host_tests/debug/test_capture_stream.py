@@ -3,6 +3,7 @@
 import io
 import socket
 
+import pytest
 from scapy.layers.inet import TCP
 from scapy.utils import rdpcap
 
@@ -46,6 +47,7 @@ def test_frames_are_cut_to_the_snap_length_and_kept_apart_from_the_programs_outp
     assert stream.summary() == f"{len(frames)} frames captured, 0 dropped"
 
 
+@pytest.mark.source_only
 def test_every_frame_is_either_captured_or_counted_as_dropped(network):
     board = network.micropython("""
         from tcp.core import engine

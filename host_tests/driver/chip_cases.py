@@ -90,10 +90,14 @@ def case_reserved_bits_may_read_as_ones():
     Cabled(lambda chip: setattr(chip, "reserved_ones", True)).check_usable()
 
 
+def _setup_is_loaded():
+    return any("w5500_set" in name and hasattr(each, "__file__") for name, each in sys.modules.items())
+
+
 def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
     tcp.core.features.resident = False
     net = Cabled()
-    assert "tcp.link.w5500_setup" not in sys.modules
+    assert not _setup_is_loaded()
     net.chip.reset()
     poll = engine.poll  # in a build, looking it up allocates
     for _ in range(8):
@@ -103,7 +107,7 @@ def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():
         micropython.heap_unlock()
     assert net.chip.socket[model.SN_SR] != model.SOCK_MACRAW
     net.check_usable()
-    assert "tcp.link.w5500_setup" not in sys.modules
+    assert not _setup_is_loaded()
 
 
 def case_the_mac_is_stable_local_and_the_boards_own():

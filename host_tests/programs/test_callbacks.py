@@ -79,6 +79,7 @@ def test_close_with_a_linger_of_zero_resets(stack):
     assert ["R" in segment.flags for segment in peer.received()] == [True]
 
 
+@pytest.mark.source_only
 def test_a_write_that_the_programs_close_overtakes_does_not_reset_the_connection(stack):
     peer = accepted(stack)
     stack.exec("from tcp.transport import closing")

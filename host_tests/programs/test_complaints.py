@@ -8,16 +8,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support import library
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, PATIENCE, STATIC
 
 SERVER = (BOARD_ADDRESS, 80)
 LEAK = 12_000  # bytes. The smallest object, left by each of a thousand clients, makes 32,000; tables grow by less.
 LISTENING = f"""{STATIC}
-import gc, time
-for layer in ("ip", "udp", "transport", "sockets"):  # so that a module that loads late is not taken for a leak
-    for name in os.listdir(tcp.__path__ + "/" + layer):
-        if name.endswith(".py") and name != "__init__.py":
-            __import__("tcp." + layer + "." + name[:-3])
+import gc, time, insides
+insides.install()
+for folder in ("", ".ip", ".udp", ".transport", ".sockets") if insides.PROFILE == "source" else ("",):
+    for name in os.listdir(tcp.__path__ + folder.replace(".", "/")):  # so that late code is not taken for a leak
+        if "py" in name and name[:2] != "__" and not any(word in name for word in ("without_viper", "bus_rp2")):
+            __import__("tcp" + folder + "." + name.split(".")[0])
 listener = socket.socket()
 listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
 listener.bind(("0.0.0.0", 80))
@@ -27,7 +29,7 @@ def report():
     while any(row["state"] not in ("LISTEN", "TIME-WAIT") for row in tcp.connections()):
         time.sleep_ms(20)
     # A finished connection stays listed until the next tick, and spare buffers stay for half a second.
-    while tcp.transport.deadlines.watched or tcp.transport.rings.has_spares():
+    while tcp.transport.deadlines.watched or any(tcp.transport.rings._chunks + tcp.transport.rings._spares):
         time.sleep_ms(20)
     # The stack's thread would go on making garbage. And the collector takes what is left in that thread's
     # registers for live, which after a copy of a list is dozens of dead connections.
@@ -47,7 +49,7 @@ print("listening")
 @pytest.fixture
 def serve(network):
     def start(source):
-        board = network.micropython(source, prelude=LISTENING)
+        board = network.micropython(source, prelude=LISTENING, search_path=[library.insides()])
         board.expect("listening")
         return board
 

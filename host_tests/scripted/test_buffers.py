@@ -26,7 +26,7 @@ def hogs(stack, count=8):
         send_window(hog, hog.syn.window)
         stack.exec(f"hog{number}.write(bytes(40_000))")
     stack.sent_raw()
-    assert stack.eval("tcp.transport.budget.state.chunks") == stack.claimed()
+    assert stack.eval("member(tcp.transport.budget.state, 'chunks')") == stack.claimed()
 
 
 @pytest.mark.parametrize("buffers", BUDGETS)

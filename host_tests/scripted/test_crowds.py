@@ -26,6 +26,7 @@ def crowd(stack):
     stack.exec(WATCH)
 
 
+@pytest.mark.source_only
 @pytest.mark.parametrize("call", ["each.close()", "each.send(b'x')"])
 def test_a_loop_of_calls_and_then_its_retransmissions_are_broken_up_by_polls(stack, crowd, call):
     stack.exec(f"for each in crowd: {call}\nengine.poll()")

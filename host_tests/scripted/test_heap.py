@@ -62,6 +62,7 @@ def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
     assert busy - stack.eval("used()") >= 13_000
 
 
+@pytest.mark.source_only
 def test_spare_buffers_outlast_a_connection_only_if_such_come_often(make_stack):
     stack = make_stack()
     stack.advance(seconds=1)
@@ -85,7 +86,7 @@ def test_rare_code_leaves_when_the_last_connection_has_ended(make_stack):
     peer = accepted(stack)
     stack.exec("s.write(bytes(1400)); tcp.transport.opening.shortage()")
     stack.advance(seconds=2)
-    rare = {"retransmission", "capacity"}
+    rare = {"_retransmi", "_capacity"}
     assert rare <= stack.eval("loaded()")
     peer.send("R")
     assert rare.isdisjoint(stack.eval("loaded()"))

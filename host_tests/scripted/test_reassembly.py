@@ -20,7 +20,8 @@ def send(peer, start, end, flags="A"):
 
 def chunks_in_use(stack):
     """Count the chunks that hold data, and not those that are only claimed for a window."""
-    rings = stack.eval("[[bool(chunk) for chunk in each.received or ()] for each in tcp.transport.table.connections()]")
+    rings = "[member(each, 'received') or () for each in tcp.transport.table.connections()]"
+    rings = stack.eval(f"[[bool(chunk) for chunk in ring] for ring in {rings}]")
     return sum(map(sum, rings))
 
 

@@ -379,7 +379,7 @@ def test_a_renewal_that_finds_the_heap_full_is_tried_again(make_stack):
     stack = make_stack(address=None, heap="600k")
     Server(stack, lease_time=60)
     stack.advance(seconds=10)
-    stack.exec("engine.absorb(MemoryError())")  # a full heap may have no room for a counter's first count
+    stack.exec("tcp.core.counters.count('out_of_memory')")  # a full heap may have no room for a counter's first count
     stack.exec(FULL_FOR_40_SECONDS)
     assert stack.count("out_of_memory") > 1 and stack.count("dhcp_leases") == 1
     stack.advance(seconds=3)

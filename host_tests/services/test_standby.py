@@ -13,7 +13,8 @@ TRANSIENT += ["activation", "switching"]
 
 def loaded(stack):
     files = "[name for name, each in __import__('sys').modules.items() if hasattr(each, '__file__')]"
-    return {name.rpartition(".")[2].lstrip("_") for name in stack.eval(files)} & set(TRANSIENT)
+    files = {name.rpartition(".")[2].lstrip("_") for name in stack.eval(files)}
+    return {name for name in TRANSIENT if name in files or name[:9] in files}  # a build shortens the long ones
 
 
 def asking_for(name):

@@ -46,6 +46,7 @@ def test_seeds(simulate, first, version):
     check_batch(simulate, "scenario.py", first, EXERCISED, version)
 
 
+@pytest.mark.source_only
 def test_a_seed_gives_the_same_frames_alone_and_after_others(simulate):
     alone, after_others = simulate("scenario.py", 2, 1, "trace"), simulate("scenario.py", 1, 2, "trace")
     frames = [line for line in alone.splitlines() if line.startswith("frame")]
@@ -63,6 +64,7 @@ MISHAPS = {
 }
 
 
+@pytest.mark.source_only
 @pytest.mark.parametrize("first", range(FIRST, END if os.environ.get("SEEDS") else FIRST + 2 * BATCH, BATCH))
 def test_mishaps(simulate, first):
     """See on_port/mishaps.py."""

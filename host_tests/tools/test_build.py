@@ -1,5 +1,6 @@
 """`tcpboard build`, and the lists of the library's files."""
 
+import ast
 import functools
 import json
 import os
@@ -9,14 +10,16 @@ import struct
 import subprocess
 import sys
 import types
+from pathlib import Path
 
 import pytest
 
 from support import library as support_library
 from support.network import BOARD_ADDRESS
-from tcpboard import boards, bundle, cli, compiler, mip_package, paths, unix_port
+from tcpboard import boards, bundle, cli, compiler, mip_package, paths, tracebacks, unix_port
 from tcpboard.compiler import PROFILES, Variant, container, freezing
-from tcpboard.compiler.plan import Plan
+from tcpboard.compiler.plan import LIBRARY, Plan
+from tcpboard.compiler.syntax import is_viper
 from tcpboard.errors import ToolError
 
 NATIVE_ARCHITECTURE = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}  # in an .mpy file's header
@@ -66,9 +69,35 @@ def test_an_esp32_loads_all_its_machine_code_at_the_start(profile, architecture)
     files, _ = bundle.build(Variant(profile, architecture))
     native = {name for name, content in files.items() if name.endswith(".mpy") and content[2] >> 2}
     names = {line.split()[0]: line.split()[3] for line in files[bundle.NAMES_FILE].decode().splitlines()[1:]}
-    sources = {names[name[4:-4].replace("/", ".")].partition(":")[0] for name in native - {"lib/tcp/_stack.mpy"}}
+    staying = {f"lib/tcp/{unit}.mpy" for unit in LIBRARY.staying}
+    sources = {names[name[4:-4].replace("/", ".")].partition(":")[0] for name in native - staying}
     early = {f"lib/tcp/{name}.py" for name in ("link/w5500", "link/bus_portable", "core/background_timer")}
     assert sources <= early | {"lib/tcp/link/bus_rp2.py"}  # which an ESP32 never loads
+
+
+@pytest.mark.parametrize("architecture", ["armv6m", "xtensawin"])
+@pytest.mark.parametrize("profile", PROFILES)
+def test_no_function_that_a_traceback_can_show_has_a_false_name(profile, architecture):
+    variant = Variant(profile, architecture)
+    rows = tracebacks.functions(bundle.build(variant)[0][bundle.NAMES_FILE])
+    listed = {(module, built): name.rpartition(".")[2] for module, built, name, _, _ in rows}
+    shown = []
+    for path in (source := bundle.folder(variant) / "source").rglob("*.py"):
+        module = ".".join(path.relative_to(source).with_suffix("").parts).removesuffix(".__init__")
+        functions = [each for each in ast.walk(ast.parse(path.read_text())) if isinstance(each, ast.FunctionDef)]
+        shown += [(each.name, listed[module, each.name]) for each in functions if not is_viper(each)]
+    assert len(shown) > 500
+    short = [built for built, name in shown if built != name]
+    assert not short if profile == "fast" else all(re.fullmatch(r"_\d\w\w?", name) for name in short)
+
+
+def test_explain_reads_the_names_of_an_earlier_release():
+    """Those had borrowed names. These lines are from the `fast` build of 2b4b000."""
+    names = Path(__file__).with_name("names_of_2b4b000.txt").read_bytes()
+    module, borrowed, name, path, line = tracebacks.functions(names)[0]
+    assert (tracebacks.profile_of(names), borrowed != name) == ("fast", True)
+    frame = f'  File "{module}", line 1, in {borrowed}'
+    assert tracebacks.explain(frame, names) == f'  File "{path}", line {line}, in {name}'
 
 
 @pytest.mark.parametrize("call", ["tcp.start()", "tcp.W5500(None, None)"])

@@ -98,6 +98,7 @@ def edges_of(members):
     return sorted(members ^ {member + 1 for member in members})
 
 
+@pytest.mark.source_only
 @settings(sturdy, max_examples=40)
 @given(steps=st.lists(st.tuples(st.integers(0, 60), st.integers(1, 3) | st.integers(0, 12)), min_size=12, max_size=30))
 def test_ranges(evaluate, steps):

@@ -58,7 +58,9 @@ def make_host(world, package, address, kind):
     host = Host(world, package, address, choose_faults(kind), buffers=buffers)
     opening = host.module("transport.opening")
     host.clock.origin[:] = ((near_a_wrap(3000) - world.epoch % (1 << 29)) % (1 << 32)).to_bytes(4, "big")
-    offer_options = opening.offer_options
+    opening.hashlib = NearAWrap(host.clock)
+    if not (offer_options := getattr(opening, "offer_options", None)):  # a build has merged it into its caller
+        return host
 
     def offer_some(connection):
         offer_options(connection)
@@ -66,7 +68,7 @@ def make_host(world, package, address, kind):
             if chance(0.2):
                 setattr(connection.tcb, name, 0)
 
-    opening.offer_options, opening.hashlib = offer_some, NearAWrap(host.clock)
+    opening.offer_options = offer_some
     return host
 
 

@@ -36,7 +36,7 @@ from .constants import (
     TCP_R1,
     TCP_USER_TIMEOUT,
 )
-from .stream import require_open
+from .transfer import require_open
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

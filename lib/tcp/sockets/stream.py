@@ -34,7 +34,7 @@ from .constants import (
     SOCK_STREAM,
     SOL_SOCKET,
 )
-from .transfer import UNLIMITED
+from .transfer import UNLIMITED, require_open
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -66,12 +66,6 @@ def _new(cls: "type[socket]") -> "socket":
 def _adopt(sock: "socket", connection: Connection) -> None:
     sock._sk_connection = connection
     connection.tcb.owner = id(sock) - id(connection) & LARGEST_U30
-
-
-def require_open(connection: Connection) -> Connection:
-    if connection.tcb.closed:
-        raise OSError(errno.EBADF)
-    return connection
 
 
 def _require_connected(connection: Connection) -> Connection:

@@ -127,6 +127,12 @@ def _pump_in_callback(connection: Connection, writing: bool, data: object, at: i
     return postponed.give_up(at, 0 if _is_over(connection, writing) else timeout_ms)
 
 
+def require_open(connection: Connection) -> Connection:
+    if connection.tcb.closed:
+        raise OSError(errno.EBADF)
+    return connection
+
+
 def failure(connection: Connection, writing: bool, timeout_ms: int) -> int:
     """Return the errno that says why pump() stopped short, or 0 at the end of the stream."""
     tcb = connection.tcb

@@ -1,6 +1,6 @@
 """Shorten private names. Each distinct name takes its length and 7 bytes of heap for good, so all files share a few.
 
-A short name is an underscore, a digit and a letter or digit. It plainly means nothing, and no program would choose it.
+A short name is an underscore, a digit and a character or two. It plainly means nothing, and no program chooses it.
 """
 
 import ast

@@ -51,7 +51,7 @@ class Pool:
     def __init__(self, taken: Collection[str]) -> None:
         names = [name for name in _spellings(1) + _spellings(2) if name not in taken]
         by_hash = {short_hash(name): name for name in reversed(names) if short_hash(name) < _FIRST_QUEUED_HASH}
-        self._first = sorted(by_hash.values())
+        self._first = sorted(by_hash.values(), key=names.index)
         self._spare = [name for name in names if short_hash(name) >= _FIRST_QUEUED_HASH]
 
     def draw(self, used: Collection[str], tables: Collection[Table] = ()) -> str:
