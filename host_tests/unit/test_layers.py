@@ -103,7 +103,7 @@ def test_features_have_few_doors():
 
 
 def test_no_import_joins_a_module_to_another():
-    """At the top of a file, nothing is stored in or called on another module of the library, but for the wiring."""
+    """At the top of a file, nothing is stored in or called on another module of the library."""
     found = []
     for name, (package, source) in library().items():
         others = {each.rpartition(".")[2] for each in imports(package, source)}
@@ -112,7 +112,7 @@ def test_no_import_joins_a_module_to_another():
             for node in [statement.value] if isinstance(statement, ast.Expr) else targets:
                 if (start := re.match(r"(\w+)\.", ast.unparse(node))) and start[1] in others:
                     found.append((name, ast.unparse(node)))
-    assert found == [("tcp.socket", "wiring.wire('stack')")]
+    assert found == []
 
 
 def test_imports_form_no_circle():

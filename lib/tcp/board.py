@@ -5,6 +5,7 @@ import sys
 from micropython import const
 
 from . import interface
+from .allocator import heap
 from .core import features
 from .link import w5500, w5500_wiring
 
@@ -17,6 +18,7 @@ def from_wires(
     spi: "SPI", cs: "Pin", reset: "Pin | None", interrupt: "Pin | None", portable: bool
 ) -> interface.Interface:
     interface.retire_current()
+    heap.reserve_margin()
     w5500_wiring.connect(spi, cs, reset, interrupt, portable)
     return interface.Interface(w5500)  # type: ignore[arg-type]  # a board's link has no wait()
 

@@ -73,11 +73,11 @@ class Server:
                 if not self.free_heap:
                     gc.collect()  # or what the program makes next would lie above this garbage
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
-            for client in ready:
-                client[0].abort()  # part of a page must not pass for the whole
-            self.drop(0)
+            for clients in ready, self.clients:
+                while clients:
+                    clients.pop()[0].abort()  # neither part of a page nor none must pass for the whole
             try:
-                self.listener.accept()[0].close()
+                self.listener.accept()[0].abort()
             except (OSError, MemoryError):
                 pass
 

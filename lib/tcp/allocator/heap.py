@@ -93,6 +93,12 @@ def with_dropped_sockets(holders: "list[Holder]", distances: "list[int]") -> "li
     return dropped.find(holders, distances, socket_types)
 
 
+def reserve_margin() -> None:
+    from . import margin
+
+    margin.reserve()
+
+
 def when_convenient(chore: "Callable[[], object]") -> None:
     """Under the lock: run something slow, such as free_bytes(). When resident, it waits for a call of the program's."""
     global has_chores

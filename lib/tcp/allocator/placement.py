@@ -17,7 +17,7 @@ from . import gaps
 
 _PROGRAMS_BYTES = const(50_000)  # asyncio needs three times a body's size to read it, and Microdot allows 16 KB
 _PROBE_BYTES = const(600)
-_PAST_THE_GAPS = const(3000)  # bytes: a block that lies above all that is in use
+PAST_THE_GAPS = const(3072)  # bytes: a block that lies above all that is in use
 _PROBE_PAUSE_MS = const(10)
 _PACK_PAUSE_MS = const(100)  # a collection takes 20 ms on an RP2040
 
@@ -30,7 +30,8 @@ class _State:
 
 
 _state = new(_State)
-_top = addressof(bytearray(_PAST_THE_GAPS)) + gc.mem_free() - _PROGRAMS_BYTES
+margin: "bytearray | None" = None  # see margin.py
+_top = addressof(bytearray(PAST_THE_GAPS)) + gc.mem_free() - _PROGRAMS_BYTES
 
 
 def pack() -> None:

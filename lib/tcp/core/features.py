@@ -30,7 +30,7 @@ except ImportError:
 _TABLE = """
 stack: allocator.heap ip.inbound transport.dispatch sockets.stream wiring interface
 w5500: link.w5500
-board: link.w5500_setup link.w5500_wiring board
+board: allocator.margin link.w5500_setup link.w5500_wiring board
 switching: activation
 online: + chip icmp fragments mishaps recovery reordering cookies urgent capacity binding reads views
   postponed

@@ -74,6 +74,7 @@ LIBRARY = Plan(
         "ip.loopback": ["ip.loopback"],
         "ip6.text": ["ip6.text"],
         "activation": ["activation"],
+        "_capacity": ["allocator.dropped", "transport.capacity"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
     always=("icmp", "mishaps", "recovery", "reordering", "views", "urgent", "postponed"),

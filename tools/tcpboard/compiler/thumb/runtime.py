@@ -203,6 +203,12 @@ _ROUTINES = {
         entry r3, {Firmware.LOAD_ATTRIBUTE.key}
         bx r3
     """,
+    "load_pointer": """
+        push {r4, lr}
+        bl load_attribute
+        bl to_pointer_r0
+        pop {r4, pc}
+    """,
     # r0 is the value, r1 the object, and r2 the name
     "store_attribute": f"""
         mov r3, r0

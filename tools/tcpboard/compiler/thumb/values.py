@@ -62,6 +62,8 @@ class Value:
             return self.node
         if wanted == BOOL:
             return call(Firmware.IS_TRUE, self.node) if self.held == OBJECT else tree.nonzero(self.node)
+        if (self.node.op, self.node.detail) == ("call", "load_attribute") and wanted in WIDTHS:
+            return call("load_pointer", *self.node.operands)
         if self.held == OBJECT:
             return Node("convert", (self.node,), "to_pointer" if wanted in WIDTHS else "to_int")
         if wanted != OBJECT:
