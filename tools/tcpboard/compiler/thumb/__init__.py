@@ -16,9 +16,9 @@ from .. import container, syntax
 from ..notes import noted, notes
 from ..syntax import globals_of
 from . import runtime, statements
-from .assembler import assemble, load_number, tidy
+from .assembler import assemble, load_number, share_calls, tidy
 from .generator import Code, generate
-from .tree import PLACE_OF, WORD
+from .tree import WORD
 from .values import Signature, Unsupported
 
 BINDER = paths.ON_BOARD / "bind_thumb.py"
@@ -107,14 +107,16 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     codes = [generate(statements.translate(function, label, direct)) for function, label in chosen.items()]
     ways_in = [(entrances[Signature.of(each)], chosen[each]) for each in shown]
     checked = _to_check(ways_in, {code.label: code for code in codes})
-    lines = [*runtime.ENTER, *(f".offset {each} table" for first, label in ways_in for each in (first.label, label))]
+    lines = [*(f".offset {each} table" for first, label in ways_in for each in (first.label, label))]
     for code in (*entrances.values(), *codes):
         lines += code.prologue + ["bl check_stack"] * (code.label in checked) + tidy(code.body)
-    while missing := sorted({line[3:] for line in lines if line.startswith("bl ")} - {line[:-1] for line in lines}):
-        lines += [line for name in missing for line in runtime.ROUTINES[name]]
-    uses = Counter(line.split(" ", 2)[2] for line in lines if line.startswith("entry "))
-    ranked = sorted(uses, key=lambda key: 0 if key.startswith(PLACE_OF) else -uses[key])
-    keys = list(dict.fromkeys(key.removeprefix(PLACE_OF) for key in ranked))
+    routines: list[str] = []
+    while missing := sorted(
+        {line[3:] for line in lines + routines if line[3:] in runtime.ROUTINES} - {line[:-1] for line in routines}
+    ):
+        routines += [line for name in missing for line in runtime.ROUTINES[name]]
+    uses = Counter(line.split(" ", 2)[2] for line in runtime.ENTER + lines + routines if line.startswith("entry "))
+    keys = [key for key, _ in uses.most_common()]
     words = [f".word {_KINDS.get(kind, value)}" for kind, _, value in (key.partition(":") for key in keys)]
     places = {key: at for at, key in enumerate(keys, _FIRST_ENTRY)}
     for function in shown:
@@ -126,7 +128,10 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     stubs = [notes(each).stub for each in _vipers_in_order(body)]
     at = next(at for at, each in enumerate(body, 1) if notes(each).mark)
     body[at:at] = _header(body, at, keys)
-    return File(syntax.unparse(body), words + [new for line in lines for new in _with_entry(line, places)], keys, stubs)
+    enter, own, shared = (
+        [new for line in part for new in _with_entry(line, places)] for part in (runtime.ENTER, lines, routines)
+    )
+    return File(syntax.unparse(body), words + enter + share_calls(own, shared), keys, stubs)
 
 
 def _to_check(ways_in: list[tuple[Code, str]], codes: Mapping[str, Code]) -> set[str]:
@@ -157,11 +162,9 @@ def _with_entry(line: str, places: Mapping[str, int]) -> list[str]:
     if not line.startswith("entry "):
         return [line]
     _, register, key = line.split(" ", 2)
-    offset, register = places[key.removeprefix(PLACE_OF)] * WORD, register.rstrip(",")
+    offset, register = places[key] * WORD, register.rstrip(",")
     if offset > 255 * WORD:
         raise syntax.Refusal("A file's viper code uses more than 250 globals and constants.", "Mark less as hot.")
-    if key.startswith(PLACE_OF):
-        return [f"movs {register}, #{offset // WORD}"]
     if offset < 32 * WORD:
         return [f"ldr {register}, [r7, #{offset}]"]
     return [*load_number(int(register[1]), offset), f"ldr {register}, [r7, {register}]"]

@@ -12,6 +12,9 @@ OPPOSITES = {code: _CODES[at ^ 1] for at, code in enumerate(_CODES)}
 _BRANCHES = {"b", *(f"b{code}" for code in _CODES)}
 _NAMED = {"ip": 12, "lr": 14, "pc": 15}
 _BLOCK_BYTES = 16  # of the heap
+_LEAST_GAIN = 3  # halfwords
+_MOST_ROUTINE_LINES = 800  # so that a plain branch, which leaves lr alone, reaches from each to any other
+_MOVABLE = ("movs ", "mov r", "ldr ", "str ", "lsls ", "lsrs ", "add r")  # into a routine: they use neither lr nor pc
 _PREFETCH = 4  # pc reads this far ahead
 
 # By operands, with r for a register and # for a number: each field's lowest bit, width and unit, and the opcodes.
@@ -173,3 +176,27 @@ def _arrive(lines: list[str], label_line: str) -> None:
     elif name == "b" and before in _BRANCHES - {"b"} and skipped_to == label:
         lines[end - 2 : end] = [f"b{OPPOSITES[before[1:]]} {target}"]
     lines.append(label_line)
+
+
+def share_calls(lines: list[str], routines: list[str]) -> list[str]:
+    """Return the functions' lines, and then the `routines` that they call.
+
+    Many calls of those, and of the firmware, end with the same few instructions. Each ending that saves room becomes
+    a routine too.
+    """
+    while True:
+        calls = {"blx r3": "bx r3"} | {f"bl {line[:-1]}": f"b {line[:-1]}" for line in routines if line.endswith(":")}
+        ends: dict[tuple[str, ...], list[int]] = {}
+        for end in (at for at, line in enumerate(lines, 1) if line in calls):
+            start = end - 1
+            while lines[start - 1].startswith(_MOVABLE):
+                start -= 1
+                ends.setdefault(tuple(lines[start:end]), []).append(end)
+        # In halfwords. `bl` takes two.
+        gains = {key: (len(key) - 2 + (key[-1] != "blx r3")) * len(each) - len(key) for key, each in ends.items()}
+        if max(gains.values(), default=0) < _LEAST_GAIN or len(routines) > _MOST_ROUTINE_LINES:
+            return lines + routines
+        best, label = max(gains, key=gains.__getitem__), f"call_{len(routines)}"
+        routines = [*routines, f"{label}:", *best[:-1], calls[best[-1]]]
+        for end in reversed(ends[best]):
+            lines[end - len(best) : end] = [f"bl {label}"]

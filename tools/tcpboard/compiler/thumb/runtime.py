@@ -161,21 +161,6 @@ _ROUTINES = {
         entry r3, {Firmware.CALL.key}
         bx r3
     """,
-    # The next two take a place in the table, which needs less code at each call than a far entry does.
-    "call_global": f"""
-        lsls r0, r0, #2
-        ldr r0, [r7, r0]
-        ldr r0, [r0, #0]
-        entry r3, {Firmware.CALL.key}
-        bx r3
-    """,
-    "load_method": f"""
-        lsls r1, r1, #2
-        ldr r1, [r7, r1]
-        lsrs r1, r1, #3
-        entry r3, {Firmware.LOAD_METHOD.key}
-        bx r3
-    """,
     # r0 is the object, and r1 the name
     "load_attribute": f"""
         mov ip, r0

@@ -9,7 +9,6 @@ from typing import Any
 
 WORD = 4
 REGISTER_ARGUMENTS = 4  # with more than this, the last register points to the rest
-PLACE_OF = "&"  # before a key: the number of that entry, in place of what it holds
 CONDITIONS = ("compare", "and", "or", "not")  # as a value, each is 0 or 1
 
 

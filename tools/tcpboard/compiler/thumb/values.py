@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from .. import syntax
 from ..notes import notes
 from . import tree
-from .tree import PLACE_OF, REGISTER_ARGUMENTS, WORD, Firmware, Node, binary, call, entry, load, number
+from .tree import REGISTER_ARGUMENTS, WORD, Firmware, Node, binary, call, entry, load, number
 
 OBJECT, BOOL, INT, UINT = "object", "bool", "int", "uint"
 WIDTHS = {"ptr8": 1, "ptr16": 2, "ptr32": 4}
@@ -79,6 +79,10 @@ class Value:
 
 def name_object(name: str) -> Node:
     return entry(f"name:{name}")
+
+
+def _name_number(name: str) -> Node:
+    return binary("lsrs", name_object(name), number(3))
 
 
 def global_slot(name: str) -> Node:
@@ -248,10 +252,7 @@ class Values:
         if isinstance(function, ast.Attribute):
             items = [lambda each=each: self.object(each) for each in arguments]
             return Value(self.call_method(self.object(function.value), function.attr, items), OBJECT)
-        callee, array = self.object(function), self.array(arguments)
-        if name and not array.calls:  # which might bind the name anew
-            return Value(call("call_global", entry(f"{PLACE_OF}global:{name}"), len(arguments), array), OBJECT)
-        return Value(call(Firmware.CALL, callee, len(arguments), array), OBJECT)
+        return Value(call(Firmware.CALL, self.object(function), len(arguments), self.array(arguments)), OBJECT)
 
     def call_directly(self, name: str, arguments: Sequence[ast.expr]) -> Node:
         types = self.direct[name].parameters
@@ -263,7 +264,7 @@ class Values:
         """The arguments are translated here, once the words that they must not share are reserved."""
         with self.reserve(2 + len(arguments)) as area:  # the function and `self` come first
             items = Node("area", tuple(each() for each in arguments), (area.detail[0], 2))
-        found = call("load_method", owner, entry(f"{PLACE_OF}name:{name}"), area)
+        found = call(Firmware.LOAD_METHOD, owner, _name_number(name), area)
         return tree.then(found, call(Firmware.CALL_METHOD, len(arguments), 0, items))
 
 
