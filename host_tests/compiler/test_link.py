@@ -258,7 +258,7 @@ def test_the_busiest_of_many_globals_are_found_at_the_first_probe(package):
     source = "".join(f"value{index} = []\n" for index in range(350))
     source += f"def run():\n    return {', '.join(f'len(value{index})' for index in (*range(350), *range(160)))}"
     output = package({"__init__.py": "from .a import run as run", "a.py": source}, joined={"_a": ["a"]}).translate()
-    names = [output.globals["a"][f"value{index}"][0][1] for index in range(350)]
+    names = [output.globals["_a"][f"a__value{index}"] for index in range(350)]
     table = slots.Table(len(names), ["__name__", "__file__"])
     probes = dict(zip(reversed(names), map(table.add, reversed(names))))
     assert {probes[name] for name in names[:160]} == {1}

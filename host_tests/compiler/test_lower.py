@@ -131,16 +131,16 @@ def test_small_and_single_use_helpers_are_inlined(hot):
             return True
         @hot
         def run(owner: Owner, amount: int) -> int:
-            if amount != 5 and _step(owner, noted(amount)) or _is_big(owner.block):
+            if amount != 5 and _step(owner, noted(amount)):
                 return _at(owner.words, 2) + _at(owner.words, 3)
-            return -1
+            return owner.block.half if _is_big(owner.block) else -1
     """)
     output = built.run(
         "owner = tcp.Owner(bytearray(8))\nprint([tcp.run(owner, n) for n in (5, -1, 0, 60, 60)], tcp.log)"
     )
     assert output == "[-1, -1, 0, 60, 120] [-1, 0, 0, 60, 60, 60]"
     lowered = built.translate().readable["__init__.py"]
-    assert "_is_big" not in lowered and "_step" not in lowered and lowered.count("owner.words") == 1
+    assert "_is_big" not in lowered and "_step" not in lowered and lowered.count("ptr8(owner.words)") == 1
 
 
 def test_a_helper_that_its_hot_caller_has_inlined_stays_bytecode_for_the_others(hot):

@@ -81,20 +81,38 @@ def compiled():
 
 
 @functools.cache
+def _whereabouts(variant):
+    """Return, by module and global, a constant's value or each file that has it and as what, its own file first."""
+    names = json.loads((bundle.folder(variant) / "names.json").read_text())
+    program = resolve.read(_texts(paths.LIBRARY), "lib/tcp")
+    constants.fold_program(program)
+
+    def find(module, symbol):
+        if symbol.id in program.constants:
+            return int(program.constants[symbol.id])
+        home = names["homes"][module if symbol.module is None else symbol.module]
+        places = [(unit, table[symbol.id]) for unit, table in names["globals"].items() if symbol.id in table]
+        return sorted(places if symbol.name else (), key=lambda place: place[0] != home)
+
+    return {
+        module.name: {name: find(module.name, program.symbols[symbol]) for name, symbol in module.scope.items()}
+        for module in program.modules.values()
+        if not module.is_package
+    }
+
+
+@functools.cache
 def insides():
     """Return a folder for MICROPYPATH that has `insides`."""
     modules, attributes = {}, {}
     if PROFILE != "source":
-        table, attributes = (json.loads((_build() / f"{name}.json").read_text()) for name in ("globals", "attributes"))
-        program = resolve.read(_texts(paths.LIBRARY), "lib/tcp")
-        constants.fold_program(program)
-        for module in program.modules.values():
-            kept = table.get(module.name, {})
-            folded = {name: program.constants.get(symbol) for name, symbol in module.scope.items()}
-            lines = [f"{name} {value:d}" for name, value in folded.items() if value is not None]
-            lines += [f"{name} {' '.join(map(':'.join, places))}" for name, places in kept.items()]
-            if not module.is_package and module.name.replace(".", "/") + ".py" not in sources():
-                modules[module.name] = "\n".join(("", *lines, ""))
+        attributes = json.loads((_build() / "names.json").read_text())["attributes"]
+        for module, names in _whereabouts(Variant(PROFILE, architecture())).items():
+            words = {
+                name: found if type(found) is int else " ".join(map(":".join, found)) for name, found in names.items()
+            }
+            if module.replace(".", "/") + ".py" not in sources():
+                modules[module] = "".join(f"\n{name} {each}" for name, each in words.items() if each != "") + "\n"
     renamed = "".join(f"\n{name} {short}" for name, short in attributes.items()) + "\n"
     data = f"PROFILE, MODULES, ATTRIBUTES = {PROFILE!r}, {modules!r}, {renamed!r}\n"
     return _kept(f"insides-{PROFILE}", {"insides.py": data + INSIDES.read_text()})
@@ -102,12 +120,12 @@ def insides():
 
 def as_built(code, profile):
     """Rewrite each `tcp.core.engine.tasks` and the like for the build that goes onto an RP2040."""
-    table = json.loads((bundle.folder(Variant(profile, "armv6m")) / "globals.json").read_text())
+    table = _whereabouts(Variant(profile, "armv6m"))
 
     def replace(match):
         parts = match[1].split(".")
         for length in range(len(parts) - 1, 0, -1):
-            if places := table.get(".".join(parts[:length]), {}).get(parts[length]):
+            if (places := table.get(".".join(parts[:length]), {}).get(parts[length])) and type(places) is list:
                 unit, name = places[0]
                 return ".".join(
                     (f"__import__({f'tcp.{unit}'.rstrip('.')!r}, None, None, True)", name, *parts[length + 1 :])

@@ -41,6 +41,6 @@ def test_only_the_librarys_objects_are_asked_for_a_shortened_name(strangers):
     assert {"append", "errno"} <= strangers.keys()
     for variant in (Variant(profile, "armv6m") for profile in PROFILES):
         bundle.build(variant)
-        shortened = json.loads((bundle.folder(variant) / "attributes.json").read_text())
+        shortened = json.loads((bundle.folder(variant) / "names.json").read_text())["attributes"]
         assert "snd_nxt" in shortened
         assert {name: line for name, line in strangers.items() if name in shortened} == {}

@@ -143,8 +143,8 @@ def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         products = dict(pool.map(product, linked))
     products[NAMES_FILE] = tracebacks.names_file(variant.profile, output.functions)
-    products["globals.json"] = json.dumps(output.globals).encode()
-    products["attributes.json"] = json.dumps(output.attributes).encode()
+    tables = {"globals": output.globals, "homes": output.homes, "attributes": output.attributes}
+    products["names.json"] = json.dumps(tables).encode()
     for part, files in (("source", output.files), ("readable", output.readable)):
         products |= {f"{part}/tcp/{path}": text.encode() for path, text in files.items()}
     products |= {f"source/tcp/{path[:-3]}.s": file.listing().encode() for path, file in output.thumb.items()}

@@ -122,13 +122,6 @@ def _fits(connection: Connection, data: "Buffer") -> bool:
     return size_in_bytes(data, False) <= budget.send_room(connection) or tcb.state < ESTABLISHED or tcb.fin_wanted
 
 
-def _send_urgent(connection: Connection, data: "Buffer", timeout_ms: int) -> int:
-    with features.importing():
-        from . import out_of_band
-
-    return out_of_band.send(require_open(connection), data, timeout_ms)
-
-
 def _read_whole(connection: Connection, limit: "int | None", one_line: bool, timeout_ms: int) -> "bytes | None":
     features.load("reads")
     from . import whole_reads
@@ -281,9 +274,13 @@ class socket(io.IOBase):
 
     @hot
     def send(self, data: "Buffer", flags: int = 0) -> int:
+        timeout_ms = 0 if flags & MSG_DONTWAIT else self._sk_timeout_ms
         if flags & MSG_OOB:
-            return _send_urgent(self._sk_connection, data, 0 if flags & MSG_DONTWAIT else self._sk_timeout_ms)
-        return transfer.send(self._sk_connection, data, 0 if flags & MSG_DONTWAIT else self._sk_timeout_ms)
+            with features.importing():
+                from . import out_of_band
+
+            return out_of_band.send(require_open(self._sk_connection), data, timeout_ms)
+        return transfer.send(self._sk_connection, data, timeout_ms)
 
     def sendto(self, data: "Buffer", address: "Address" = (), after_flags: "Address" = ()) -> int:
         return self.send(data)

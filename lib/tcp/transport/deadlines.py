@@ -43,7 +43,7 @@ def sample_rtt(connection: Connection, milliseconds: int) -> None:
     if tcb.srtt:
         error = milliseconds - tcb.srtt // 8
         tcb.srtt += error
-        tcb.rttvar += abs(error) - tcb.rttvar // 4
+        tcb.rttvar += max(error, -error) - tcb.rttvar // 4
     else:
         tcb.srtt = max(milliseconds * 8, 1)
         tcb.rttvar = milliseconds * 2

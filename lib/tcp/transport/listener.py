@@ -44,12 +44,6 @@ def _spawn(listener: Connection) -> Connection:
     return child
 
 
-def _redeem_cookie(listener: Connection, full: bool) -> "Connection | None":
-    from . import cookies
-
-    return cookies.redeem(listener, _spawn(listener), full)
-
-
 @warm
 def arrive(listener: Connection) -> "Connection | None":
     """Return a connection that is to process the segment, if a cookie has made one."""
@@ -63,7 +57,9 @@ def arrive(listener: Connection) -> "Connection | None":
         if flags & SYN or not _flooded:
             refuse()
             return None
-        return _redeem_cookie(listener, full)
+        from . import cookies
+
+        return cookies.redeem(listener, _spawn(listener), full)
     if full or clock.seconds < opening.quiet_until:
         count("tcp_backlog_full" if full else "tcp_quiet_time")
         return None

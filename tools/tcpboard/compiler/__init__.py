@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 from . import constants, exports, features, freezing, hot, layouts, prune, resolve, syntax, thumb
 from .cross import compile_text
+from .exports import Exports
 from .kinds import Kinds
 from .link import Linker
 from .merge import Merger
 from .names import Names, bind_builtins, intern_words, put_common_names_first
 from .notes import notes
 from .plan import LIBRARY, STACK, Plan, Units
-from .program import ITSELF, ROOT, Program
+from .program import ROOT, Program
 
 PROFILES = ("fast", "small")
 _THUMB = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
@@ -49,15 +50,16 @@ class Output:
     files: dict[str, str]  # by path in the package
     readable: dict[str, str]  # the same before their names were shortened
     functions: list[tuple[str, str, str, str]]  # unit, name there, name in the source, and file:line
-    globals: dict[str, dict[str, list[tuple[str, str]]]]  # by module and name: each unit that has it, and as what
+    globals: dict[str, dict[str, str]]  # by unit and symbol, the name there
+    homes: dict[str, str]  # each module's unit
     attributes: dict[str, str]  # the new name of each that was shortened
     thumb: dict[str, thumb.File]  # by path, the files whose viper the build compiles itself
 
-    def compile(self, path: str, name: str, architecture: str, optimise: bool = True) -> bytes:
+    def compile(self, path: str, name: str, architecture: str) -> bytes:
         """Return one of the files as .mpy. `name` is what tracebacks call it."""
         if own := self.thumb.get(path):
-            return own.finish(compile_text(own.text, name, architecture, optimise))
-        return compile_text(self.files[path], name, architecture, optimise)
+            return own.finish(compile_text(own.text, name, architecture))
+        return compile_text(self.files[path], name, architecture)
 
 
 def translate(
@@ -66,20 +68,21 @@ def translate(
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
-    fast = variant.profile == "fast"
+    fast, late = variant.profile == "fast", variant.architecture not in _NO_LATE_VIPER
     plan = plan.with_features_linked(program) if fast else plan.with_layers_apart(variant.own_code)
-    if variant.architecture in _NO_LATE_VIPER:
+    if not late:
         plan = plan.with_all_viper_early(program)
     units = Units(program, plan)
     known = layouts.read(program)
     for unit, members in units.members.items():
         layouts.place_state(program, known, members, buffers=fast and unit in plan.joined)
     kept = exports.find(program, plan)
-    hot.settle_warm(program, as_hot=fast and variant.architecture not in _NO_LATE_VIPER)
+    hot.settle_warm(program, as_hot=fast and late)
     exported = {symbol for names in kept.values() for symbol in names.values()}
     kinds = Kinds(program, known)
     lowerer = hot.Lowerer(kinds, units.reaches, exported, stock=not variant.own_code)
-    lowerer.run(_to_lower(program, plan, units, variant), sparingly=not fast)
+    native = [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
+    lowerer.run(native if fast or variant.own_code else (), only=None if fast else plan.data_path)
     hot.unmark(program)
     prune.prune(program, filter(plan.is_public, program.modules), kept, features.MODULE)
     prune.mark_modules(program)
@@ -103,7 +106,6 @@ def translate(
     if plan.short_attributes:
         names.choose_attributes(foreign)
     names.shorten_parameters()
-    names.choose_globals()
     names.apply()
     for body in files.values():
         put_common_names_first(body)
@@ -113,21 +115,14 @@ def translate(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,
         [(units.place[unit], node.name, name, notes(node).place) for unit, node, name in functions],
-        _whereabouts(program, units, names),
+        {units.place[unit]: table for unit, table in names.globals.items()},
+        {module: units.place[unit] for module, unit in units.of.items()},
         names.attributes,
         {units.path(unit): file for unit, body in files.items() if (file := thumb.compile_file(body))},
     )
 
 
-def _to_lower(program: Program, plan: Plan, units: Units, variant: Variant) -> list[str]:
-    """Return the modules whose hot functions may become viper."""
-    if variant.profile == "small":
-        return [name for name in program.modules if variant.own_code and plan.moves_data(name)]
-    late = variant.architecture not in _NO_LATE_VIPER
-    return [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
-
-
-def _choose_thumb(units: Units, files: Mapping[str, list[ast.stmt]], kept: Mapping[str, Mapping[str, str]]) -> None:
+def _choose_thumb(units: Units, files: Mapping[str, list[ast.stmt]], kept: Exports) -> None:
     """A package gains a global with each module that loads, and a public module with whatever a program likes."""
     program = units.program
     mutable = {name for name, symbol in program.symbols.items() if symbol.mutable}
@@ -142,9 +137,8 @@ def _choose_thumb(units: Units, files: Mapping[str, list[ast.stmt]], kept: Mappi
 def _finish(program: Program, known: Mapping[str, layouts.Layout], variant: Variant) -> None:
     """Take out what only the build and mypy read."""
     nodes = syntax.walk(program.statements())
-    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} | exports.words_in_strings(
-        program.statements()
-    )
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    used |= exports.words_in_strings(program.statements())
     layouts.describe(program, known, used)
     for module in program.modules.values():
         module.body = layouts.expand_views(program, known, module.body)
@@ -166,18 +160,3 @@ def _functions(program: Program, body: list[ast.stmt], prefix: str) -> list[tupl
             found += [(node, name)] if isinstance(node, ast.FunctionDef) else []
             found += _functions(program, node.body, name + ".")
     return found
-
-
-def _whereabouts(program: Program, units: Units, names: Names) -> dict[str, dict[str, list[tuple[str, str]]]]:
-    """The symbol's own unit comes first. A module that stands for itself is left out."""
-    result: dict[str, dict[str, list[tuple[str, str]]]] = {}
-    for module in program.modules.values():
-        for name, symbol in module.scope.items():
-            owner = program.symbols[symbol].module
-            holders = [unit for unit in names.globals if symbol in names.globals[unit]]
-            holders.sort(key=lambda unit: unit != units.of[module.name if owner is None else owner])  # noqa: B023
-            if holders and program.symbols[symbol].name != ITSELF:
-                result.setdefault(module.name, {})[name] = [
-                    (units.place[unit], names.globals[unit][symbol]) for unit in holders
-                ]
-    return result

@@ -7,8 +7,7 @@ from typing import Any
 from . import syntax
 from .kinds import Kinds
 from .notes import noted, notes
-from .syntax import blocks, bound_in, called
-from .values import CASTS
+from .syntax import blocks, bound_in
 
 
 def is_stable(node: ast.expr, kinds: Kinds) -> bool:
@@ -21,8 +20,6 @@ def is_stable(node: ast.expr, kinds: Kinds) -> bool:
         case ast.Attribute(ast.Name() as owner, name):
             views = {(each, holder) for (_, each), (holder, _) in kinds.views.items()}
             return any(name in pair for pair in views) and kinds.only_constructed(name) and is_stable(owner, kinds)
-        case ast.Call(_, [inner]) if called(node) in CASTS:
-            return is_stable(inner, kinds)
     return False
 
 
@@ -30,10 +27,7 @@ def substitute(tree: ast.AST | list[ast.stmt], local: str, value: ast.expr, decl
     def change(node: ast.AST) -> ast.AST:
         if not (isinstance(node, ast.Name) and node.id == local):
             return node
-        new = syntax.clone(value)
-        if isinstance(new, ast.Attribute):
-            noted(new.value, present=True)  # the source has already looked inside it
-        return noted(new, declared=declared or notes(value).declared or notes(node).declared)
+        return noted(syntax.clone(value), declared=declared or notes(value).declared or notes(node).declared)
 
     return syntax.rewrite(tree, change)
 

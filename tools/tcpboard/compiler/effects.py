@@ -10,9 +10,7 @@ from typing import Any
 
 from . import aliases, syntax
 from .kinds import Kinds
-from .notes import notes
-from .syntax import called, number
-from .values import CASTS
+from .syntax import number
 
 
 class Effect(enum.IntEnum):
@@ -33,7 +31,7 @@ def of_node(node: Any, kinds: Kinds) -> Effect:
         return Effect.NONE
     if isinstance(getattr(node, "ctx", None), (ast.Store, ast.Del)):
         return Effect.ACTS
-    if isinstance(node, (*_IDLE, ast.Tuple, ast.List)) or called(node) in CASTS or aliases.is_stable(node, kinds):
+    if isinstance(node, (*_IDLE, ast.Tuple, ast.List)) or aliases.is_stable(node, kinds):
         return Effect.NONE
     match node:
         case ast.Attribute() if kinds.is_plain(node):
@@ -51,7 +49,7 @@ def of_node(node: Any, kinds: Kinds) -> Effect:
             searched = [each for op, each in zip(ops, operands) if isinstance(op, (ast.In, ast.NotIn))]
             return Effect.READS if all(isinstance(each, ast.Tuple) for each in searched) else Effect.ACTS
         case ast.Call(ast.Name("int"), [_], []):
-            return Effect.NONE if notes(node).raw else Effect.MAY_RAISE
+            return Effect.MAY_RAISE
         case ast.Call(ast.Name("bool" | "len" | "abs"), [_], []) | ast.Call(ast.Name("min" | "max"), [_, _, *_], []):
             return Effect.READS
     return Effect.READS if isinstance(node, (*_TESTS, ast.Name)) else Effect.ACTS

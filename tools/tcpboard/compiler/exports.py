@@ -1,13 +1,14 @@
 """Find the globals that are looked up by name at run time, and so keep their names."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from . import syntax
 from .notes import notes
 from .plan import Plan
 from .program import ITSELF, Program, symbol_id
 
+Exports = Mapping[str, Mapping[str, str]]  # by module, the symbol behind each name that must stay
 REFLECTION = ("getattr", "hasattr", "setattr", "delattr")
 
 

@@ -12,7 +12,7 @@ from .kinds import BOOL, INT, NONE, NOT_A_NUMBER, UNKNOWN, Kind, Kinds, either
 from .layouts import PART, VIEW
 from .notes import Source, noted, notes
 from .syntax import called, expression, number, refuse
-from .values import CASTS, UINT, Value, argument, is_native, word
+from .values import Value, argument, is_native, word
 
 _ORDERINGS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _WORD_BITS = 32
@@ -20,10 +20,8 @@ _SMALL_INT = range(-(1 << 30), 1 << 30)
 
 
 class Expressions:
-    def __init__(self, kinds: Kinds, local_names: Collection[str], stock: bool) -> None:
-        """With `stock`, the code is for mpy-cross, in whose viper a branch is dear."""
-        self.kinds, self.stock = kinds, stock
-        self.local_names = local_names
+    def __init__(self, kinds: Kinds, local_names: Collection[str]) -> None:
+        self.kinds, self.local_names = kinds, local_names
         self.locals: dict[str, Kind] = {}  # of those that have been assigned so far
         self.bool_parameters: set[str] = set()
         self.temporaries = 0
@@ -35,14 +33,16 @@ class Expressions:
 
     def boxed(self, value: Value) -> ast.expr:
         """Return the value as an object. To viper `None` is a null pointer, and `int(x)` and `bool(x)` are casts."""
-        outside = self.kinds.program.outside
         if value.kind == NONE and isinstance(value.node, ast.Constant):
-            return syntax.name(outside("none", "none = None"))
+            return syntax.name(self._python("None"))
         if not value.native:
             return value.node
-        maker = outside("to_bool", "to_bool = bool") if value.kind == BOOL else outside("to_int", "to_int = int")
-        boxes = "bool" if value.kind == BOOL else "uint" if value.kind == UINT else "int"
-        return noted(expression("{}({})", maker, value.node), boxes=boxes)
+        boxes = "bool" if value.kind == BOOL else "int"
+        return noted(expression("{}({})", self._python(boxes), value.node), boxes=boxes)
+
+    def _python(self, word: str) -> str:
+        """Return a global for Python's own meaning of a word."""
+        return self.kinds.program.outside(name := f"python_{word.lower()}", f"{name} = {word}")
 
     def object(self, node: ast.expr) -> ast.expr:
         return self.boxed(self.value(node))
@@ -56,9 +56,9 @@ class Expressions:
 
     def _value(self, node: ast.expr) -> Value:
         match node:
-            case ast.Constant(int(constant)) if constant in _SMALL_INT or notes(node).raw:
+            case ast.Constant(int(constant)) if constant in _SMALL_INT:
                 kind = BOOL if isinstance(constant, bool) else INT
-                return Value(ast.Constant(int(constant)), kind, constant in _SMALL_INT, True)
+                return Value(ast.Constant(int(constant)), kind, True)
             case ast.Constant(int()):
                 refuse(node, "hot code keeps to small ints, under 2^30")
             case ast.Constant(constant):
@@ -70,14 +70,14 @@ class Expressions:
             case ast.Subscript():
                 return self.subscript(node)
             case ast.BinOp(left, op, right):
-                return self.binary(self.value(left), op, self.value(right), notes(node).raw)
+                return self.binary(self.value(left), op, self.value(right))
             case ast.Compare() | ast.UnaryOp(ast.Not()):
                 return self.bit(self.test(node))
             case ast.UnaryOp(op, operand):
                 value = self.value(operand)
                 if value.is_number:  # viper's own - and ~ would change a local that is in a register
                     template = {ast.USub: "0 - {}", ast.Invert: "{} ^ -1"}.get(type(op), "{}")
-                    return Value(expression(template, word(value)), INT, True, value.cheap)
+                    return Value(expression(template, word(value)), INT, True)
                 return Value(ast.UnaryOp(op, self.boxed(value)), UNKNOWN)
             case ast.BoolOp(op, operands):
                 values = [self.value(each) for each in operands]
@@ -92,7 +92,7 @@ class Expressions:
                 return self._call(node)
             case ast.NamedExpr(ast.Name(name), assigned):
                 stored = self.for_local(node.target, self.value(assigned))
-                return self._local(name, ast.NamedExpr(ast.Name(name, ast.Store()), stored), cheap=False)
+                return self._local(name, ast.NamedExpr(ast.Name(name, ast.Store()), stored))
             case ast.Tuple(items) | ast.List(items) if not any(isinstance(each, ast.Starred) for each in items):
                 return Value(type(node)([argument(self.value(each)) for each in items], ast.Load()), UNKNOWN)
             case ast.Slice(lower, upper, step):
@@ -103,8 +103,6 @@ class Expressions:
     def _alike(self, values: list[Value]) -> tuple[list[ast.expr], Kind, bool]:
         """The branches of one expression must be all words or all objects."""
         kind = functools.reduce(either, (value.kind for value in values))
-        if kind in CASTS.values():
-            return [value.node for value in values], kind, True
         if kind in (INT, BOOL):
             return [word(value) for value in values], kind, True
         return [self.boxed(value) for value in values], kind, False
@@ -114,13 +112,13 @@ class Expressions:
             return Value(syntax.name(name), self.kinds.of_global(name))
         if name not in self.locals:
             refuse(node, f"in hot code `{name}` must be assigned above its first use")
-        return self._local(name, syntax.name(name), cheap=True)
+        return self._local(name, syntax.name(name))
 
-    def _local(self, name: str, node: ast.expr, cheap: bool) -> Value:
+    def _local(self, name: str, node: ast.expr) -> Value:
         kind = self.locals[name]
         if name in self.bool_parameters:
             node = expression("int({})", node)
-        return Value(node, kind, is_native(kind), cheap and is_native(kind))
+        return Value(node, kind, is_native(kind))
 
     def for_local(self, target: ast.Name, value: Value) -> ast.expr:
         """Return `value` in the one form that viper allows the local, widening the local's kind if need be."""
@@ -153,13 +151,13 @@ class Expressions:
             refuse(node, f"the layout has no field `{node.attr}`")
         field = layout.fields[node.attr]
         if record.native:
-            return Place(expression("ptr8({})", record.node), 0, field, layout.big_endian, False, False)
+            return Place(expression("ptr8({})", record.node), 0, field, layout.big_endian, False)
         buffer, offset = self._bytes_of(node.value)
-        pointer, cheap = self.pointer(buffer)
+        pointer = self.pointer(buffer)
         if not notes(pointer).source:
             return None
         aligned = buffer is not node.value or not layout.big_endian
-        return Place(pointer, offset, field, layout.big_endian, aligned, cheap)
+        return Place(pointer, offset, field, layout.big_endian, aligned)
 
     def _bytes_of(self, record: ast.expr) -> tuple[ast.expr, int]:
         """Return a buffer with the record in it, and where. The record itself will do, but is slow to cast."""
@@ -187,15 +185,15 @@ class Expressions:
     def _is_static(self, name: str) -> bool:
         return name in self.kinds.program.symbols and not self.kinds.program.symbols[name].mutable
 
-    def pointer(self, buffer: ast.expr) -> tuple[ast.expr, bool]:
-        """Return a ptr8 to a buffer, which pointers.share() may keep in a local, and whether it is cheap."""
-        source, known, may_move = None, buffer, not self._is_pinned(buffer)
+    def pointer(self, buffer: ast.expr) -> ast.expr:
+        """Return a ptr8 to a buffer, which pointers.share() may keep in a local."""
+        source, may_move = None, not self._is_pinned(buffer)
         match buffer:
             case ast.Name(name) if self._is_static(name):
                 whole, offset = self._whole_of(name)
                 if whole != name:
-                    start = expression("int({}) + {}", self.pointer(syntax.name(whole))[0], offset)
-                    return pointers.cast(start, Source(name, None, True, derived=True)), True
+                    start = expression("int({}) + {}", self.pointer(syntax.name(whole)), offset)
+                    return pointers.cast(start, Source(name, None, True, derived=True))
                 source = Source(name, None, True, may_move)
             case ast.Name(name) if name in self.locals:
                 source = Source(name, name, self._never_none(self.locals[name]), may_move)
@@ -204,8 +202,7 @@ class Expressions:
                     local = name if name in self.locals else None
                     never_none = not local or self._never_none(self.locals[name])
                     source = Source(ast.unparse(buffer), local, never_none, may_move)
-        present = self._never_none(self.value(known).kind) or notes(known).present
-        return pointers.cast(self.object(buffer), source), source is not None and present and not may_move
+        return pointers.cast(self.object(buffer), source)
 
     def _is_pinned(self, buffer: ast.expr) -> bool:
         """Say whether it is never resized: it is a record, has a view or a part in it, or was made so."""
@@ -222,22 +219,19 @@ class Expressions:
     def subscript(self, node: ast.Subscript) -> Value:
         """The result is also the target for a store. It is native if the store takes a word."""
         owner, index = self.value(node.value), self.value(node.slice)
-        if owner.kind.name == "pointer":
-            return Value(ast.Subscript(owner.node, word(index), ast.Load()), INT, True)
         from_end = (number(node.slice) or 0) < 0 or isinstance(node.slice, ast.UnaryOp)
         stale = pointers.may_move_buffers(index.node) and not self._is_pinned(node.value)
         if owner.kind.name == "buffer" and index.is_number and not from_end and not stale:
-            pointer, cheap = self.pointer(node.value)
+            pointer = self.pointer(node.value)
             if owner.kind.width > 1:
                 pointer = expression(f"ptr{8 * owner.kind.width}({{}})", pointer)
-            cheap = cheap and number(node.slice) is not None
-            return Value(ast.Subscript(pointer, word(index), ast.Load()), INT, True, cheap)
+            return Value(ast.Subscript(pointer, word(index), ast.Load()), INT, True)
         item = owner.kind.item if owner.kind.name == "sequence" and not isinstance(node.slice, ast.Slice) else None
         return Value(
             ast.Subscript(self.boxed(owner), argument(index) if index.native else self.boxed(index)), item or UNKNOWN
         )
 
-    def binary(self, left: Value, op: ast.operator, right: Value, raw: bool = False) -> Value:
+    def binary(self, left: Value, op: ast.operator, right: Value) -> Value:
         if not (left.is_number and right.is_number) or isinstance(op, (ast.Div, ast.Pow, ast.MatMult)):
             node = ast.BinOp(self.boxed(left), op, self.boxed(right))
             return Value(node, INT if isinstance(op, ast.BitAnd) and INT in (left.kind, right.kind) else UNKNOWN)
@@ -246,21 +240,16 @@ class Expressions:
             op, amount = (
                 (ast.BitAnd(), divisor - 1) if isinstance(op, ast.Mod) else (ast.RShift(), divisor.bit_length() - 1)
             )
-            right = Value(ast.Constant(amount), INT, True, True)
-        elif not (raw or _suits_a_word(op, right)):
+            right = Value(ast.Constant(amount), INT, True)
+        elif not _suits_a_word(op, right):
             return Value(ast.BinOp(self.boxed(left), op, self.boxed(right)), INT)
         elif isinstance(op, (ast.FloorDiv, ast.Mod)):
             return Value(ast.BinOp(word(left), op, word(right)), INT, True)
-        match left.node, op:
-            case ast.BinOp(rest, ast.Add(), ast.Constant(int(first))), ast.Add() | ast.Sub() if left.native:
-                if (second := number(right.node)) is not None:
-                    total = first + second if isinstance(op, ast.Add) else first - second
-                    return replace(left, node=expression("{} + {}", rest, total) if total else rest)
         if number(right.node) == 0 and isinstance(op, (ast.Add, ast.Sub, ast.BitOr)) and left.kind != BOOL:
             return left
         logical = left.kind == right.kind == BOOL and isinstance(op, (ast.BitAnd, ast.BitOr, ast.BitXor))
-        node = ast.BinOp(left.node if left.kind == UINT else word(left), op, word(right))
-        return Value(node, UINT if left.kind == UINT else BOOL if logical else INT, True, left.cheap and right.cheap)
+        node = ast.BinOp(word(left), op, word(right))
+        return Value(node, BOOL if logical else INT, True)
 
     def _call(self, node: ast.Call) -> Value:
         if any(isinstance(each, ast.Starred) for each in node.args) or any(not each.arg for each in node.keywords):
@@ -277,7 +266,7 @@ class Expressions:
 
     def _builtin(self, node: ast.Call) -> Value | None:
         name = called(node)
-        if name not in ("int", "bool", "min", "max", "abs", "super", *CASTS):
+        if name not in ("int", "bool", "min", "max", "super"):
             return None
         if name == "super" or name in ("int", "bool") and len(node.args) != 1:
             refuse(node, f"hot code cannot use `{ast.unparse(node)}`")
@@ -288,37 +277,20 @@ class Expressions:
         if name == "int":
             if first.kind == NOT_A_NUMBER:
                 refuse(node, "in hot code int() takes only an int or a bool")
-            if not (first.is_number or first.native or notes(node).raw):  # viper's int() is only a cast
-                convert = self.kinds.program.outside("to_int", "to_int = int")
-                return Value(expression("{}({})", convert, first.node), INT)
-            return Value(word(first), INT, True, first.cheap)
-        if name in CASTS:
-            inner = first.node if first.native or name == "uint" else self.pointer(node.args[0])[0]
-            return Value(
-                inner if name == "ptr8" and not first.native else expression("{}({})", name, inner), CASTS[name], True
-            )
+            if not (first.is_number or first.native):  # viper's int() is only a cast
+                return Value(expression("{}({})", self._python("int"), first.node), INT)
+            return Value(word(first), INT, True)
         if not all(value.kind in (INT, BOOL) for value in values):
             return None
-        if name == "abs":
-            once, again = self._twice(expression("{} >> 31", (both := self._twice(word(first)))[0]))
-            return Value(expression("({} ^ {}) - {}", once, both[1], again), INT, True)
         return functools.reduce(functools.partial(self._extreme, name), values)
 
     def _extreme(self, name: str, left: Value, right: Value) -> Value:
-        """min() or max(). To do without a branch: a negative difference, shifted right, is a mask of ones."""
-        if number(left.node) is not None:
-            left, right = right, left
-        if not self.stock:
-            (first, first_again), (second, second_again) = self._twice(word(left)), self._twice(word(right))
-            if isinstance(first, ast.Name) and first.id in syntax.bound_in([second]):
-                first, first_again = self._twice(expression("{} + 0", first))
-            template = "{} if {} < {} else {}" if name == "min" else "{} if {} > {} else {}"
-            return Value(expression(template, first_again, first, second, second_again), INT, True)
-        second, second_again = self._twice(word(right))
-        is_zero = number(second) == 0
-        difference = self._twice(word(left) if is_zero else expression("{} - {}", word(left), second))
-        part = expression("{} & {} >> 31" if name == "min" else "{} & ~({} >> 31)", *difference)
-        return Value(part if is_zero else expression("{} + {}", part, second_again), INT, True)
+        """min() or max()."""
+        (first, first_again), (second, second_again) = self._twice(word(left)), self._twice(word(right))
+        if isinstance(first, ast.Name) and first.id in syntax.bound_in([second]):
+            first, first_again = self._twice(expression("{} + 0", first))
+        template = "{} if {} < {} else {}" if name == "min" else "{} if {} > {} else {}"
+        return Value(expression(template, first_again, first, second, second_again), INT, True)
 
     def _twice(self, node: ast.expr) -> tuple[ast.expr, ast.expr]:
         """Return a viper int for its first use, and for those after it."""
@@ -337,26 +309,12 @@ class Expressions:
                 return self.test(operand).inverse()
             case ast.Call(ast.Name("bool"), [operand]):
                 return self.test(operand)
-            case ast.BoolOp(op):
-                tests = [self.test(each) for each in _flattened(node, type(op))]
-                return (
-                    conditions.all_of(tests, self.stock)
-                    if isinstance(op, ast.And)
-                    else conditions.any_of(tests, self.stock)
-                )
-            case ast.IfExp(test, body, orelse):
-                for branch, other, when in ((body, orelse, test), (orelse, body, ast.UnaryOp(ast.Not(), test))):
-                    if number(branch) is not None:
-                        chain = ast.BoolOp(ast.Or(), [when, other])
-                        return self.test(
-                            chain if number(branch) else ast.BoolOp(ast.And(), [ast.UnaryOp(ast.Not(), when), other])
-                        )
-                choice = ast.IfExp(self.test(test).condition(), self.test(body).as_bit(), self.test(orelse).as_bit())
-                return Test(choice, is_word=True)
+            case ast.BoolOp(op, operands):
+                return conditions.joined(op, [self.test(each) for each in operands])
             case ast.Compare():
                 return self._comparison(node)
         value = self.value(node)
-        if value.kind.name in ("pointer", "address"):
+        if value.kind.name == "address":
             refuse(node, "a pointer is neither true nor false")
         return conditions.truth(replace(value, node=self.boxed(value)) if value.kind == NONE else value)
 
@@ -364,30 +322,18 @@ class Expressions:
         tests, left = [], self.value(node.left)
         for op, operand in zip(node.ops, node.comparators):
             right = following = self.value(operand)
-            if operand is not node.comparators[-1] and not right.cheap:
+            if operand is not node.comparators[-1] and not isinstance(right.node, (ast.Name, ast.Constant)):
                 if not right.is_number:
                     refuse(node, "in hot code a chain of comparisons takes ints")
                 once, again = self._twice(word(right))
                 right, following = Value(once, INT, True), Value(again, INT, True)
-            tests.append(self._compare(left, op, right, bool(notes(node).raw)))
+            tests.append(self._compare(left, op, right))
             left = following
-        return conditions.all_of(tests, self.stock) if tests[1:] else tests[0]
+        return conditions.joined(ast.And(), tests)
 
-    def _compare(self, left: Value, op: ast.cmpop, right: Value, raw: bool) -> Test:
+    def _compare(self, left: Value, op: ast.cmpop, right: Value) -> Test:
         if isinstance(op, _ORDERINGS) and left.is_number and right.is_number:
-            if raw:  # hand-written viper may use all of a word
-                first, second = (each.node if each.kind == UINT else word(each) for each in (left, right))
-                return Test(ast.Compare(first, [op], [second]))
             return conditions.compare(left, op, right)
-        items = [number(each) for each in right.node.elts] if isinstance(right.node, ast.Tuple) else []
-        if isinstance(op, (ast.In, ast.NotIn)) and left.is_number and items and None not in items:
-            once, again = self._twice(word(left))
-            values = [Value(each, INT, True) for each in (once, *[again] * (len(items) - 1))]
-            wanted = [Value(ast.Constant(item), INT, True) for item in items]
-            found = conditions.any_of(
-                [conditions.compare(value, ast.Eq(), item) for value, item in zip(values, wanted)], self.stock
-            )
-            return found.inverse() if isinstance(op, ast.NotIn) else found
         positive: ast.cmpop = ast.Is() if isinstance(op, ast.IsNot) else ast.In() if isinstance(op, ast.NotIn) else op
         return Test(ast.Compare(self.boxed(left), [positive], [self.boxed(right)]), negated=positive is not op)
 
@@ -401,9 +347,3 @@ def _suits_a_word(op: ast.operator, right: Value) -> bool:
     match right.node:
         case ast.BinOp(_, ast.BitAnd(), most) | most:
             return number(most) in range(_WORD_BITS)
-
-
-def _flattened(node: ast.expr, op: type) -> list[ast.expr]:
-    if isinstance(node, ast.BoolOp) and isinstance(node.op, op):
-        return [each for operand in node.values for each in _flattened(operand, op)]
-    return [node]

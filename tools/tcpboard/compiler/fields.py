@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from .kinds import BOOL, INT
 from .layouts import Field
+from .pointers import may_move_buffers
 from .syntax import assign, expression, number
-from .values import Value, swap_bytes, word
+from .values import Value, word
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,6 @@ class Place:
     field: Field
     big_endian: bool
     aligned: bool  # the pointer is a multiple of four
-    cheap: bool
 
     def _item(self, size: int, skip: int = 0) -> ast.expr:
         index = (self.offset + self.field.at + skip) // size
@@ -43,29 +43,25 @@ class Place:
             if field.lowest + field.bits < 8:
                 node = expression("{} & {}", node, ones)
             kind = BOOL if field.bits == 1 else INT
-            return Value(node, kind, True, self.cheap, masked=(self._item(1), ones << field.lowest))
+            return Value(node, kind, True, masked=(self._item(1), ones << field.lowest))
         if self._whole and (field.size == 1 or not self.big_endian):
-            return Value(self._whole, INT, True, self.cheap)
+            return Value(self._whole, INT, True)
         parts = [_shifted(self._item(1, skip), ast.LShift(), shift) for skip, shift in enumerate(self._shifts())]
         node = parts[0]
         for part in parts[1:]:
             node = ast.BinOp(node, ast.BitOr(), part)
-        return Value(node, INT, True, self.cheap, swapped=self._whole if field.size == 2 else None)
+        return Value(node, INT, True)
 
     def store(self, value: Value, temporary: Callable[[], str]) -> list[ast.stmt]:
         field, node = self.field, word(value)
         before: list[ast.stmt] = []
         if field.bits:
-            if not value.cheap:  # working it out may change the byte's other bits
+            if may_move_buffers(node):  # working it out may change the byte's other bits
                 before = [assign(held := temporary(), node)]
                 node = expression("{}", held)
             return [*before, assign(self._item(1), self._with_bits(node, fits=value.kind == BOOL))]
         if self._whole and (field.size == 1 or not self.big_endian):
             return [assign(self._whole, node)]
-        if self._whole and field.size == 2 and (constant := number(node)) is not None:
-            return [assign(self._whole, ast.Constant(swap_bytes(constant)))]
-        if self._whole and field.size == 2 and value.swapped:
-            return [assign(self._whole, value.swapped)]
         if not isinstance(node, (ast.Name, ast.Constant)):
             before = [assign(held := temporary(), node)]
             node = expression("{}", held)

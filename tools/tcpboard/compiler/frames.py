@@ -35,14 +35,6 @@ def measure(functions: Sequence[ast.FunctionDef], globals_: Collection[str]) -> 
     return [Cost(len(code), container.frame_words(code)) for code in codes]
 
 
-def too_large(functions: Sequence[ast.FunctionDef], globals_: Collection[str]) -> list[ast.FunctionDef]:
-    """Return those whose frames stay off the stack even when their locals are shared."""
-    copies = syntax.clone(list(functions))
-    for function in filter(is_plain, copies):
-        share_locals(function, globals_)
-    return [each for each, cost in zip(functions, measure(copies, globals_)) if cost.frame_words > LARGEST_ON_STACK]
-
-
 def is_plain(function: ast.FunctionDef) -> bool:
     """Say whether its locals are nothing but slots that may be renamed."""
     return not syntax.is_viper(function) and not any(

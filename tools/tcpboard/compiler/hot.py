@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import ToolError
-from . import cross, effects, frames, freezing, inline, syntax
+from . import cross, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
 from .notes import noted
@@ -16,7 +16,6 @@ from .syntax import called, is_viper, refuse
 
 HOT, WARM = symbol_id("core.hot", "hot"), symbol_id("core.hot", "warm")
 TINY = 30  # nodes: about as much code as a call takes
-_SHORT_ROUTINE = 130  # nodes
 _SURELY_SHORT = 150  # nodes: no jump in such a function can span 2 KB
 
 
@@ -71,19 +70,19 @@ class Lowerer:
         self.expanded: dict[ast.FunctionDef, ast.FunctionDef | None] = {}  # None while it is being worked on
         self.lowered: dict[ast.FunctionDef, ast.FunctionDef] = {}
 
-    def run(self, modules: Collection[str], sparingly: bool) -> None:
-        """With `sparingly`, only those are lowered that as bytecode would take a frame from the heap at each call."""
-        self.modules, self.sparingly = modules, sparingly
+    def run(self, modules: Collection[str], only: Collection[str] | None) -> None:
+        """Lower the hot functions of these modules, or `only` those symbols."""
+        self.modules, self.only = modules, only
         self._pass_by_position()
         found = [(name, *each) for name in modules for each in functions(self.program.modules[name])]
         found = [each for each in found if _is_to_be_viper(each[2])]
         self.hot_calls.update(called(node) for each in found for node in syntax.walk(each[2]))
         owners = {function: owner for _, _, function, owner in found}
-        chosen = frames.too_large(list(owners), self.program.symbols) if sparingly else list(owners)
+        chosen = [each for each in owners if only is None or each.name in only]
         for module, _, function, owner in found:
             if function in chosen:
                 self._expand(function, module, owner)
-        needed = chosen if sparingly else self._needed_as_viper(owners)
+        needed = self._needed_as_viper(owners) if only is None else chosen
         found = [each for each in found if each[2] in needed]
         for _, block, function, _ in found:
             block[block.index(function)] = self.lowered[function]
@@ -122,8 +121,6 @@ class Lowerer:
 
     def _expand(self, function: ast.FunctionDef, module: str, owner: str | None = None) -> ast.FunctionDef | None:
         """Return the function with its callees in it. Leave out the largest of them until it can be frozen."""
-        if is_viper(function):
-            return function
         if function in self.expanded:
             return self.expanded[function]
         if len(function.decorator_list) > 1:
@@ -140,8 +137,6 @@ class Lowerer:
             body = chosen.get(called(call) or "")
             if not body or len(call.args) != len(syntax.parameters(body)):
                 return None
-            if is_viper(body) and effects.of(call.args[1:], self.kinds) == effects.Effect.ACTS:
-                return None  # one argument might move a buffer after another has become a pointer to it
             return None if any(isinstance(each, ast.Starred) for each in call.args) else body
 
         while True:
@@ -162,18 +157,13 @@ class Lowerer:
     def _to_inline(self, callee: ast.FunctionDef, caller_module: str) -> ast.FunctionDef | None:
         module = self.program.symbols[callee.name].module
         assert module is not None
-        body = self._expand(callee, module) if self.reaches(caller_module, module) else None
+        body = self._expand(callee, module) if self.reaches(caller_module, module) and not is_viper(callee) else None
         if not body or not inline.can_inline(body):
             return None
-        if not self.stock:  # a call costs little, and a second copy in bytecode would be no smaller
-            alone = self.calls[callee.name] == 1 and callee.name not in self.as_values
-            alone = alone and not (is_viper(body) or self.sparingly)
-            return body if weight(body) <= TINY or alone else None
-        if is_viper(body):  # its pointers come for nothing once it is inlined
-            loops = any(isinstance(node, (ast.For, ast.While)) for node in syntax.walk(body))
-            return body if weight(body) <= _SHORT_ROUTINE and not loops else None
-        only_caller = self.hot_calls[callee.name] == 1 and callee.name not in self.as_values
-        return body if weight(body) <= TINY or only_caller else None
+        # In the build's own code a call costs little, and a second copy in bytecode would be no smaller.
+        callers = self.hot_calls if self.stock else self.calls
+        alone = callers[callee.name] == 1 and callee.name not in self.as_values and self.only is None
+        return body if weight(body) <= TINY or alone else None
 
     def _pass_buffers(self, originals: list[ast.FunctionDef]) -> None:
         """Where a function only wants a pointer to a record, pass the bytearray: casting a struct takes 34 us."""

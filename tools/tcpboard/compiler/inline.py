@@ -1,4 +1,4 @@
-"""Put the body of a hot function, or of a hand-written viper routine, in place of a call to it."""
+"""Put the body of a function in place of a call to it."""
 
 import ast
 import itertools
@@ -12,7 +12,6 @@ from .effects import Effect
 from .kinds import Kinds
 from .notes import noted
 from .syntax import assign, blocks, clone
-from .values import CASTS
 
 Chooser = Callable[[ast.Call], ast.FunctionDef | None]  # gives the function to inline at a call
 
@@ -100,7 +99,7 @@ class Inliner:
     def bind(self, callee: ast.FunctionDef, call: ast.Call) -> list[ast.stmt]:
         return [
             assign(noted(ast.Name(parameter.arg, ast.Store()), declared=parameter.annotation), value)
-            for parameter, value in self.arguments(callee, call)
+            for parameter, value in zip(syntax.parameters(callee), call.args)
         ]
 
     def is_local(self, name: str) -> bool:
@@ -113,9 +112,6 @@ class Inliner:
         for field in ("value", "test", "iter"):
             if getattr(node, field, None):
                 setattr(node, field, syntax.rewrite(getattr(node, field), self.in_place))
-        if isinstance(node, ast.While) and not node.orelse and self.wanted_in(node.test):
-            leave = ast.If(ast.UnaryOp(ast.Not(), node.test), [ast.Break()], [])
-            node.test, node.body = ast.Constant(True), [leave, *node.body]
         head = node.test if isinstance(node, ast.If) else getattr(node, "value", None)
         if head and (call := self.first_call(node, head)):
             return self.hoist(node, call)
@@ -123,9 +119,7 @@ class Inliner:
             return self.block(parts)
         for inner in blocks(node):
             inner[:] = self.block(inner)
-        if isinstance(node, ast.If) and not node.body and node.orelse:
-            return [ast.If(ast.UnaryOp(ast.Not(), node.test), node.orelse, [])]
-        return [node]
+        return [_without_empty_branch(node)]
 
     def wanted_in(self, tree: ast.AST) -> bool:
         return any(isinstance(node, ast.Call) and self.choose(node) for node in syntax.walk(tree))
@@ -139,7 +133,7 @@ class Inliner:
         callee = self.renamed(callee)
         result = _as_expression(callee.body)
         assert result
-        for parameter, value in self.arguments(callee, node):
+        for parameter, value in zip(syntax.parameters(callee), node.args):  # type: ignore[attr-defined]
             uses = sum(isinstance(each, ast.Name) and each.id == parameter.arg for each in syntax.walk(result))
             effect = effects.of([value], self.kinds)
             movable = effect <= Effect.READS and effects.commute(effect, effects.of(callee.body, self.kinds))
@@ -166,40 +160,16 @@ class Inliner:
         return None
 
     def taken_apart(self, node: Any, head: ast.expr) -> list[ast.stmt] | None:
-        """Turn `and`, `or` or a conditional expression into statements, to reach a call in a later operand."""
+        """Turn `and` or a conditional expression into statements, to reach a call in a later operand."""
         if not self.wanted_in(head):
             return None
         if isinstance(head, ast.IfExp) and isinstance(node, (ast.Return, ast.Assign)):
             branches: list[ast.stmt] = [syntax.changed(clone(node), value=each) for each in (head.body, head.orelse)]
             return [ast.If(head.test, branches[:1], branches[1:])]
-        if not (isinstance(node, ast.If) and _is_compound(head)):
-            return None
-        if isinstance(head, ast.BoolOp):
-            first, second = self.halves(head)
-            if isinstance(head.op, ast.And) and not node.orelse:
-                return [ast.If(first, [ast.If(second, node.body, [])], [])]
-            match node.body:
-                case [ast.Return(None | ast.Constant()) | ast.Break() | ast.Continue()] if isinstance(head.op, ast.Or):
-                    return [ast.If(first, clone(node.body), []), ast.If(second, node.body, node.orelse)]
-        holds = f"holds__{next(self.numbers)}"
-        return [*self.decide(head, holds), ast.If(syntax.name(holds), node.body, node.orelse)]
-
-    def halves(self, node: ast.BoolOp) -> list[ast.expr]:
-        split = next((index for index, each in enumerate(node.values) if index and self.wanted_in(each)), 1)
-        return [
-            ast.BoolOp(node.op, part) if part[1:] else part[0] for part in (node.values[:split], node.values[split:])
-        ]
-
-    def decide(self, test: ast.expr, holds: str) -> list[ast.stmt]:
-        """Return statements that set the local `holds` to the truth of a test."""
-        if not (_is_compound(test) and self.wanted_in(test)):
-            return [syntax.statement("{} = bool({})", holds, test)]
-        if isinstance(test, ast.UnaryOp):
-            return [*self.decide(test.operand, holds), syntax.statement("{0} = not {0}", holds)]
-        assert isinstance(test, ast.BoolOp)
-        first, second = self.halves(test)
-        go_on = syntax.expression("{}" if isinstance(test.op, ast.And) else "not {}", holds)
-        return [*self.decide(first, holds), ast.If(go_on, self.decide(second, holds), [])]
+        match node, head:
+            case ast.If(_, body, []), ast.BoolOp(ast.And(), [first, *rest]):
+                return [ast.If(first, [ast.If(ast.BoolOp(ast.And(), rest) if rest[1:] else rest[0], body, [])], [])]
+        return None
 
     def hoist(self, node: ast.stmt, call: ast.Call) -> list[ast.stmt]:
         callee = self.renamed(self.choose(call))
@@ -229,50 +199,18 @@ class Inliner:
             body = syntax.rewrite(syntax.rewrite(structured, leave), _without_empty_branch)
         if unused:
             return before + body
-        return (
-            before
-            + body
-            + self.statement(syntax.rewrite(node, lambda each: syntax.name(result) if each is call else each))
-        )
+        rest = syntax.rewrite(node, lambda each: syntax.name(result) if each is call else each)
+        return before + body + self.statement(rest)
 
     def renamed(self, callee: Any) -> ast.FunctionDef:
-        """Return a copy whose locals are its own. A parameter that is changed once gets a second name from there on."""
+        """Return a copy whose locals are its own."""
         callee, suffix = clone(callee), f"__{next(self.numbers)}"
         own = set(filter(self.is_local, syntax.bound_in([callee.args, *callee.body]))) - {"loaded__"}
         syntax.rename(syntax.walk(callee), {name: name + suffix for name in own})
-        for parameter in syntax.parameters(callee):
-            for index, node in enumerate(callee.body):
-                if (
-                    isinstance(node, ast.Assign)
-                    and syntax.bound_in([node]) == [parameter.arg]
-                    and len(node.targets) == 1
-                ):
-                    if isinstance(node.targets[0], ast.Name) and parameter.arg not in syntax.bound_in(
-                        callee.body[:index]
-                    ):
-                        noted(node.targets[0], declared=parameter.annotation)
-                        later = syntax.walk([*node.targets, *callee.body[index + 1 :]])
-                        syntax.rename(later, {parameter.arg: parameter.arg + "b"})
-                    break
-        if syntax.is_viper(callee):
-            for each in syntax.walk(callee):
-                noted(each, raw=True)
         return callee
 
-    @staticmethod
-    def arguments(callee: ast.FunctionDef, call: Any) -> Iterator[tuple[ast.arg, ast.expr]]:
-        for parameter, value in zip(syntax.parameters(callee), call.args):
-            cast = getattr(parameter.annotation, "id", None)
-            yield parameter, syntax.expression("{}({})", cast, value) if cast in CASTS else value
 
-
-def _without_empty_branch(node: ast.AST) -> ast.AST:
+def _without_empty_branch(node: ast.stmt) -> ast.stmt:
     if isinstance(node, ast.If) and not node.body and node.orelse:
         return ast.If(ast.UnaryOp(ast.Not(), node.test), node.orelse, [])
     return node
-
-
-def _is_compound(test: ast.expr) -> bool:
-    if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
-        return _is_compound(test.operand)
-    return isinstance(test, ast.BoolOp)

@@ -6,10 +6,10 @@ that a function loads. Symbols keep their long names here; names.py shortens the
 
 import ast
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any
 
 from . import features, syntax
+from .exports import Exports
 from .notes import noted, notes
 from .plan import Units
 from .program import ITSELF, ROOT, Program, Symbol, loaded_by, symbol_id
@@ -19,9 +19,7 @@ _WORTH_A_GLOBAL = 3  # uses. A global takes 8 bytes, and each use through the un
 
 
 class Linker:
-    def __init__(
-        self, program: Program, units: Units, exports: Mapping[str, Mapping[str, str]], acting: set[str]
-    ) -> None:
+    def __init__(self, program: Program, units: Units, exports: Exports, acting: set[str]) -> None:
         """Loading a module in `acting` does more than define names."""
         self.program, self.units, self.exports, self.acting = program, units, exports, acting
         self.wanted = {unit for each in units.features.values() for unit in each}  # each gets a file, if empty

@@ -1,7 +1,6 @@
 """Turn one hot function into viper."""
 
 import ast
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +11,7 @@ from .layouts import VIEW, layout_of
 from .notes import noted, notes
 from .program import loaded_by
 from .syntax import assign, called, expression, number, refuse
-from .values import CASTS, Value, argument, is_native, word
-
-_REGISTERS = 2  # for the first locals
+from .values import Value, argument, is_native, word
 
 
 def lower(function: ast.FunctionDef, kinds: Kinds, owner: str | None, stock: bool) -> ast.FunctionDef:
@@ -28,8 +25,8 @@ def lower(function: ast.FunctionDef, kinds: Kinds, owner: str | None, stock: boo
 class _Lowering(Expressions):
     def __init__(self, function: ast.FunctionDef, kinds: Kinds, owner: str | None, stock: bool) -> None:
         bound = syntax.bound_in([function.args, *function.body])
-        super().__init__(kinds, {name for name in bound if name not in kinds.program.symbols}, stock)
-        self.function = function
+        super().__init__(kinds, {name for name in bound if name not in kinds.program.symbols})
+        self.function, self.stock = function, stock
         self.result = kinds.annotated(function.returns)
         self.parameters = {each.arg: kinds.annotated(each.annotation) for each in syntax.parameters(function)}
         if owner:
@@ -54,27 +51,11 @@ class _Lowering(Expressions):
         lowered = ast.FunctionDef(
             self.function.name,
             ast.arguments([], parameters, None, [], [], None, []),
-            self._claim_registers(body) + body,
+            body,
             [expression("micropython.viper")],
             _annotation(self.result),
         )
         return noted(lowered, place=notes(self.function).place)
-
-    def _claim_registers(self, body: list[ast.stmt]) -> list[ast.stmt]:
-        """Viper gives registers to the first locals, so name the busiest ones first."""
-        if not self.stock or any(isinstance(node, (ast.With, ast.Try)) for node in syntax.walk(body)):
-            return []
-        zeros = {name: "0" for name, kind in self.locals.items() if kind in (INT, BOOL) and name not in self.parameters}
-        for node in syntax.walk(body):
-            if (
-                isinstance(node, ast.Assign)
-                and getattr(node.targets[0], "id", "").endswith(pointers.SUFFIX)
-                and called(node.value) == "ptr8"
-            ):
-                zeros[node.targets[0].id] = "ptr8(0)"  # type: ignore[attr-defined]
-        uses = Counter(node.id for node in syntax.walk(body) if isinstance(node, ast.Name) and node.id in zeros)
-        busiest = [name for name, count in uses.most_common(max(_REGISTERS - len(self.parameters), 0)) if count > 4]
-        return [assign(name, expression(zeros[name])) for name in busiest]
 
     def for_local(self, target: ast.Name, value: Value) -> ast.expr:
         name = target.id
@@ -87,7 +68,7 @@ class _Lowering(Expressions):
             return expression("bool({})", node) if name in self.bool_parameters else node
         if kind == INT:
             return word(value)
-        if is_native(kind) != (value.kind in CASTS.values() or value.kind.name == "address"):
+        if is_native(kind) != (value.kind.name == "address"):
             refuse(target, f"`{name}` cannot hold both a pointer and something else")
         return value.node if is_native(kind) else self.boxed(value)
 
@@ -175,7 +156,7 @@ class _Lowering(Expressions):
 
     def _address(self, call: ast.Call) -> Value:
         layout, (buffer, *at) = layout_of(call, self.kinds.layouts), call.args[1:]
-        start = Value(expression("int({})", self.pointer(buffer)[0]), INT, True)
+        start = Value(expression("int({})", self.pointer(buffer)), INT, True)
         address = self.binary(start, ast.Add(), Value(word(self.value(at[0])), INT, True)) if at else start
         return Value(address.node, Kind("address", layout), True)
 
@@ -200,9 +181,7 @@ class _Lowering(Expressions):
         refuse(target, f"hot code cannot assign to `{ast.unparse(target)}`")
 
     def _update(self, target: ast.expr, op: ast.operator, operand: ast.expr) -> list[ast.stmt]:
-        if any(
-            isinstance(node, (ast.Call, ast.NamedExpr)) and called(node) not in CASTS for node in syntax.walk(target)
-        ):
+        if any(isinstance(node, (ast.Call, ast.NamedExpr)) for node in syntax.walk(target)):
             refuse(target, "in hot code the target of an augmented assignment cannot make a call")
         parts = syntax.children(target)  # these are worked out again for the store
         rebound = {node.id for node in syntax.walk(parts) if isinstance(node, ast.Name)} & {*syntax.bound_in([operand])}
@@ -211,7 +190,7 @@ class _Lowering(Expressions):
         old = self.value(syntax.changed(syntax.clone(target), ctx=ast.Load()))
         change = self.value(operand)
         if old.is_number:
-            return self.store(target, self.binary(old, op, change, notes(target).raw))
+            return self.store(target, self.binary(old, op, change))
         return [ast.AugAssign(syntax.changed(old.node, ctx=ast.Store()), op, self.boxed(change))]  # type: ignore[arg-type]
 
     def _returned(self, node: ast.expr | None) -> ast.expr | None:

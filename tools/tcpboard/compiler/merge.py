@@ -16,7 +16,7 @@ from .constants import fold
 from .frames import LARGEST_ON_STACK, Cost
 from .hot import functions, weight
 from .kinds import Kinds
-from .notes import noted, notes
+from .notes import notes
 from .syntax import called
 
 _OVERHEAD = 42  # bytes
@@ -40,7 +40,7 @@ class _Inliner(inline.Inliner):
     def bind(self, callee: ast.FunctionDef, call: ast.Call) -> list[ast.stmt]:
         changed = {*syntax.bound_in(callee.body), *syntax.bound_in(call.args)}
         bindings: list[ast.stmt] = []
-        for parameter, value in self.arguments(callee, call):
+        for parameter, value in zip(syntax.parameters(callee), call.args):
             if self.is_cheap(value) and changed.isdisjoint((parameter.arg, getattr(value, "id", ""))):
                 callee.body = substitute(callee.body, parameter.arg, value, None)
             else:
@@ -62,11 +62,7 @@ class _Inliner(inline.Inliner):
             each for each in syntax.walk(callee.body) if isinstance(each, ast.Return) and each is not callee.body[-1]
         ]
         test = node.test if isinstance(node, ast.If) else None
-        due = (
-            call in (test, getattr(test, "operand", None))
-            or notes(node).before_jump
-            and getattr(node, "value", None) is call
-        )
+        due = call in (test, getattr(test, "operand", None))
         if early and not (inline.can_inline(callee) and (due or all(_follows_jump(each, callee) for each in early))):
             raise _Unsuitable
         return super().hoist(node, call)
@@ -80,17 +76,6 @@ def _follows_jump(leave: ast.Return, function: ast.FunctionDef) -> bool:
     """Say whether nothing has been changed since the test of an `if`."""
     opens = any(isinstance(node, ast.If) and leave in node.body[:1] + node.orelse[:1] for node in syntax.walk(function))
     return opens and not any(isinstance(node, ast.Call) for node in syntax.walk(leave))
-
-
-def _mark_jumps(function: ast.FunctionDef) -> None:
-    """Note the statements after which the next thing is a jump."""
-    for node in syntax.walk(function):
-        for block in syntax.blocks(node):
-            for statement, following in zip(block, block[1:]):
-                noted(statement, before_jump=isinstance(following, (ast.Break, ast.Continue)))
-        if isinstance(node, (ast.For, ast.While)) or isinstance(node, ast.If) and node.orelse:
-            for statement in node.body[-1:]:
-                noted(statement, before_jump=True)
 
 
 class Merger:
@@ -197,7 +182,6 @@ class Merger:
 
         count = len(syntax.parameters(callee))
         new: Any = syntax.clone(caller)
-        _mark_jumps(new)
         inliner = _Inliner(self.kinds, choose, self.numbers)
         new.body = fold(inliner.block(new.body), {})
         left = [node for node in syntax.walk(new) if called(node) == callee.name or called(node) == "bool"]

@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from . import exports, syntax
+from .exports import Exports
 from .notes import noted, notes
 from .plan import Units
 from .program import Symbol
@@ -80,17 +81,8 @@ def _classes(trees: Any) -> list[ast.ClassDef]:
 
 
 class Names:
-    def __init__(
-        self,
-        units: Units,
-        files: Mapping[str, list[ast.stmt]],
-        kept: Mapping[str, Mapping[str, str]],
-        true_frames: bool,
-    ) -> None:
-        """`kept` has, by module, the symbol behind each name that must stay.
-
-        With `true_frames`, each function that a traceback can show keeps its name. That is any but viper.
-        """
+    def __init__(self, units: Units, files: Mapping[str, list[ast.stmt]], kept: Exports, true_frames: bool) -> None:
+        """With `true_frames`, each function that a traceback can show keeps its name. That is any but viper."""
         self.program, self.plan, self.units, self.files, self.kept = units.program, units.plan, units, files, kept
         self.trees = [statement for body in files.values() for statement in body]
         self.nodes = syntax.walk(self.trees)
@@ -115,12 +107,7 @@ class Names:
         layouts = [{str(each.arg) for each in node.keywords} for node in calls if notes(node.keywords[0]).field]
         together = [set(defined), *layouts]  # names that one object can have
         defined = defined.union(*layouts)
-        fixed = (
-            _FOREIGN
-            | {*foreign, *self.shown}
-            | exports.words_in_strings(self.trees)
-            | {n for each in self.kept.values() for n in each}
-        )
+        fixed = {*_FOREIGN, *foreign, *self.shown, *exports.words_in_strings(self.trees)}.union(*self.kept.values())
         fixed |= {name for name in methods if name[0] != "_"} | {name for name in defined if name.endswith("__")}
         fixed |= {name for name in defined if name[0].isupper()}  # such as WLAN.IF_STA
         private = defined - fixed
@@ -132,21 +119,14 @@ class Names:
             beside = {self.attributes.get(other, other) for group in together if name in group for other in group}
             self.attributes[name] = self.pool.draw(beside, homes)
 
-    def choose_globals(self) -> None:
-        for unit, body in self.files.items():
-            self.globals[unit] = self._for_unit(unit, body, self.units.is_visible(unit))
-
-    def _for_unit(self, unit: str, body: list[ast.stmt], is_visible: bool) -> dict[str, str]:
+    def _choose_globals(self, unit: str, body: list[ast.stmt]) -> dict[str, str]:
         nodes = syntax.walk(body)
         names = [name for node in nodes for name in (getattr(node, "id", None), *syntax.bound_by(node)) if name]
         symbols = {name: self.program.symbols[name] for name in names if name in self.program.symbols}
         members = self.units.members[unit]
-        symbols |= {
-            name: each for name, each in self.program.symbols.items() if each.module in members and each.mutable
-        }
-        used = {name for name in names if hasattr(builtins, name)} - {
-            name for node in nodes for name in syntax.bound_by(node)
-        }
+        symbols |= {each.id: each for each in self.program.symbols.values() if each.module in members and each.mutable}
+        bound = {name for node in nodes for name in syntax.bound_by(node)}
+        used = {name for name in names if hasattr(builtins, name)} - bound
         chosen: dict[str, str] = {}
         for module in members:
             for name, kept in self.kept.get(module, {}).items():
@@ -162,7 +142,7 @@ class Names:
             free = symbol.id in classes and symbol.name[0] != "_" and self.plan.is_reached(symbol.module or "")
             free |= isinstance(symbol.prelude, (ast.Import, ast.ImportFrom))
             if symbol.id in self.shown and symbol.module in members:  # its name is in RAM anyway
-                free = symbol.id not in hidden and (symbol.name[0] == "_" or not is_visible)
+                free = symbol.id not in hidden and (symbol.name[0] == "_" or not self.units.is_visible(unit))
             if free and symbol.id not in chosen and symbol.name not in used:
                 used.add(chosen.setdefault(symbol.id, symbol.name))
         # A traceback gives a file and a name, so no function takes that of a method in the same file.
@@ -200,15 +180,10 @@ class Names:
             syntax.rename(syntax.walk([*syntax.parameters(function), *function.body]), dict(zip(old, free)))
 
     def apply(self) -> None:
+        self.globals = {unit: self._choose_globals(unit, body) for unit, body in self.files.items()}
         for each in _classes(self.trees):
             own = {name: self.attributes[name] for name in bound_in(each.body) if name in self.attributes}
-            heads = [
-                part
-                for node in each.body
-                if isinstance(node, ast.FunctionDef)
-                for part in (*node.decorator_list, *node.args.defaults)
-            ]
-            syntax.rename(syntax.in_scope([*each.body, *heads]), own)
+            syntax.rename(_in_class(each), own)
         for node in self.nodes:
             if isinstance(node, ast.Attribute) and notes(node).symbol:
                 node.attr = self.final(node.attr)
@@ -223,13 +198,10 @@ class Names:
             for function in syntax.walk(body):
                 if isinstance(function, ast.FunctionDef):
                     _make_way(function, table)
-            shown = {node: self.program.symbols[node.name].name for node in self._shown_globals(body)}
+            functions = [node for node in syntax.in_scope(body) if isinstance(node, ast.FunctionDef)]
+            shown = {each: self.program.symbols[each.name].name for each in functions if each.name in self.shown}
             syntax.rename(syntax.walk(body), table)
             body[:] = syntax.rewrite(body, lambda node: _named(node, shown[node]) if node in shown else node)  # noqa: B023
-
-    def _shown_globals(self, body: list[ast.stmt]) -> list[ast.FunctionDef]:
-        functions = (node for node in syntax.in_scope(body) if isinstance(node, ast.FunctionDef))
-        return [each for each in functions if each.name in self.shown]
 
 
 def _is_private(name: str) -> bool:
@@ -240,14 +212,18 @@ def _hidden_in(scope: ast.AST, symbols: Mapping[str, Symbol]) -> set[str]:
     """Return the symbols that a function or class uses, and whose names in the source it has for something else."""
     if not isinstance(scope, (*syntax.FUNCTIONS, ast.ClassDef)):
         return set()
-    nodes = syntax.walk(scope)
+    nodes = _in_class(scope) if isinstance(scope, ast.ClassDef) else syntax.walk(scope)
     own = {name for node in nodes for name in syntax.bound_by(node)}
-    if isinstance(scope, ast.ClassDef):  # its methods do not see its names
-        heads = [each.args for each in scope.body if isinstance(each, ast.FunctionDef)]
-        nodes, own = [*syntax.in_scope(scope.body), *syntax.walk(heads)], set(bound_in(scope.body))
-    return {
-        node.id for node in nodes if isinstance(node, ast.Name) and node.id in symbols and symbols[node.id].name in own
-    }
+    used = {node.id for node in nodes if isinstance(node, ast.Name)} & symbols.keys()
+    return {each for each in used if symbols[each].name in own}
+
+
+def _in_class(owner: ast.ClassDef) -> list[Any]:
+    """Return the nodes that see a class's own names, which the bodies of its methods do not."""
+    methods = [each for each in owner.body if isinstance(each, ast.FunctionDef)]
+    return syntax.in_scope(
+        [*owner.body, *(part for each in methods for part in each.decorator_list + each.args.defaults)]
+    )
 
 
 def _named(function: ast.FunctionDef, name: str) -> list[ast.stmt]:

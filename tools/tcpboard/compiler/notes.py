@@ -29,13 +29,10 @@ class Notes:
     module: str = ""  # that a statement is in
     # From inlining and lowering
     hot: bool = False  # a function that is marked so, or is viper
-    raw: bool = False  # it comes from hand-written viper, and may use all of a word
-    present: bool = False  # this object cannot be None, since the source has looked inside it
     fixed: bool = False  # this attribute holds the bytes of a view
     source: Source | None = None  # of a cast to a pointer
     boxes: str = ""  # this call makes an object of a word of that viper type
     holders: int = 0  # the number of the locals that hold a statement's values
-    before_jump: bool = False  # the next thing after this statement is a jump
     # From the linker
     imports: bool = False  # this statement, in a function, imports a unit
     symbol: str = ""  # this attribute or alias is that global of another unit

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from . import features
-from .program import ROOT, Program
+from .program import ROOT, Program, symbol_id
 from .syntax import Refusal, is_viper, walk
 
 # The two units that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
@@ -24,7 +24,7 @@ class Plan:
     layers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     for_rp2: Sequence[str] = ()  # on ARM these join the first layer, and share the routines of its machine code
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
-    data_path: Sequence[str] = ()  # patterns for those where `small` on ARM lowers what would need a heap frame
+    data_path: Sequence[str] = ()  # the symbols that `small` lowers on ARM; as bytecode they take frames from the heap
     # Shorten attributes' names. That goes by the name alone, so it needs proof that no other object is asked for one.
     # For the library, host_tests/tools/test_attributes.py has mypy give it.
     short_attributes: bool = False
@@ -57,9 +57,6 @@ class Plan:
         stack = [*self.joined.get(STACK, ()), *(name for name in late if name and not self.is_early(name))]
         return replace(self, joined={**self.joined, STACK: stack}) if stack else self
 
-    def moves_data(self, module: str) -> bool:
-        return _matches(module, self.data_path)
-
     def is_early(self, module: str) -> bool:
         return _matches(module, self.early)
 
@@ -85,7 +82,7 @@ LIBRARY = Plan(
     },
     for_rp2=("link.bus_rp2",),
     early=("link.*", "core.background_*"),
-    data_path=("transport.rings",),
+    data_path=(symbol_id("transport.rings", "store"), symbol_id("transport.rings", "fetch")),
     short_attributes=True,
 )
 

@@ -9,10 +9,8 @@ from typing import Any
 from . import syntax
 from .notes import Source, noted, notes
 from .syntax import blocks, bound_in, called
-from .values import CASTS
 
-SUFFIX = "ptr"
-_CONVERSIONS = {*CASTS, "int", "bool", "len", "range"}
+_CONVERSIONS = {"ptr8", "ptr16", "ptr32", "int", "bool", "len", "range"}
 
 
 def may_move_buffers(tree: ast.AST) -> bool:
@@ -111,7 +109,7 @@ class _Sharing:
     def variable(self, source: Source) -> str:
         if source not in self.variables:
             stem = re.sub(r"\W+", "_", source.text.rpartition("__")[2] if source.local is None else source.text)
-            self.variables[source] = f"{stem}__{len(self.variables)}{SUFFIX}"
+            self.variables[source] = f"{stem}__{len(self.variables)}ptr"
         return self.variables[source]
 
     def substitute(self, statement: ast.stmt, ready: set[Source]) -> None:

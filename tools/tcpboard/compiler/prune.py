@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from . import syntax
+from .exports import Exports
 from .layouts import MAKERS
 from .notes import noted, notes
 from .program import ITSELF, Program, defined_by, loaded_by
@@ -35,7 +36,7 @@ def mark_modules(program: Program) -> None:
             noted(statement, module=module.name)
 
 
-def prune(program: Program, roots: Iterable[str], exports: Mapping[str, Mapping[str, str]], extra: str) -> None:
+def prune(program: Program, roots: Iterable[str], exports: Exports, extra: str) -> None:
     """Keep `extra`, what the modules in `roots` export, what loading a module does, and all that those use."""
     mark_modules(program)
     defining: dict[str, list[ast.stmt]] = {}

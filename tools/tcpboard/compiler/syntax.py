@@ -35,21 +35,7 @@ def _kinds(kind: type[ast.AST]) -> list[type[ast.AST]]:
 
 
 # Most of a build's time goes to the next few functions. They skip the fields that hold no tree.
-_PLAIN = (
-    "ctx",
-    "op",
-    "ops",
-    "id",
-    "attr",
-    "arg",
-    "kind",
-    "type_comment",
-    "level",
-    "name",
-    "asname",
-    "module",
-    "simple",
-)
+_PLAIN = "ctx op ops id attr arg kind type_comment level name asname module simple".split()
 _FIELDS = {kind: tuple(each for each in kind._fields if each not in _PLAIN) for kind in _kinds(ast.AST)}
 _FIELDS |= dict.fromkeys((ast.Constant, ast.Global, ast.Nonlocal), ())
 

@@ -6,28 +6,22 @@ from dataclasses import dataclass
 from .kinds import BOOL, INT, Kind
 from .syntax import expression
 
-UINT = Kind("uint")
-POINTERS = {f"ptr{8 * width}": Kind("pointer", width=width) for width in (1, 2, 4)}
-CASTS = POINTERS | {"uint": UINT}  # these come only from hand-written viper that has been inlined
-
 
 @dataclass(frozen=True)
 class Value:
     node: ast.expr
     kind: Kind
     native: bool = False  # in a word. A bool is then an int to viper, 0 or 1.
-    cheap: bool = False  # it is quick, has no effect and cannot fail, so it may be worked out needlessly
     masked: tuple[ast.expr, int] | None = None  # a byte and a mask: it is zero when those bits are
-    swapped: ast.expr | None = None  # a quicker form, with its two bytes exchanged
 
     @property
     def is_number(self) -> bool:
-        return self.kind in (INT, BOOL, UINT)
+        return self.kind in (INT, BOOL)
 
 
 def is_native(kind: Kind) -> bool:
     """Say whether a local of this kind lives in a word."""
-    return kind.name in ("int", "bool", "uint", "pointer", "address")
+    return kind.name in ("int", "bool", "address")
 
 
 def word(value: Value) -> ast.expr:
@@ -44,7 +38,3 @@ def argument(value: Value) -> ast.expr:
     if isinstance(value.node, ast.Constant):
         return ast.Constant(bool(value.node.value))
     return expression("bool({})", value.node)
-
-
-def swap_bytes(half: int) -> int:
-    return half >> 8 & 0xFF | (half & 0xFF) << 8

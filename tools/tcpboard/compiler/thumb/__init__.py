@@ -24,7 +24,7 @@ from .values import Signature, Unsupported
 BINDER = paths.ON_BOARD / "bind_thumb.py"
 _SPARE = "_bind"  # the binder's global
 _MARK = b"the place for the address of the table"  # the first constant, which the stubs read
-_FIRST_ENTRY = 2
+_FIRST_ENTRY, _NEAR_ENTRIES, _LAST_ENTRY = 2, 32, 510  # one instruction reaches a near one
 _KINDS = {"object": 0, "name": 0, "global": 1, "firmware": 2, "slots": 3}  # as the binder knows them
 _UNCHECKED_STACK = 160  # bytes; the rp2 port keeps 256 beyond the limit that it checks
 
@@ -162,12 +162,14 @@ def _with_entry(line: str, places: Mapping[str, int]) -> list[str]:
     if not line.startswith("entry "):
         return [line]
     _, register, key = line.split(" ", 2)
-    offset, register = places[key] * WORD, register.rstrip(",")
-    if offset > 255 * WORD:
-        raise syntax.Refusal("A file's viper code uses more than 250 globals and constants.", "Mark less as hot.")
-    if offset < 32 * WORD:
-        return [f"ldr {register}, [r7, #{offset}]"]
-    return [*load_number(int(register[1]), offset), f"ldr {register}, [r7, {register}]"]
+    index, register = places[key], register.rstrip(",")
+    if index > _LAST_ENTRY:
+        raise syntax.Refusal("A file's viper code uses more than 500 globals and constants.", "Mark less as hot.")
+    if index < _NEAR_ENTRIES:
+        return [f"ldr {register}, [r7, #{index * WORD}]"]
+    far = [*load_number(int(register[1]), index), f"lsls {register}, {register}, #2"]
+    offset = [f"movs {register}, #{index * WORD}"] if index < 2 * _NEAR_ENTRIES else far
+    return [*offset, f"ldr {register}, [r7, {register}]"]
 
 
 def _vipers_in_order(trees: list[ast.stmt]) -> Iterator[ast.stmt]:

@@ -14,6 +14,7 @@ from .tree import REGISTER_ARGUMENTS, WORD, Firmware, Node, binary, call, entry,
 OBJECT, BOOL, INT, UINT = "object", "bool", "int", "uint"
 WIDTHS = {"ptr8": 1, "ptr16": 2, "ptr32": 4}
 CASTS = (BOOL, INT, UINT, *WIDTHS)
+_NO_GLOBALS = ("super", "__import__", "__name__", *CASTS)
 _UINT_CODE = 3  # MP_NATIVE_TYPE_UINT
 _SMALL_INT = range(-(1 << 30), 1 << 30)
 _LOAD_ITEM = 4  # MP_OBJ_SENTINEL, in place of a value to store
@@ -138,12 +139,7 @@ class Values:
                 return Value(entry(f"object:{constant!r}"), OBJECT)
             case ast.Name(name) if name in self.types:
                 return Value(tree.local(name), self.types[name])
-            case ast.Name(name) if name not in self.local_names and name not in (
-                "super",
-                *CASTS,
-                "__import__",
-                "__name__",
-            ):
+            case ast.Name(name) if name not in self.local_names and name not in _NO_GLOBALS:
                 return Value(load(global_slot(name)), OBJECT)
             case ast.NamedExpr(ast.Name(name), assigned) if name in self.local_names:
                 return Value(self.set_local(name, self.value(assigned)), self.types[name])
