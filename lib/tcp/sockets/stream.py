@@ -216,6 +216,7 @@ class socket(io.IOBase):
             binding.listen(require_open(self._sk_connection), int(backlog))
         features.release("binding")
 
+    @warm
     def accept(self) -> "tuple[socket, tuple[str, int]]":
         if child := _first_pending(self._sk_connection):
             return _take(self, child)

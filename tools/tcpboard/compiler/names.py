@@ -16,7 +16,7 @@ from .exports import Exports
 from .notes import noted, notes
 from .plan import Units
 from .program import Symbol
-from .slots import Pool, Table
+from .slots import LAST_HASH, Pool, Table
 from .syntax import Refusal, bound_in, globals_of
 
 # Data attributes of MicroPython's own objects. The library's are renamed only if their names are not among these.
@@ -25,6 +25,7 @@ _FOREIGN |= {"_machine", "_mpy", "name", "version"}
 _VIPER_WORDS = {"int", "uint", "bool", "ptr8", "ptr16", "ptr32"}
 _OF_EVERY_MODULE = ("__name__", "__file__")
 _HOT_WEIGHT = 4  # a use in viper takes more bytes than one in bytecode, and a use in hot code is made more often
+_OFTEN = 4  # uses
 _NEAR_NAMES = 250  # a file's first 128 names take one byte each in bytecode, and its first 32 or 160 least in viper
 
 
@@ -49,8 +50,10 @@ def _hot_uses(trees: Sequence[ast.stmt], kind: type) -> Counter[str]:
 
 
 def bind_builtins(body: list[ast.stmt]) -> None:
-    """Make globals of the built-ins that hot code uses. To find that a name is no global takes a long search."""
-    used = _hot_uses(body, ast.Name).keys() - globals_of(body)
+    """Make globals of the built-ins that hot code uses, or a large file often. To rule a global out is slow."""
+    own = globals_of(body)
+    common = (name for name, count in _uses(body, ast.Name).items() if count >= _OFTEN and name.islower())
+    used = {*_hot_uses(body, ast.Name), *(common if len(own) > LAST_HASH else ())} - own
     names = sorted(name for name in used if hasattr(builtins, name) and name[0] != "_" and name != "super")
     body[:0] = [noted(syntax.assign(name, syntax.name(name)), builtin=True) for name in names]
 
@@ -138,6 +141,8 @@ class Names:
                     used.add(name)
         classes = {each.name for each in _classes(body)}
         hidden = {name for node in nodes for name in _hidden_in(node, symbols)}
+        own, uses = globals_of(body), _uses(body, ast.Name)
+        hidden |= uses.keys() if len(own) > LAST_HASH else set()  # among so many, only a chosen hash is quick to find
         for symbol in symbols.values():  # a class shows its name, and the firmware has those of its own modules
             free = symbol.id in classes and symbol.name[0] != "_" and self.plan.is_reached(symbol.module or "")
             free |= isinstance(symbol.prelude, (ast.Import, ast.ImportFrom))
@@ -148,7 +153,6 @@ class Names:
         # A traceback gives a file and a name, so no function takes that of a method in the same file.
         functions = [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
         methods = {self.attributes.get(name, name) for name in functions if name not in symbols}
-        own, uses = globals_of(body), _uses(body, ast.Name)
         fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
         table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
         hot = _hot_uses(body, ast.Name)

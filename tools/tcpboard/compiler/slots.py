@@ -10,14 +10,14 @@ import string
 from collections.abc import Collection, Iterable
 
 _SIZES = (2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223, 293, 389, 521, 691, 919)  # py/map.c
-_LAST_HASH = 255
+LAST_HASH = 255
 _FIRST_QUEUED_HASH = 185
 
 
 @functools.cache
 def short_hash(name: str) -> int:
     """As qstr_compute_hash() in py/qstr.c."""
-    return functools.reduce(lambda total, byte: total * 33 ^ byte, name.encode(), 5381) & _LAST_HASH or 1
+    return functools.reduce(lambda total, byte: total * 33 ^ byte, name.encode(), 5381) & LAST_HASH or 1
 
 
 class Table:
@@ -58,7 +58,7 @@ class Pool:
         """Return the earliest name that is not `used`, with a slot of its own in each table if there is one."""
         unused = [name for name in self._first if name not in used]
         name = next((name for name in unused if all(table.has_room_for(name) for table in tables)), None)
-        if not name and all(table.size < _LAST_HASH for table in tables):
+        if not name and all(table.size < LAST_HASH for table in tables):
             name = next(iter(unused), None)
         name = name or next(name for name in self._spare if name not in used)
         for table in tables:

@@ -43,7 +43,8 @@ def thumb_tables() -> "dict[str, int]":
 def _print_members(module: "Any", prefix: str, members: "Any") -> None:
     for name, value in members.items():
         if type(value) in KINDS and mem32[id(value) + MODULE_AT] == id(module):
-            print(id(value), KINDS[type(value)], module.__name__, prefix + name)
+            own_name = value.__name__ if type(value) is type(_bytecode) else name  # viper has none
+            print(id(value), KINDS[type(value)], module.__name__, prefix + own_name)
         elif isinstance(value, type) and not prefix:
             _print_members(module, name + ".", value.__dict__)
 

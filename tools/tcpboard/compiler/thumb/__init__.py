@@ -140,7 +140,7 @@ def _to_check(ways_in: list[tuple[Code, str]], codes: Mapping[str, Code]) -> set
 
     def visit(code: Code, depth: int) -> None:
         depth += code.stack_bytes
-        if depth > _UNCHECKED_STACK:
+        if depth > _UNCHECKED_STACK and any(line.startswith(("bl ", "blx ")) for line in code.body):
             checked.add(code.label)
         if code.label not in checked:
             visit_callees(code, depth)
