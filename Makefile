@@ -43,7 +43,7 @@ bench: $(VENV)
 
 test-board: $(VENV)
 	$(NEED_FIRMWARE)
-	TCP_PROFILE=$(or $(PROFILE),fast) TCP_RESIDENT=$(RESIDENT) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board
+	TCP_PROFILE=$(or $(PROFILE),fast) TCP_RESIDENT=$(RESIDENT) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board $(if $(SMOKE),-m smoke)
 
 .venv: $(VENV)
 

@@ -163,6 +163,19 @@ listener.setsockopt(1, 20, deep_in_its_calls)
     assert "Free heap" in board.status_page()
 
 
+def test_nothing_can_live_where_a_full_c_stack_overruns_the_heap(board):
+    board.exec("""
+        held, highest = None, 0
+        try:
+            while True:
+                held = held, None
+                highest = max(highest, id(held))
+        except MemoryError:
+            held = None
+    """)
+    assert 0x20040000 - 1024 < board.eval("highest") < 0x20040000 - 256
+
+
 def test_a_blocking_call_in_a_callback_wakes_for_its_answer(bare_board):
     """No other callback runs meanwhile, so nothing but the call itself can notice the frame."""
     board = bare_board.bring_up()

@@ -6,11 +6,13 @@ import pytest
 
 from support.mdns import ask_the_link
 from support.network import HOST_ADDRESS
+from tcpboard import paths
 
 pytestmark = pytest.mark.timeout(900)
 
 # Bytes free, and in one block. A resident stack does not tidy the heap. `small` must fit a frame buffer of 150 KiB.
 LEAST = {"fast": (130_000, 120_000), "resident": (105_000, 32_768), "small": (160_000, 153_600)}
+TOLERANCE = 0.02  # of the README's free heap; its largest block, which moves from run to run, gets twice that
 SERVER = """
 import socket
 listener = socket.socket()
@@ -20,6 +22,11 @@ print("listening")
 with listener.accept()[0] as client:
     client.write("mine")
 """
+
+
+def claimed(row, kind):
+    line = next(line for line in (paths.ROOT / "README.md").read_text().splitlines() if line.startswith(f"| {row}"))
+    return int(line.split("|")[2 + list(LEAST).index(kind)].replace(",", ""))
 
 
 @pytest.mark.parametrize("kind", LEAST)
@@ -33,6 +40,9 @@ def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, kind):
     board.sleep(1500)
     found["after its name was asked for, and three pages"] = board.heap()
     print(kind, found)
+    free, block = found["after one page"]
+    assert free == pytest.approx(claimed("Heap free after the default boot", kind), rel=TOLERANCE)
+    assert block >= claimed("The largest block then", kind) * (1 - 2 * TOLERANCE)
     least_free, least_block = LEAST[kind]
     assert all(free >= least_free and block >= least_block for free, block in found.values()), found
 

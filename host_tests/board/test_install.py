@@ -27,6 +27,7 @@ def fetch(network, address):
     return network.run(require("curl", "curl"), "-sSf", f"http://{address}/", timeout=120)
 
 
+@pytest.mark.smoke
 def test_from_a_blank_board_to_a_served_page(make_board, network):
     dnsmasq = [require("dnsmasq", "dnsmasq-base"), "--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping"]
     network.start(*dnsmasq, "--leasefile-ro", "--dhcp-range=192.0.2.77,192.0.2.77").expect("IP range")

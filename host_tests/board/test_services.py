@@ -54,6 +54,7 @@ def test_a_lease_a_name_and_an_asyncio_server(bare_board, interrupt):
     assert_no_errors(board)
 
 
+@pytest.mark.smoke
 def test_a_fragmented_datagram_is_echoed_from_a_callback(board):
     board.exec("""
         s = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -67,6 +68,7 @@ def test_a_fragmented_datagram_is_echoed_from_a_callback(board):
     assert_no_errors(board)
 
 
+@pytest.mark.smoke
 def test_dropped_sockets_are_found_and_live_ones_kept(board):
     board.exec("""
         nic.config(max_connections=5)

@@ -62,6 +62,7 @@ def test_echo_in_pieces_of_every_alignment(bare_board, portable, interrupt):
     assert_undamaged(board)
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("portable", [False, True], ids=["RP2 bus", "portable bus"])
 def test_a_stream_each_way_over_a_lossy_cable(bare_board, portable):
     board = bare_board.bring_up(portable=portable)

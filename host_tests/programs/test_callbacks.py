@@ -79,6 +79,17 @@ def test_close_with_a_linger_of_zero_resets(stack):
     assert ["R" in segment.flags for segment in peer.received()] == [True]
 
 
+def test_a_callback_is_not_forgotten_when_the_heap_was_full_as_its_data_came(stack):
+    peer = accepted(stack)
+    stack.exec("import micropython\nheard = []\ns.setsockopt(1, 20, lambda sock: heard.append(sock.recv(9)))")
+    stack.exec("run = engine.after_background\nrun()")
+    peer.send("PA", b"news")
+    with pytest.raises(MemoryError):
+        stack.exec("micropython.heap_lock()\ntry:\n    run()\nfinally:\n    micropython.heap_unlock()")
+    stack.exec("run()")
+    assert stack.eval("heard") == [b"news"]
+
+
 @pytest.mark.source_only
 def test_a_write_that_the_programs_close_overtakes_does_not_reset_the_connection(stack):
     peer = accepted(stack)

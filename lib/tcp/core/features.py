@@ -236,10 +236,10 @@ def _forget_feature(feature: str, ended: bool) -> bool:
 def _forget(name: str) -> None:
     sys.modules.pop(name, None)
     package, _, leaf = name.rpartition(".")
-    try:
+    if leaf in _in_package and package + "." == _PREFIX:
+        _in_package[leaf] = None  # before v1.28, help() crashes on a module from which a name was deleted
+    elif leaf in sys.modules[package].__dict__:  # or its import has not ended
         delattr(sys.modules[package], leaf)
-    except AttributeError:
-        pass  # its import has not ended
 
 
 class using:

@@ -69,8 +69,8 @@ def _run() -> None:
         job()
     if _seen == traffic.received:
         return
-    _seen = traffic.received
-    for sock in list(_callbacks):
+    _seen, watched = traffic.received, list(_callbacks)  # in a full heap neither is set, and the next run tries again
+    for sock in watched:
         ready = sock.ioctl(STREAM_POLL, POLL_IN)
         if ready & POLL_INVALID:
             watch(sock, None)
