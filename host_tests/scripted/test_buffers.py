@@ -68,6 +68,15 @@ def test_one_unread_byte_each_leaves_room_for_a_reader(stack):
     assert window > len(FULL)
 
 
+def test_windows_leave_the_last_eighth_of_the_budget_to_senders(stack):
+    for number in range(8):
+        peer = accepted(stack, port=41000 + number, name=f"s{number}")
+        for _ in range(8):  # a receiver that is moving earns more
+            send_window(peer, peer.status()["receive_window"])
+            stack.exec(f"while s{number}.read(9999): pass")
+    assert stack.claimed() == 48 - 48 // 8
+
+
 def test_a_few_bytes_claim_no_chunk(stack):
     peer = accepted(stack, window=0)
     peer.send("FA", b"unread")

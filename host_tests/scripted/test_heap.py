@@ -51,6 +51,16 @@ def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack, res
     assert not stack.count("tcp_no_buffer")
 
 
+@pytest.mark.source_only
+def test_spare_buffers_go_as_the_budget_shrinks_below_them(make_stack):
+    stack = make_stack(config={"resident": False})
+    peer = accepted(stack)
+    flow(stack, peer, 1)
+    assert stack.eval("tcp.transport.rings.state.spare_chunks") > 4
+    stack.exec("tcp.allocator.heap.free_bytes = lambda enough: 0\ntcp.transport.budget._follow_heap()")
+    assert stack.eval("tcp.transport.rings.state.spare_chunks") == 0
+
+
 def test_spare_buffers_return_to_the_heap_within_a_second(make_stack):
     stack = make_stack(setup=MEASURES)
     peer = accepted(stack)

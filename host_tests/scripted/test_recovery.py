@@ -97,6 +97,37 @@ def test_karn_takes_no_sample_from_a_retransmission_and_keeps_the_back_off(stack
     assert peer.status()["rto_ms"] == RTO
 
 
+def test_karn_takes_no_sample_across_a_probe_of_the_window(stack):
+    peer = accepted(stack, rtt=RTT)
+    stack.eval("s.send(b'x')")
+    peer.send("A", ack=at(0), window=0)
+    stack.advance(RTO + 200)
+    assert [segment.data for segment in peer.received()] == [b"x", b"x"]
+    peer.send("A", ack=at(0) + 1)
+    assert (peer.status()["unacknowledged"], peer.status()["rtt_ms"]) == (0, RTT)
+
+
+@pytest.mark.parametrize("heap", ["roomy", pytest.param("full", marks=pytest.mark.source_only)])
+def test_karn_takes_no_sample_across_a_tail_loss_probe(stack, heap):
+    receiver = Receiver(stack, 2, sack=True)
+    if heap == "full":
+        stack.exec("import tcp.transport.retransmission as r\ndef fail(*_): raise MemoryError\nr.expire = fail")
+    assert receiver.sent() == [0, 1]
+    assert len(receiver.wait(PROBE + 100)) == 1
+    receiver.ack(2)
+    assert receiver.peer.status()["rtt_ms"] == RTT
+
+
+def test_new_data_whose_ack_waits_for_a_gap_to_fill_is_no_sample(stack):
+    receiver = Receiver(stack, 19).grow()
+    before = receiver.peer.status()["rtt_ms"]
+    sent = [number for _ in range(12) for number in receiver.ack(6)]
+    assert sent == [16, 17, 6, 18]
+    stack.advance(200)
+    receiver.ack(19)
+    assert receiver.peer.status()["rtt_ms"] == before
+
+
 def test_a_timestamp_times_a_retransmission(stack):
     peer = accepted(stack, rtt=RTT, stamps=True)
     stack.eval("s.send(b'x')")
@@ -131,6 +162,8 @@ def test_a_returning_cable_ends_the_back_off(stack):
     stack.cable(True)
     stack.advance(500)
     assert {segment.data for segment in peer.received()} == {b"x"}
+    stack.advance(2 * RTO)
+    assert {segment.data for segment in peer.received()} == {b"x"}  # and the next try is not a minute away
 
 
 def test_new_data_acknowledged_restarts_the_timer(stack):
@@ -162,6 +195,20 @@ def test_a_timeout_restarts_slow_start_and_congestion_avoidance_follows(stack):
         receiver.ack(number)
         windows.append(receiver.cwnd)
     assert windows == [3, 4] + [5] * 5 + [6] * 6 + [7] * 2
+
+
+def test_congestion_avoidance_counts_afresh_after_a_loss(stack):
+    receiver = Receiver(stack).grow()
+    receiver.wait(RTO)
+    for number in range(7, 15):  # to a window of five, and four segments towards six
+        receiver.ack(number)
+    assert receiver.cwnd == 5
+    assert receiver.wait(receiver.peer.status()["rto_ms"]) == [14]
+    windows = []
+    for number in range(15, 21):
+        receiver.ack(number)
+        windows.append(receiver.cwnd)
+    assert windows == [2, 3, 3, 3, 4, 4]
 
 
 def test_the_window_restarts_after_idleness(stack):

@@ -75,7 +75,7 @@ _PATIENCE_MS = const(2000)
 _CALLS_IN_A_FILE = const(3)  # opening one takes as much C stack as these, and the two calls before them
 
 _PREFIX = __name__.split(".")[0] + "."
-_in_package = sys.modules[_PREFIX[:-1]].__dict__  # a module comes here once it has loaded
+_package = sys.modules[_PREFIX[:-1]]  # a module becomes its attribute once it has loaded
 _heap_bytes = gc.mem_free() + gc.mem_alloc()
 _loaded: "dict[str, object]" = {}  # by feature: its last module
 _users: "list[str]" = []  # a feature's name for each using() that has not ended
@@ -158,7 +158,7 @@ def _entry(feature: str) -> "tuple[list[str], list[str]]":
 
 def module(name: str) -> "ModuleType":
     """Import one of the library's modules, under the lock."""
-    return _in_package.get(name) or _import(_PREFIX + name)
+    return _package.__dict__.get(name) or _import(_PREFIX + name)
 
 
 def _import(name: str) -> "ModuleType":
@@ -236,10 +236,11 @@ def _forget_feature(feature: str, ended: bool) -> bool:
 def _forget(name: str) -> None:
     sys.modules.pop(name, None)
     package, _, leaf = name.rpartition(".")
-    if leaf in _in_package and package + "." == _PREFIX:
-        _in_package[leaf] = None  # before v1.28, help() crashes on a module from which a name was deleted
-    elif leaf in sys.modules[package].__dict__:  # or its import has not ended
-        delattr(sys.modules[package], leaf)
+    if leaf in (owner := sys.modules[package]).__dict__:  # or its import has not ended
+        if owner is _package:
+            setattr(owner, leaf, None)  # before v1.27, help() crashes on a module from which a name was deleted
+        else:
+            delattr(owner, leaf)
 
 
 class using:
