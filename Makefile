@@ -10,7 +10,7 @@ RESIDENT_OPTION = $(if $(RESIDENT),$(if $(filter 0,$(RESIDENT)),--no-resident,--
 # One more than there are cores, since many tests wait.
 WORKERS = -n $$(($$(nproc) + 1)) --dist worksteal
 
-.PHONY: demo test lint build flash bench test-board package.json .venv
+.PHONY: demo test test-quick lint build flash bench test-board package.json .venv
 
 demo: $(TOOL)
 	$(BIN)/tcpboard demo
@@ -18,7 +18,12 @@ demo: $(TOOL)
 test: lint
 	TCP_PROFILE=source $(BIN)/pytest $(WORKERS)
 	TCP_PROFILE=fast SEEDS=25 $(BIN)/pytest $(WORKERS) --ignore host_tests/board
-	TCP_PROFILE=small SEEDS=25 $(BIN)/pytest $(WORKERS) --ignore host_tests/board --ignore host_tests/ipv6
+	TCP_PROFILE=small SEEDS=25 $(BIN)/pytest $(WORKERS) --ignore host_tests/board
+
+test-quick: $(VENV)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	TCP_PROFILE=source $(BIN)/pytest $(WORKERS) $(addprefix host_tests/,scripted ip services driver unit)
 
 lint: $(VENV)
 	$(BIN)/ruff check
