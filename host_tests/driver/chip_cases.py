@@ -91,7 +91,8 @@ def case_reserved_bits_may_read_as_ones():
 
 
 def _setup_is_loaded():
-    return any("w5500_set" in name and hasattr(each, "__file__") for name, each in sys.modules.items())
+    names = "tcp.link.w5500_setup", "tcp._w5500_set"  # in the source, and in a build
+    return any(hasattr(sys.modules.get(name), "__file__") for name in names)
 
 
 def case_the_setup_code_leaves_ram_and_recovery_waits_for_heap():

@@ -18,7 +18,7 @@ import gc, time, insides
 insides.install()
 for folder in ("", ".ip", ".udp", ".transport", ".sockets") if insides.PROFILE == "source" else ("",):
     for name in os.listdir(tcp.__path__ + folder.replace(".", "/")):  # so that late code is not taken for a leak
-        if "py" in name and name[:2] != "__" and not any(word in name for word in ("without_viper", "bus_rp2")):
+        if name.endswith("py") and name[:2] != "__" and not any(word in name for word in ("without_viper", "bus_rp2")):
             __import__("tcp" + folder + "." + name.split(".")[0])
 listener = socket.socket()
 listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
