@@ -44,3 +44,11 @@ def test_a_traceback_names_true_functions_and_leads_to_their_files(board):
     assert explained[-1] == ("lib/tcp/sockets/addresses.py", "port_number")
     assert shown[0] == "connect"
     assert shown[-1] == "port_number" if board.profile == "fast" else re.fullmatch(r"_\d\w+", shown[-1])
+
+
+@pytest.mark.parametrize("module", ["tcp.socket", "tcp.network", "tcp.debug.tables"])
+def test_a_module_can_be_the_first_that_a_program_imports_from_inside_its_own(make_board, module):
+    """Each import within an import takes a tenth of the C stack."""
+    board = make_board({"lib/outer.py": b"import inner", "lib/inner.py": f"import {module}".encode()})
+    board.exec("import outer")
+    assert board.eval(f"{module!r} in __import__('sys').modules")
