@@ -143,7 +143,8 @@ class Board(EmulatedBoard):
         pytest.fail("the board serves no status page")
 
     def heap(self):
-        report = self.exec("import gc, micropython; gc.collect(); micropython.mem_info()")
+        self.exec("import gc, micropython; gc.collect()")  # or the next command's own code would split the heap
+        report = self.exec("gc.collect(); micropython.mem_info()")
         free, blocks = re.search(r"free: (\d+).*max free sz: (\d+)", report, re.DOTALL).groups()
         return int(free), int(blocks) * 16
 

@@ -237,8 +237,8 @@ def _forget(name: str) -> None:
     sys.modules.pop(name, None)
     package, _, leaf = name.rpartition(".")
     if leaf in (owner := sys.modules[package]).__dict__:  # or its import has not ended
-        if owner is _package:
-            setattr(owner, leaf, None)  # before v1.27, help() crashes on a module from which a name was deleted
+        if owner is _package and sys.implementation.version < (1, 27):  # help() would crash on a deleted name
+            setattr(owner, leaf, None)
         else:
             delattr(owner, leaf)
 
