@@ -259,5 +259,5 @@ class using:
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         _users.remove(self.feature)
-        if not resident or self.feature in ("board", "switching"):  # to switch on or off may take time
+        if not resident or self.feature == "board":
             _unload(self.feature, False)
