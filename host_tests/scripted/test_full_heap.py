@@ -22,13 +22,13 @@ def starved(seconds):
         sent[frames % len(sent)] = (World.now - began) // 1000
         frames += 1
     frames, began = 0, World.now
-    link.send = note
+    link.transmit = note
     micropython.heap_lock()
     for _ in range(4 * seconds):
         World.now += 250
         poll()
     micropython.heap_unlock()
-    del link.send
+    del link.transmit
     return sent[:frames]
 
 def with_only(spare, read):
@@ -74,10 +74,9 @@ def test_a_read_in_a_heap_of_any_size_leaves_no_hole(make, read):
     for spare in (*range(12), *range(12, 150, 9)):
         for at in range(0, len(DATA), 1000):
             peer.send("A", DATA[at : at + 1000])
-        stack.exec(
-            f"link.send = lambda *_: None; room = [bytearray(40) for _ in range(150)]; got = with_only({spare}, read)"
-        )
-        stack.exec("del link.send; got = buffer[:got] if isinstance(got, int) else got")
+        room = "room = [bytearray(40) for _ in range(150)]"
+        stack.exec(f"link.transmit = lambda *_: None; {room}; got = with_only({spare}, read)")
+        stack.exec("del link.transmit; got = buffer[:got] if isinstance(got, int) else got")
         got = stack.eval("got")
         failures += got is None
         assert (got or b"") + stack.eval(f"s.read({len(DATA) - len(got or b'')})") == DATA, spare
@@ -94,7 +93,7 @@ def strike(_milliseconds, _seen):
     if {heap == "full"}:
         micropython.heap_lock()
     raise ctrl_c
-ctrl_c, engine.pause, link.send = KeyboardInterrupt(), strike, lambda *_: None
+ctrl_c, engine.pause, link.transmit = KeyboardInterrupt(), strike, lambda *_: None
 try:
     s.setblocking(True)
     s.readinto(bytearray(4000))
@@ -142,7 +141,7 @@ def test_a_timer_that_finds_no_heap_to_be_listed_in_still_runs(make):
     stack.advance(seconds=1)
     stack.exec(
         """
-link.send, sock = lambda _length, _defer: None, None
+link.transmit, sock = lambda _length, _defer: None, None
 micropython.heap_lock()
 for sock in each:
     sock.close()
@@ -181,7 +180,7 @@ def test_a_change_of_address_is_followed_up_once_there_is_heap(make):
     stack.exec("""
 new, host, lock = bytes((192, 0, 2, 9)), tcp.ip.host, engine.lock
 configure, mask = host.configure, host.mask
-link.send = lambda *_: None
+link.transmit = lambda *_: None
 with lock:
     micropython.heap_lock()
     configure(new, mask, new)

@@ -112,7 +112,7 @@ def test_a_read_needs_twice_its_result(make_stack, call):
     for turn in range(1, 91):
         stack.inject(peer.segment("FA" if turn == 90 else "A", b"x" * 1000), after=turn)
     # The harness must neither free frames nor record any, and the stack is to pack the heap as it does a board's.
-    stack.exec("frames = World.inbox[:]; link.send = lambda *_: None; tcp.core.features.cramped = True")
+    stack.exec("frames = World.inbox[:]; link.transmit = lambda *_: None; tcp.core.features.cramped = True")
     stack.exec("leave_only_the_room()")
     assert stack.eval(f"len({call})") == 90_000
 
@@ -123,7 +123,7 @@ def test_a_large_recv_needs_only_its_result(make_stack):
     data = bytes(range(250)) * 48
     for at in range(0, len(data), 1000):
         peer.send("A", data[at : at + 1000])
-    stack.exec("s.recv(7); link.send = lambda *_: None; leave_only_the_room()")
+    stack.exec("s.recv(7); link.transmit = lambda *_: None; leave_only_the_room()")
     stack.exec("got = s.recv(99_999); ballast = None")
     assert stack.eval("got") == data[7:]
 
@@ -133,7 +133,7 @@ def test_after_a_burst_a_write_still_needs_no_heap(stack):
     peer = accepted(stack)
     for _ in range(20):
         peer.send("A", b"x")
-    stack.exec("import micropython; s.write(b'first'); link.send = lambda *_: None")
+    stack.exec("import micropython; s.write(b'first'); link.transmit = lambda *_: None")
     stack.advance(250)
     stack.exec(
         "written = 0\nmicropython.heap_lock()\ntry: written = s.write(b'more')\nfinally: micropython.heap_unlock()"

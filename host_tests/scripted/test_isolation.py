@@ -21,9 +21,9 @@ def fail_once(jobs, index):
 
 def fail_next_frame():
     def failing(_length, _defer):
-        del link.send
+        del link.transmit
         raise MemoryError
-    link.send = failing
+    link.transmit = failing
 """
 PING = IP(src=PEER, dst=BOARD) / ICMP()
 

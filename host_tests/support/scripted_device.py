@@ -100,7 +100,10 @@ class Link:
                 ethernet.receive(len(frame))
         return handled
 
-    def send(self, length, _defer):
+    def send(self, length, defer):
+        self.transmit(length, defer)  # which a test can replace while the link is in use
+
+    def transmit(self, length, _defer):
         record(bytes(outgoing[6 : 6 + length]))
 
     def maintain(self):
@@ -150,7 +153,7 @@ def settle():
 
 
 def until_next_event():
-    task = engine.until_tasks()
+    task = engine.until_tick()
     return max(min(task if task <= 250 else 0, World.inbox[0][0] - World.now if World.inbox else 250), 1)
 
 

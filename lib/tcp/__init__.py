@@ -126,5 +126,6 @@ def __getattr__(name: str) -> "ModuleType":
         try:
             return features.module(name)
         except ImportError:
-            pass  # a build has linked the interface in
+            if name != "interface":  # which a build has linked in
+                raise
     raise AttributeError(name)

@@ -82,7 +82,7 @@ class Activation:
         prepare(configuration)
         with engine.lock:
             if not configuration.active:
-                ethernet.link = link
+                ethernet.attach(link)
                 engine.release_bus = link.release
                 link.start()
                 configuration.put_off_dhcp(False)
@@ -119,7 +119,7 @@ class Activation:
                 stop_dhcp(configuration, keep_address=False)
                 self.link.stop()
                 engine.pollers.remove(self.poller)
-            ethernet.link = None
+            ethernet.attach(None)
         self._stop_background()
 
     def sleep(self, milliseconds: int) -> None:

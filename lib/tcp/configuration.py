@@ -2,8 +2,9 @@
 
 from micropython import const
 
-from .core import clock
+from .core import clock, engine
 from .core.counters import count
+from .core.hot import frequent
 from .ip import host
 from .services import standby
 from .services.state import client
@@ -42,6 +43,7 @@ class Configuration:
         """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
         standby.publish(self.hostname, self.active and self.named and self.wants_mdns, self.adverts)
 
+    @frequent
     def follow_cable(self, cable: bool) -> None:
         """Under the lock, at each tick."""
         if cable != self.cable:
@@ -50,6 +52,7 @@ class Configuration:
             self.cable = cable
             count("link_ups" if cable else "link_downs")
             host.tell_of_changes()
+            engine.wake_in(0)
         if cable and self.wants_dhcp and client.due is None and not 0 < clock.until(self.dhcp_at) <= _LOADING_MS:
             self.named = True
             self.publish()

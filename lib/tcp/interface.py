@@ -7,6 +7,7 @@ from micropython import const
 
 from .configuration import Configuration
 from .core import clock, engine, features
+from .core.hot import frequent
 from .ip import host
 from .link import ethernet
 from .wiring import wire
@@ -29,11 +30,6 @@ READY = const(2)
 current: "Interface | None" = None
 
 
-def _tick() -> None:
-    if current:
-        current._tick()
-
-
 def retire_current() -> None:
     if current:
         current.active(False)
@@ -52,8 +48,7 @@ class Interface:
         activation = self._activation()
         with engine.lock:
             activation.begin_afresh()
-            if _tick not in engine.tasks:
-                engine.tasks.insert(0, _tick)
+            engine.look_at_link = self._tick
             if current:
                 current._configuration.replaced = True
             current = self
@@ -74,6 +69,7 @@ class Interface:
             self._activation().stop()
         return None
 
+    @frequent
     def _tick(self) -> None:
         if self._recent_settings and self._settings_until <= clock.seconds:
             self._recent_settings = None

@@ -74,6 +74,7 @@ def wire(feature: str) -> None:
         datagrams.to_endpoints = endpoints.deliver
         ipv4.error_handlers[ipv4.UDP] = endpoints.note_error
         enlist(host.changes, endpoints.follow_address)
+        enlist(engine.tasks, endpoints.tick)
     if feature == "names":
         from .services import resolver
 

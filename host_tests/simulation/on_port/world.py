@@ -172,7 +172,7 @@ class Host:
         return handled
 
     def due_in(self):
-        return self.engine.until_tasks()
+        return self.engine.until_tick()
 
     def assert_empty(self, unharmed):
         assert not self.tcp.connections(), self.tcp.connections()

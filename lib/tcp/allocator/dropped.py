@@ -71,9 +71,6 @@ def find(holders: "list[Holder]", distances: "list[int]", socket_types: "Contain
     for at, holder in enumerate(holders):
         distances[at] = id(holder) + _signed(distances[at])  # ints, which the collector does not follow either
     gc.collect()
-    try:
-        gaps.fill_up_to(max(distances), gc.mem_free())
-    except MemoryError:
-        pass  # then there is no gap left at all
+    gaps.fill_up_to(max(distances), gc.mem_free())
     gc.collect()
     return [holder for holder, address in zip(holders, distances) if _gone(holder, address, socket_types)]

@@ -10,12 +10,13 @@ import struct
 from micropython import const
 
 from ..core.counters import traffic
-from ..core.hot import hot, warm
+from ..core.hot import hot
 
 _BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # in and out, since the last tick
 _FRAMES_WRAP = const(0x10000)  # so that the sum of two counts is a small int
 _MOST_BLOCKS = const(1000)
+MOST_BYTES = _MOST_BLOCKS * _BLOCK_BYTES
 _OPEN_RUN = const(32)  # so many blocks in a row hold the frames of several nested calls
 
 _filled_to = 0
@@ -49,10 +50,14 @@ def _fill() -> None:
             break
 
 
-@warm
-def fill_up_to(address: int, free_bytes: int) -> None:
-    while free_bytes > 0 and _next_block() < address:
-        free_bytes -= _BLOCK_BYTES
+@hot
+def fill_up_to(address: int, most_bytes: int) -> None:
+    """Fill the gaps that were too small for the block at `address`."""
+    try:
+        while most_bytes > 0 and _next_block() < address:
+            most_bytes -= _BLOCK_BYTES
+    except MemoryError:
+        pass  # then there is no gap left at all
 
 
 def note_obstacle() -> None:

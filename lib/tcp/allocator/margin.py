@@ -22,7 +22,8 @@ def _take_top() -> "bytearray | None":
     below = bytearray(placement.PAST_THE_GAPS)
     filler = bytearray(max(_HEAP_END - _MARGIN_BYTES - addressof(below) - len(below), 0))
     for _ in range(_MOST_GAPS):  # each takes the lowest gap that fits
-        if (margin := bytearray(_MARGIN_BYTES)) and addressof(margin) > addressof(filler):
+        margin = bytearray(_MARGIN_BYTES)
+        if addressof(margin) > addressof(filler):
             return margin
     return None
 

@@ -12,21 +12,22 @@ from uctypes import addressof
 
 from ..core import clock, features
 from ..core.hot import hot
-from ..core.records import new, record, u8, u30
+from ..core.records import new, record, u8, u16, u30
 from . import gaps
 
 _PROGRAMS_BYTES = const(50_000)  # asyncio needs three times a body's size to read it, and Microdot allows 16 KB
-_PROBE_BYTES = const(600)
-PAST_THE_GAPS = const(3072)  # bytes: a block that lies above all that is in use
-_PROBE_PAUSE_MS = const(10)
+_PROBE_BYTES = const(256)
+PAST_THE_GAPS = const(3072)  # bytes, in whole blocks: what is this large lies above all that is in use
+_PROBE_PAUSE_MS = const(20)
 _PACK_PAUSE_MS = const(100)  # a collection takes 20 ms on an RP2040
+_CROWDED_PAUSE_MS = const(1000)  # after one that did not help
 
 
 @record
 class _State:
     probed_at = u30(0)
-    pause_ms = u8(4)
-    crowded = u8(5)  # even after a collection, a buffer found room only at the top
+    pause_ms = u16(4)
+    crowded = u8(6)  # even after a collection, a buffer found room only at the top
 
 
 _state = new(_State)
@@ -65,12 +66,17 @@ def keep_top_free() -> None:
         _probe()
 
 
+def _is_top_next() -> bool:
+    address = addressof(bytearray(_PROBE_BYTES))
+    gaps.fill_up_to(address, gaps.MOST_BYTES)
+    return address > _top
+
+
 def _probe() -> None:
-    _state.probed_at, _state.pause_ms = clock.now, _PACK_PAUSE_MS
+    _state.probed_at, _state.pause_ms = clock.now, _PROBE_PAUSE_MS
     try:
-        if addressof(bytearray(_PROBE_BYTES)) > _top:
+        if _is_top_next():
             pack()
-        else:
-            _state.pause_ms = _PROBE_PAUSE_MS
+            _state.pause_ms = _CROWDED_PAUSE_MS if _is_top_next() else _PACK_PAUSE_MS
     except MemoryError:
         pass  # then there has just been a collection

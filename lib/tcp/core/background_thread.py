@@ -53,11 +53,6 @@ def _pause(_milliseconds: int, _seen: int) -> None:
         time.sleep_ms(1)
 
 
-def _nudge() -> int:
-    """For select.poll, which asks again every millisecond."""
-    return 0 if engine.busy() else engine.poll()
-
-
 def _deliver_the_rest() -> None:
     for _ in engine.attempts(_EXIT_WAIT_MS):
         if not (_link and engine.unfinished()):
@@ -88,7 +83,7 @@ def start(link: "Link", _timer_id: "int | None") -> None:
     global _link, _exit_hooked, _earlier_exit
     _link = link
     engine.pause = _pause
-    engine.nudge = _nudge
+    engine.listen = engine.poll  # select.poll asks again every millisecond
     if not _exit_hooked and hasattr(sys, "atexit"):
         _exit_hooked = True
         _earlier_exit = sys.atexit(_at_exit)  # type: ignore[func-returns-value, unused-ignore]

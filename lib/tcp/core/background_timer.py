@@ -4,6 +4,8 @@ Their callbacks wait in the scheduler's queue, which has eight entries for the w
 So the stack keeps to one entry for each: a tick asks for the next as it runs, and INT is armed once for each callback.
 If a tick is dropped, the pin starts them again. Failing that, a slow second timer comes to the rescue. Where timers
 are hardware, and scarce, a socket call does.
+
+While the engine is at rest and the pin is armed, the timer dozes: it waits for the engine's next tick.
 """
 
 import errno
@@ -18,6 +20,7 @@ from micropython import const, stack_use
 
 from . import engine
 from .counters import count, traffic
+from .hot import frequent
 from .ioctl import STREAM_POLL
 
 TYPE_CHECKING = const(False)
@@ -39,9 +42,8 @@ _MOST_OWED_US = const(2_000_000)  # after a callback that slept, or waited for a
 _WAKE_US = const(150)  # what it costs to get here from an interrupt
 _OVERDUE_MS = const(100)
 _RESCUE_MS = const(2500)
-_TICKS_BETWEEN_DELAYS = const(16)  # of the rescue
+_TICKS_BETWEEN_DELAYS = const(8)  # of the rescue, which dozing must not bring on
 _EDGE_TICKS = const(2)  # a callback that was queued before one tick has run by the next
-_NUDGE_US = const(200)
 _POLLS_BEFORE_SLEEP = const(8)
 _DEEP = const(2700)  # bytes of stack
 _VERY_DEEP = const(3600)
@@ -63,12 +65,13 @@ _shared_credit = 0
 _skipped = 0  # runs that were cut short, and are yet to be counted
 _armed = False  # the INT pin will fall for the next frame
 _edge_due = 0  # ticks, for which the pin's callback may still be in the queue
-_nudged_at = time.ticks_us()
-_nudge_seen = 0
+_listen_seen = 0
+_dozing = False
 _put_off = 0
 _ctrl_c = io.BytesIO(b"\x03")
 
 
+@frequent
 def _run(source: object) -> None:
     """The callback of the timers and the pin. It is kept small: a larger frame would be taken from the heap.
 
@@ -98,6 +101,20 @@ def _check_ticks(patience_ms: int) -> None:
         _restart_ticks()
 
 
+def _doze() -> None:
+    global _dozing
+    _wind_up(mode=_one_shot, period=max(engine.until_tick(), 1), callback=_run)
+    _dozing = True
+    engine.doze()
+
+
+def _rouse() -> None:
+    global _dozing
+    if _dozing:
+        _restart_ticks()
+        _dozing = False
+
+
 def _delay_rescue() -> None:
     global _ticks
     _ticks = _TICKS_BETWEEN_DELAYS
@@ -105,9 +122,11 @@ def _delay_rescue() -> None:
         _rescuer.init(mode=machine.Timer.PERIODIC, period=_RESCUE_MS, callback=_run)
 
 
+@frequent
 def _tick() -> None:
-    global _ticked_at, _ticks, _credit, _shared_credit, _edge_due, _skipped
+    global _ticked_at, _ticks, _credit, _shared_credit, _edge_due, _skipped, _dozing
     _ticked_at = time.ticks_ms()
+    _dozing = False
     _credit = _BUDGET_US if _credit > 0 else _credit + _BUDGET_US
     if _shared_credit < _MOST_SAVED_US:
         _shared_credit += _SHARE_US
@@ -122,6 +141,7 @@ def _tick() -> None:
         _skipped -= 1
 
 
+@frequent
 def _spend(source: object) -> None:
     global _armed, _edge_due, _put_off
     if source is _timer:
@@ -129,6 +149,7 @@ def _spend(source: object) -> None:
     else:
         _armed = False
         _edge_due = 0
+        _rouse()
         _check_ticks(_OVERDUE_MS)
     if engine.busy():
         return
@@ -148,6 +169,10 @@ def _spend(source: object) -> None:
     engine.not_in_use()
     if engine.after_background and _shared_credit > 0:
         _run_callbacks()
+    # The callbacks' share grows with each tick, so it must be whole first.
+    if _shared_credit >= _MOST_SAVED_US and _armed and _link and _link.interrupt and not _put_off:
+        if engine.is_at_rest():
+            _doze()
 
 
 def _drain() -> None:
@@ -181,6 +206,7 @@ def pass_on_ctrl_c() -> None:
     os.dupterm(terminal)
 
 
+@frequent
 def _poll() -> int:
     global _armed, _edge_due
     handled = 1
@@ -189,7 +215,7 @@ def _poll() -> int:
             _armed = True
             _edge_due = _EDGE_TICKS if _link.interrupt else 0
             _link.rearm()
-        handled = engine.work()
+        handled = engine.only_work()
     if handled:
         _armed = False  # a frame has set the latch again, whether or not its edge was seen
     return handled
@@ -226,41 +252,26 @@ def _pause(milliseconds: int, seen: int) -> None:
             _check_ticks(_RESCUE_MS)
         sleeper, _idle_sleeper = _idle_sleeper or _Sleeper(), None
         sleeper.seen = seen
-        sleeper.poll.ipoll(min(milliseconds, engine.until_tasks() if _link and _link.interrupt else _PERIOD_MS))
+        sleeper.poll.ipoll(min(milliseconds, engine.until_tick() if _link and _link.interrupt else _PERIOD_MS))
         _idle_sleeper = sleeper
 
 
 def _listen() -> int:
-    """Leave INT armed, so that a frame ends the next sleep. Return whether one has come since the last call."""
-    global _nudge_seen
+    """Leave INT armed, so that a frame ends the next sleep. Return whether one has come since the last call.
+
+    select.poll sleeps until an interrupt, or on an ESP32 until its next 10 ms tick.
+    """
+    global _listen_seen, _armed
+    if engine.active() and not (_link and _link.interrupt):
+        _armed = False  # an answer is due, so look at each of those ticks
     polls = 0
     while not _armed and polls < _POLLS_BEFORE_SLEEP and _poll():
         polls += 1
     if not _rescuer:
         _check_ticks(_RESCUE_MS)
     engine.not_in_use()
-    earlier, _nudge_seen = _nudge_seen, traffic.received
-    return earlier != _nudge_seen
-
-
-def _nudge() -> int:
-    """For select.poll, which sleeps until an interrupt, or on an ESP32 until its next 10 ms tick."""
-    global _nudged_at, _armed
-    if engine.busy():
-        return 0
-    if not engine.active():
-        return _listen()
-    if not _RP2:
-        _armed = _armed and bool(_link and _link.interrupt)  # with no INT wire, look at each tick
-        return _listen()
-    # An answer is due. On an RP2040, giving the lock back ends the next sleep, so select.poll keeps polling.
-    with engine.lock:
-        if 0 <= time.ticks_diff(time.ticks_us(), _nudged_at) < _NUDGE_US:
-            return 0
-        if handled := engine.work():
-            return handled
-        _nudged_at = time.ticks_us()
-    return 0
+    earlier, _listen_seen = _listen_seen, traffic.received
+    return earlier != _listen_seen
 
 
 def _new_timer(timer_id: "int | None") -> machine.Timer:
@@ -279,7 +290,7 @@ def start(link: "Link", timer_id: "int | None") -> None:
     _rescuer = machine.Timer(_VIRTUAL) if _RP2 else None
     _link, _wind_up, _edge_due = link, _timer.init, 0
     engine.pause = _pause
-    engine.nudge = _nudge
+    engine.listen, engine.rouse, engine.lock_ends_sleep = _listen, _rouse, _RP2
     _restart_ticks()
     _delay_rescue()
     if link.interrupt:

@@ -60,6 +60,11 @@ def until(moment: int) -> int:
     return ((moment - now + _HALF) & MASK) - _HALF
 
 
+def until_second(second: int) -> int:
+    """Return the ms until `seconds` reaches this, or 0 if it has."""
+    return max((second - seconds) * 1000 - _milliseconds, 0)
+
+
 def staleness() -> int:
     """Return how many ms ago `now` was right."""
     return (_source() - now) & MASK

@@ -3,6 +3,9 @@
 wiring.py enters each layer's work here, so that nothing imports upward. Ctrl-C and MemoryError can strike at any
 jump in bytecode. Instead of undoing half-done work, the next holder of the lock runs `repairs`, which rebuild
 whatever can be derived.
+
+The `tasks` run within a tick of any frame or call. Each then says with wake_in() when it is next due, and until the
+first of those moments a tick only looks at the link.
 """
 
 import errno
@@ -14,7 +17,7 @@ from . import clock
 from . import lock as locking
 from .counters import COUNT_MASK, count, traffic
 from .errors import EBUSY
-from .hot import hot
+from .hot import frequent, hot
 from .records import new, record, u8, u30
 
 TYPE_CHECKING = const(False)
@@ -30,11 +33,14 @@ except ImportError:
     from .threadless import allocate_lock, get_ident  # type: ignore[assignment, unused-ignore]
 
 TICK_MS = const(250)
+LONGEST_REST_SECONDS = const(60)
+_LONGEST_REST_MS = const(1000 * LONGEST_REST_SECONDS)
 _CONTEND_MS = const(5000)
 _PAUSE_MS = const(200)
 _UNANSWERED = const(16)  # frames
 _ACTIVE_MS = const(25)  # how long an answer is awaited by polling, after a frame was sent
 _IN_USE_MS = const(5)
+_NUDGE_US = const(200)
 
 
 @record
@@ -43,12 +49,15 @@ class _State:
     unrepaired = u8(1)  # one failed, for lack of heap, and is tried again after the next tick
     working = u8(2)  # inside work(), whose exceptions are not the program's
     used = u8(3)  # the lock was taken since not_in_use()
-    due = u30(4)  # when the tasks next run
+    tick_at = u30(4)
     active_at = u30(8)
     sent_when_active = u30(12)  # the count of sent frames when active() last looked
     sent_when_polled = u30(16)
-    behind = u8(20)  # jobs were postponed
+    behind = u8(20)  # jobs were postponed, or background work dozes
     out_of_stack = u8(21)  # is yet to be counted
+    tasks_at = u30(24)
+    events = u30(28)  # frames and calls since the tasks ran. Whoever holds the lock counts as one.
+    nudged_at = u30(32)  # in us
 
 
 SHORTAGES = MemoryError, RuntimeError  # a full heap, and MicroPython's word for a full C stack
@@ -56,17 +65,21 @@ SHORTAGES = MemoryError, RuntimeError  # a full heap, and MicroPython's word for
 _state = new(_State)
 _mutex = allocate_lock()
 busy = _mutex.locked
+_microseconds: "Callable[[], int]" = time.ticks_us  # type: ignore[assignment, unused-ignore]
 
 pollers: "list[Callable[[], int]]" = []  # run at each poll; each returns how many frames it handled
-tasks: "list[Callable[[], None]]" = []  # run four times a second, and when wake_in() asks
+tasks: "list[Callable[[], None]]" = []
 repairs: "list[Callable[[], None]]" = []  # run after an exception cut work short
 resets: "list[Callable[[], None]]" = []  # run when the interface goes down
 _postponed: "list[Callable[[], None]]" = []
 
+look_at_link: "Callable[[], object]" = int  # at each tick
 release_bus: "Callable[[], object]" = int  # must not jump: it runs while an exception passes
 # Sleeps for at most so many ms, and only while traffic.received is what the caller saw before it last looked.
 pause: "Callable[[int, int], object]" = min
-nudge: "Callable[[], int]" = int  # for a socket that select.poll finds not ready; returns the frames it handled
+listen: "Callable[[], int]" = int  # before select.poll may sleep; returns the frames it handled
+rouse: "Callable[[], object]" = int  # see doze()
+lock_ends_sleep = False  # select.poll does not sleep after the lock has been given back, as on an RP2040
 after_background: "Callable[[], None] | None" = None  # runs outside the lock, so it may use sockets
 unfinished: "Callable[[], bool]" = bool  # closes what the program left open; true until that is delivered
 last_error: "Exception | None" = None  # behind the counter internal_error
@@ -102,8 +115,16 @@ def postpone(job: "Callable[[], None]") -> None:
     _state.behind = 1
 
 
+def doze() -> None:
+    """Have the next holder of the lock call rouse()."""
+    _state.behind = 1
+
+
+@frequent
 def _catch_up() -> None:
+    rouse()
     while _postponed:
+        _state.events += 1
         attempt(_postponed.pop(0))
     _state.behind = len(_postponed) > 0  # with no jump, at which a callback could add one
 
@@ -119,6 +140,7 @@ def _contend(began: int) -> None:
 def _enter() -> None:
     locking.owner = this_thread()
     _state.used = 1
+    _state.events += 1
     clock.update()
     if _state.damaged:
         _repair()
@@ -185,6 +207,7 @@ def ask_for_repairs() -> None:
     _state.damaged = 1
 
 
+@frequent
 def attempt(job: "Callable[[], object]") -> bool:
     """Under the lock: run a job whose failure must not stop the caller. Return whether it came to its end."""
     try:
@@ -195,6 +218,7 @@ def attempt(job: "Callable[[], object]") -> bool:
     return True
 
 
+@frequent
 def _run_each(jobs: "list[Callable[[], None]]") -> None:
     for job in jobs:
         try:
@@ -209,17 +233,24 @@ lock = locking.Lock()  # `with engine.lock:` surrounds every use of the stack
 
 
 @hot
-def until_tasks() -> int:
-    """Return the ms until the tasks are due, or 0."""
-    left = -clock.since(_state.due) & clock.MASK
+def until_tick() -> int:
+    """Return the ms until the next tick, or 0."""
+    left = -clock.since(_state.tick_at) & clock.MASK
     return left if left <= TICK_MS else 0
 
 
 @hot
 def wake_in(milliseconds: int) -> None:
     """Run the tasks no later than this."""
-    if milliseconds < until_tasks():
-        _state.due = clock.after(max(milliseconds, 0))
+    if milliseconds < clock.until(_state.tasks_at):
+        _state.tasks_at = clock.after(max(milliseconds, 0))
+        if milliseconds < until_tick():
+            _state.tick_at = _state.tasks_at
+
+
+def wake_at(second: int) -> None:
+    """Run the tasks once clock.seconds has reached this. If it has, run them again after a tick."""
+    wake_in(clock.until_second(min(second, clock.seconds + LONGEST_REST_SECONDS)) or TICK_MS)
 
 
 @hot
@@ -234,16 +265,39 @@ def work() -> int:
     handled = 0
     for poller in pollers:
         handled += poller()
-    if not until_tasks():
-        _run_tasks()
+    state.events += handled
+    if not until_tick():
+        _tick()
     state.working = 0
     return handled
 
 
-def _run_tasks() -> None:
-    _state.due = clock.after(TICK_MS)
-    _state.damaged |= _state.unrepaired
-    _run_each(tasks)
+@frequent
+def _tick() -> None:
+    state = _state
+    state.tick_at = clock.after(TICK_MS)
+    state.damaged |= state.unrepaired
+    attempt(look_at_link)
+    left = clock.until(state.tasks_at)
+    if state.events > 1 or not 0 < left <= _LONGEST_REST_MS:
+        state.tasks_at = clock.after(_LONGEST_REST_MS)
+        _run_each(tasks)
+        state.events = 1 if traffic.sent == state.sent_when_polled else 2  # a task's frame may be another's work
+    elif left < TICK_MS:
+        state.tick_at = state.tasks_at
+
+
+@hot
+def only_work() -> int:
+    """work(), for a holder of the lock that does nothing else, and so is no event."""
+    handled = work()
+    _state.events -= 1
+    return handled
+
+
+def is_at_rest() -> bool:
+    """Say whether nothing has happened since the tasks last ran."""
+    return not _state.events
 
 
 @hot
@@ -255,9 +309,10 @@ def keep_up() -> None:
                 break
 
 
+@hot
 def poll() -> int:
     with lock:
-        return work()
+        return only_work()
     return 1
 
 
@@ -271,6 +326,22 @@ def active() -> bool:
     return clock.since(state.active_at) < _ACTIVE_MS
 
 
+@hot
+def nudge() -> int:
+    """For a socket that select.poll finds not ready. Return how many frames were handled."""
+    if busy():
+        return 0
+    if not (lock_ends_sleep and active()):
+        return listen()
+    with lock:  # an answer is due, so keep select.poll awake
+        if (_microseconds() - _state.nudged_at) & clock.MASK >= _NUDGE_US:
+            if handled := work():
+                return handled
+            _state.nudged_at = _microseconds() & clock.MASK
+    return 0
+
+
+@frequent
 def in_use() -> bool:
     """Say whether the lock was taken since not_in_use(), and a moment ago: the program is busy with sockets."""
     return _state.used != 0 and clock.staleness() < _IN_USE_MS

@@ -56,7 +56,8 @@ options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options sockets.datagram + loopback
+udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options
+  sockets.datagram_reads sockets.datagram + loopback
 dhcp: services.dhcp_message services.dhcp + link_local
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
@@ -64,8 +65,8 @@ names: udp.endpoints transport.active_open services.resolver sockets.host_names 
 lookups: services.dns_message services.dns_over_tcp services.lookup
 ipv6: ip6.state ip6.packet ip6.handles ip6.discovery_message ip6.neighbours ip6.mld ip6.autoconf ip6.outbound
   ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6 settings
-rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration ip6.settings
-  services.mdns_ipv6
+rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration
+  ip6.settings services.mdns_ipv6
 """
 
 _AMPLE = 100_000 * struct.calcsize("P")  # bytes of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
@@ -88,7 +89,7 @@ wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to
 
 # To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
 # work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.
-for _name in "array binascii errno hashlib os struct time".split():
+for _name in "array binascii errno hashlib io os select struct time".split():
     sys.modules[_name] = __import__(_name)
 
 

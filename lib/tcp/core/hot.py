@@ -17,3 +17,8 @@ def hot(function: "Function") -> "Function":
 def warm(function: "Function") -> "Function":
     """For code that runs for each connection, or after a loss. It is hot but on an ESP32, whose code RAM is scarce."""
     return function
+
+
+def frequent(function: "Function") -> "Function":
+    """For code that runs for each tick or connection, but is not worth its size in viper. It gets quick names."""
+    return function

@@ -18,11 +18,11 @@ def link() -> "Any":
 
 
 def use_link(link: "Any") -> None:
-    ethernet.link = link
+    ethernet.attach(link)
 
 
 def write_register(header: int, byte: int) -> None:
     """For the W5500, under hold_bus()."""
     from ..link import w5500
 
-    w5500.register(header, byte, 1)
+    w5500.exchange(header, byte, 1)

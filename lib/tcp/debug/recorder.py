@@ -68,6 +68,7 @@ def _observe(buffer: bytearray, length: int) -> None:
 
 def _print_some() -> None:
     if current:
+        engine.wake_in(engine.TICK_MS)
         current.idle()
         began = time.ticks_ms()
         while current.print_one():

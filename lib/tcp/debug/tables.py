@@ -6,7 +6,7 @@ from ..ip import host
 from ..ip.arp import ENTRY_BYTES, ENTRY_MAC, SECONDS_LEFT
 from ..link.ethernet import MAC_BYTES
 from ..transport import status
-from ..udp import endpoints
+from ..udp import endpoints, queue
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,10 +24,6 @@ def _end(end: "Any") -> str:
     return "%s:%s" % (address, end[1] or "*")
 
 
-def _unread(queue: "list[bytes]") -> int:
-    return sum(len(datagram) - endpoints.SENDER_BYTES for datagram in queue)
-
-
 def _socket_rows() -> "Iterator[Any]":
     yield "Proto", "Recv-Q", "Send-Q", "Local address", "Remote address", "State"
     connections: "Any" = status.each_connection()
@@ -37,7 +33,8 @@ def _socket_rows() -> "Iterator[Any]":
     for each in endpoints.in_use[:]:
         if each.port():
             with engine.lock:
-                row = ("udp", _unread(each.queue), 0) + tuple(map(_end, status.ends(each.path))) + ("",)
+                unread = sum(map(queue.size_of, each.queue.datagrams()))
+                row = ("udp", unread, 0) + tuple(map(_end, status.ends(each.path))) + ("",)
             yield row
 
 

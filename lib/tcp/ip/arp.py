@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, engine
 from ..core.counters import count, throttled
 from ..core.records import header, u16, view
 from ..link import ethernet
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _LIFETIME = const(120)  # seconds
+_ANY_LIFETIME = const(255)
 _REFRESH = const(5)  # an entry in use is asked for again during its last seconds
+_WATCHED = const(15)  # it is in use if a packet needs it after this many were left
 
 _IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4"
 _UNKNOWN_MAC = b"\0\0\0\0\0\0"
@@ -47,7 +49,8 @@ _FIRST_BYTES = const(16 * ENTRY_BYTES)
 _MOST_BYTES = const(64 * ENTRY_BYTES)
 
 cache = bytearray(_FIRST_BYTES)  # it grows while all of its entries are in use
-_second = 0
+_second = 0  # clock.seconds, from which the entries count what they have left
+_due = 0
 
 unreachable: "Callable[[bytes], object]" = len  # given each packet that ARP gave up on
 observer: "Callable[[], None] | None" = None  # sees each valid ARP packet in `incoming`
@@ -141,7 +144,7 @@ def _learn(sender: bytes, at: int) -> None:
     ethernet.forget_address()
     copy(cache, sender, at, 0, ADDRESS_BYTES)
     copy(cache, incoming, at + ENTRY_MAC, _SENDER_MAC, MAC_BYTES)
-    cache[at + SECONDS_LEFT] = _LIFETIME
+    cache[at + SECONDS_LEFT] = _LIFETIME + min(clock.seconds - _second, engine.LONGEST_REST_SECONDS)
     for packet in waiting.take(sender):
         copy(outgoing, packet, IP_AT, 0, len(packet))
         address_to(sender, len(packet))
@@ -172,8 +175,10 @@ def receive(length: int) -> None:
 
 def doubt(peer: bytes) -> None:
     """Negative advice (RFC 1122 section 3.3.1.4): make the next hop prove soon that it is still there."""
+    global _due
     at = _find(peer if host.on_link(peer) else host.gateway)
     if at >= 0:
+        _due = 0
         cache[at + SECONDS_LEFT] = min(cache[at + SECONDS_LEFT], _REFRESH)
 
 
@@ -182,22 +187,27 @@ def tick() -> None:
     if elapsed := clock.seconds - _second:
         _second = clock.seconds
         _age(elapsed)
+    engine.wake_at(_due)
 
 
 def _age(seconds: int) -> None:
+    global _due
     ethernet.forget_address()  # so that an entry in use is seen to be
+    rest = _LIFETIME - _WATCHED
     for at in range(0, len(cache), ENTRY_BYTES):
         if cache[at + SECONDS_LEFT]:
             cache[at + SECONDS_LEFT] = left = max(cache[at + SECONDS_LEFT] - seconds, 0)
-            if left in (0, 3 * _REFRESH):
+            rest = min(max(left - _WATCHED, 1), rest)
+            if left in (0, _WATCHED):
                 cache[at + _USED] = 0
             elif left <= _REFRESH and cache[at + _USED]:
                 request(cache, host.address, at)
+    _due = clock.seconds + rest
 
 
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
-    _age(_LIFETIME)
+    _age(_ANY_LIFETIME)
     for hop in waiting.queues:
         waiting.queues[hop].tries = 0  # earlier requests may have gone into a dead cable
     if host.address != host.ANY:
@@ -205,5 +215,5 @@ def announce() -> None:
 
 
 def reset() -> None:
-    _age(_LIFETIME)
+    _age(_ANY_LIFETIME)
     waiting.queues.clear()

@@ -5,6 +5,7 @@ import errno
 from micropython import const
 
 from ..core import engine
+from ..core.hot import frequent
 from ..core.records import fixed, part
 from ..link import ethernet
 from ..wire.memory import copy
@@ -28,6 +29,7 @@ _TWO_HOSTS = const(254)  # a mask's last byte
 _ALL = const(-1)
 
 address = mask = gateway = ANY
+version = 0  # of those three
 words = fixed(12)  # for wire.memory.same_word
 OWN = const(0)
 SUBNET_BROADCAST = const(4)
@@ -45,7 +47,7 @@ NOTHING_SHOWN = last_shown = ANY, "0.0.0.0"
 
 def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     """This allocates nothing, so that an address can be given up in a full heap."""
-    global address, mask, gateway, _changes_due
+    global address, mask, gateway, version, _changes_due
     for at in range(ADDRESS_BYTES):  # a subnet of one or two hosts has no broadcast address (RFC 3021)
         words[_NEXT_BROADCAST + at] = new_address[at] | new_mask[at] ^ 0xFF if new_mask[-1] < _TWO_HOSTS else 0xFF
     due = _changes_due if new_address == address else _ALL
@@ -53,6 +55,7 @@ def configure(new_address: bytes, new_mask: bytes, new_gateway: bytes) -> None:
     copy(words, new_address, OWN, 0, ADDRESS_BYTES)
     copy(words, words, SUBNET_BROADCAST, _NEXT_BROADCAST, ADDRESS_BYTES)
     address, mask, gateway = new_address, new_mask, new_gateway
+    version += 1
     _changes_due = due
     tell_of_changes()
 
@@ -95,6 +98,7 @@ def parse(text: str) -> "bytes | None":
     return bytes(map(int, numbers))
 
 
+@frequent
 def show(raw: "bytes | bytearray") -> str:
     global last_shown
     if ipv6 and (text := ipv6.show(raw)):

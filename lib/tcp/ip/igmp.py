@@ -122,6 +122,8 @@ def tick() -> None:
         if clock.until(_due[group]) <= 0:
             _send(_REPORT, group)
             del _due[group]  # MicroPython allows this while iterating
+        else:
+            engine.wake_in(clock.until(_due[group]))
 
 
 def rejoin() -> None:

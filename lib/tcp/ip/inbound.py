@@ -4,7 +4,8 @@ from micropython import const
 
 from ..core import features
 from ..core.counters import count
-from ..core.hot import hot
+from ..core.hot import frequent, hot
+from ..core.records import part
 from ..link import ethernet
 from ..link.ethernet import frame_in
 from ..wire.checksum import checksum
@@ -12,7 +13,7 @@ from ..wire.frames import IP_AT, incoming
 from ..wire.memory import copy_word, same_word
 from . import host, ipv4
 from .ipv4 import DESTINATION, FRAGMENT_OFFSET, HEADER_BYTES, MORE_FRAGMENTS, PLAIN, SOURCE, ip_in
-from .paths import ECN, LOCAL, PEER, TO_GROUP, arrived, local_address, peer_address
+from .paths import ADDRESS_BYTES, ECN, LOCAL, PEER, TO_GROUP, arrived
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _FRAGMENTED = MORE_FRAGMENTS | FRAGMENT_OFFSET
 ALL_HOSTS = b"\xe0\0\0\1"
+_local, _peer = part(arrived, LOCAL, ADDRESS_BYTES), part(arrived, PEER, ADDRESS_BYTES)
 
 receive_tcp: "Callable[[int], object]" = int  # given the length of a segment in `incoming`, for this host alone
 
@@ -39,7 +41,7 @@ def receive(length: int) -> None:
     copy_word(arrived, incoming, PEER, SOURCE)
     arrived[TO_GROUP] = frame_in.to_group
     arrived[ECN] = ip_in.ecn
-    if not (_is_from_stranger_to_host() or _accept()):
+    if not (_is_from_stranger() and (_is_to_host() or _is_broadcast()) or _accept()):
         return
     if ip_in.form != PLAIN or ip_in.fragment & _FRAGMENTED:
         _receive_irregular(header, total)
@@ -50,34 +52,48 @@ def receive(length: int) -> None:
 
 
 @hot
-def _is_from_stranger_to_host() -> bool:
+def _is_from_stranger() -> bool:
     net = ip_in.source_net
     return (
-        same_word(incoming, host.words, DESTINATION, host.OWN)
-        and ip_in.destination_net != 0
-        and 0 < net < host.MULTICAST_NET
+        0 < net < host.MULTICAST_NET
         and net != host.LOOPBACK_NET
         and not same_word(incoming, host.words, SOURCE, host.OWN)
         and not same_word(incoming, host.words, SOURCE, host.SUBNET_BROADCAST)
     )
 
 
+@hot
+def _is_to_host() -> bool:
+    return same_word(incoming, host.words, DESTINATION, host.OWN) and ip_in.destination_net != 0
+
+
+@hot
+def _is_broadcast() -> bool:
+    """Say whether this is the subnet's broadcast, and note that in `arrived`. _accept() would take longer."""
+    if not same_word(incoming, host.words, DESTINATION, host.SUBNET_BROADCAST):
+        return False
+    arrived[TO_GROUP] = True
+    return True
+
+
 def _accept() -> bool:
     """Judge the addresses of any other packet."""
     if frame_in.kind == ethernet.LOOPED_BACK:
         return True
-    local, peer = local_address(arrived), peer_address(arrived)
-    if peer[0] == host.LOOPBACK_NET or peer == host.address != host.ANY or host.is_group(peer):
+    own = host.address != host.ANY
+    if _peer[0] == host.LOOPBACK_NET or own and _peer == host.address or host.is_group(_peer):
         count("ip_bad_source")
         return False
-    if local == host.address != host.ANY:
-        arrived[TO_GROUP] |= peer[0] == 0
+    if own and _local == host.address:
+        arrived[TO_GROUP] |= _peer[0] == 0
         return True
     arrived[TO_GROUP] = True
-    if host.is_multicast(local):
-        wanted = local in host.groups or local == ALL_HOSTS
+    if host.is_multicast(_local):
+        wanted = _local == ALL_HOSTS
+        for group in host.groups:  # a key to look for would have to be allocated
+            wanted = wanted or _local == group
     else:  # with no address yet, DHCP's answer may come to the address that it offers
-        wanted = local[0] != host.LOOPBACK_NET and (host.address == host.ANY or host.is_group(local))
+        wanted = _local[0] != host.LOOPBACK_NET and (not own or host.is_group(_local))
     if not wanted:
         count("ip_not_ours")
     return wanted
@@ -103,6 +119,7 @@ def reassemble(length: int, identification: bytes) -> "tuple[bytearray, int] | N
     return reassembly.receive(length, identification)
 
 
+@frequent
 def deliver(buffer: bytearray, protocol: int, length: int) -> None:
     if protocol == ipv4.TCP:
         if arrived[TO_GROUP] or buffer is not incoming:  # RFC 9293 MUST-57; and a segment past our MSS, reassembled

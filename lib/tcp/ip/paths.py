@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core.hot import warm
+from ..core.hot import frequent, warm
 from ..core.records import fixed
 
 LOCAL = const(0)  # an address whose first byte is 0 is "any"
@@ -34,6 +34,7 @@ def local_address(path: "bytes | bytearray") -> bytes:
     return bytes(path[LOCAL:PEER])
 
 
+@frequent
 def peer_address(path: "bytes | bytearray") -> bytes:
     return bytes(path[PEER:ADDRESSES_BYTES])
 
@@ -62,6 +63,7 @@ def new_path(local: bytes, local_port: int, peer: bytes, peer_port: int, ttl: in
     return path
 
 
+@frequent
 def identity(path: "bytes | bytearray") -> bytes:
     """Return the addresses and ports alone."""
     return bytes(path[:ADDRESSES_BYTES] + path[PORTS:PATH_BYTES])

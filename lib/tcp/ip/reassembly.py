@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, engine
 from ..core.counters import count
 from ..core.records import view
 from ..wire.frames import IP_AT, TRANSPORT_AT, incoming
@@ -113,6 +113,8 @@ def expire() -> None:
             if view(Ipv4, partial.header).protocol != ipv4.ICMP or partial.pieces[0][0] in (ECHO, ECHO_REPLY):
                 arrived[:] = partial.path
                 icmp.send_error(partial.join(_QUOTED), _QUOTED, TIME_EXCEEDED, IN_REASSEMBLY)
+    if _partials:
+        engine.wake_at(_partials[0].expires + 1)
 
 
 def reset() -> None:

@@ -5,7 +5,7 @@ from micropython import const
 from ..core.counters import count
 from ..ip.paths import ADDRESS_BYTES, IPV6_GROUP_NET, IPV6_NET, LOCAL, PATH_BYTES, PEER
 from ..transport import table, time_wait
-from ..udp import endpoints
+from ..udp import endpoints, queue
 
 _CROWDED = const(72)  # handles. From here on, what a stranger can cause to be kept gives way.
 
@@ -25,9 +25,12 @@ def add_to(held: "set[bytes]") -> None:
         _hold(held, path, LOCAL, True)
         _hold(held, path, PEER, True)
     for endpoint in endpoints.in_use:
-        for datagram in endpoint.queue[:]:
-            if not _hold(held, datagram, 0, False):
-                endpoint.queue.remove(datagram)
+        kept = 0
+        for datagram in endpoint.queue.datagrams():
+            if _hold(held, datagram, queue.SENDER, False):
+                kept += 1
+            else:
+                endpoint.queue.drop(kept)
                 count("udp_queue_full")
     for at in range(0, len(time_wait.records), time_wait.RECORD_BYTES):
         path = time_wait.records[at : at + PATH_BYTES]

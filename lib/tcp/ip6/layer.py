@@ -45,6 +45,7 @@ def _tick() -> None:
     global _second
     if not state.up:
         return
+    engine.wake_at(clock.seconds + 1)  # lifetimes are in seconds
     if _second != clock.seconds:
         _second = clock.seconds
         _age()

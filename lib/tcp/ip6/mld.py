@@ -90,3 +90,5 @@ def tick() -> None:
             else:
                 del _due[group]
             _send(group, changes > 0)
+        else:
+            engine.wake_in(clock.until(moment))

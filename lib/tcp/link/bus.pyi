@@ -18,7 +18,7 @@ class Bus(Protocol):
     def write_frame(self, header: int, count: int, defer: bool, /) -> bool:
         """Write the frame in `outgoing`. Return whether the transfer still runs, which `defer` allows."""
 
-    def release(self) -> object:
+    def settle(self) -> object:
         """End any transfer, and leave the bus idle and in order. Nothing can interrupt it."""
 
     @property

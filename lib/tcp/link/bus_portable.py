@@ -86,5 +86,5 @@ def write_frame(header: int, count: int, _defer: bool) -> bool:
     return False
 
 
-def release() -> None:
+def settle() -> None:
     _select(1)

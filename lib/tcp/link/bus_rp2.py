@@ -105,7 +105,7 @@ def _finish(bus: ptr32) -> bool:
         patience -= 1
         if patience == 0:
             if channel[_COUNT] == left:
-                release()
+                settle()
                 count("bus_overrun")
                 return False
             left = channel[_COUNT]
@@ -180,7 +180,7 @@ def write_frame(header: int, count: int, defer: bool) -> bool:
 
 
 @micropython.viper
-def release() -> object:
+def settle() -> object:
     """Also empty the receive FIFO, where a transmit-only DMA of another driver leaves bytes."""
     bus = ptr32(words)
     spi = ptr32(bus[_SPI])

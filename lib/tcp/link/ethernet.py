@@ -43,6 +43,8 @@ _FIRST_WORD = FRAME_AT - 2
 frame_in = view(Ethernet, incoming, FRAME_AT)
 mac = fixed(MAC_BYTES)
 link: "Link | None" = None
+_send: "Callable[[int, bool], object]" = min  # the link's members, each one lookup away
+flush: "Callable[[], object]" = int
 # Each of these is given the payload's length.
 receive_ipv4: "Callable[[int], object]" = int
 handlers: "dict[int, Callable[[int], object]]" = {}  # the others, by EtherType
@@ -53,6 +55,11 @@ _own_header = view(Ethernet, _own, FRAME_AT)
 _next = fixed(IP_AT)  # the header that address() has made, laid out as `outgoing`
 next_header = view(Ethernet, _next, FRAME_AT)
 addressed_for_ip = False  # IP has noted whom that header reaches, and may use it again
+
+
+def attach(device: "Link | None") -> None:
+    global link, _send, flush
+    link, _send, flush = (device, device.send, device.flush) if device else (None, min, int)
 
 
 @hot
@@ -67,7 +74,7 @@ def receive(length: int) -> None:
     traffic.received = (traffic.received + 1) & COUNT_MASK
     if observer:
         observer(incoming, length)
-    if length >= HEADER_BYTES and not frame_in.from_group and _is_own():
+    if length >= HEADER_BYTES and not frame_in.from_group and (frame_in.to_group or _is_own()):
         handler = receive_ipv4 if frame_in.kind == IPV4 else handlers.get(frame_in.kind)
         if handler:
             handler(length - HEADER_BYTES)
@@ -115,16 +122,8 @@ def send(length: int, defer: bool) -> None:
     while length < SHORTEST_FRAME:  # or the padding would show an earlier frame
         outgoing[FRAME_AT + length] = 0
         length += 1
-    device = link
-    if device:
+    if link:
         traffic.sent = (traffic.sent + 1) & COUNT_MASK
         if observer:
             observer(outgoing, length)
-        device.send(length, defer)
-
-
-@hot
-def flush() -> None:
-    device = link
-    if device:
-        device.flush()
+        _send(length, defer)

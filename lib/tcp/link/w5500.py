@@ -8,7 +8,7 @@ from micropython import const
 
 from ..core import clock, engine, features
 from ..core.counters import count, traffic
-from ..core.hot import hot
+from ..core.hot import frequent, hot
 from ..core.records import new, record, u8, u16, u30
 from ..wire.frames import LONGEST_FRAME, incoming
 from . import ethernet
@@ -88,7 +88,7 @@ _spi: "SPI"
 _spi_settings = ""  # its repr, the only place where machine.SPI tells them
 
 # The members of the bus, each one lookup away.
-register: "Callable[[int, int, int], int]"
+exchange: "Callable[[int, int, int], int]"
 release: "Callable[[], object]"
 _read_frame: "Callable[[int, int, bool], bool]"
 _write_frame: "Callable[[int, int, bool], bool]"
@@ -97,9 +97,9 @@ _prefetch: "Callable[[int, int], object] | None"
 
 def attach(bus: "Bus", spi: "SPI", reset: "Pin | None", interrupt_pin: "Pin | None") -> None:
     global _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin
-    global register, release, _read_frame, _write_frame, _prefetch
+    global exchange, release, _read_frame, _write_frame, _prefetch
     _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin = spi, str(spi), False, interrupt_pin, reset
-    register, release = bus.register, bus.release
+    exchange, release = bus.register, bus.settle
     _read_frame, _write_frame, _prefetch = bus.read_frame, bus.write_frame, bus.prefetch
 
 
@@ -118,7 +118,7 @@ def _ready(awaited: int) -> bool:
     state = _state
     patience = _PATIENCE
     while patience:
-        status = register(SN_CR, 0, 3)
+        status = exchange(SN_CR, 0, 3)
         command = status >> 16
         events = status >> 8 & state.awaited
         if status & 0xFF != SOCK_MACRAW:
@@ -139,7 +139,7 @@ def _ready(awaited: int) -> bool:
 def _give(command: int) -> None:
     """Sn_IR follows Sn_CR, so the same transfer clears a SEND_OK that was seen."""
     state = _state
-    register(SN_CR | WRITE, command << 8 | state.seen, 2)
+    exchange(SN_CR | WRITE, command << 8 | state.seen, 2)
     state.seen = 0
     state.command = command
 
@@ -149,7 +149,7 @@ def _release_frames() -> None:
     state = _state
     if state.open and (state.command == 0 or _ready(0)):
         state.open = state.unreleased = 0
-        register(SN_RX_RD | WRITE, state.read_at, 2)
+        exchange(SN_RX_RD | WRITE, state.read_at, 2)
         _give(RECV)
         state.open = 1
 
@@ -163,13 +163,13 @@ def _look() -> None:
     earlier = state.unreleased
     tries = _READINGS
     while tries:
-        held = register(SN_RX_RSR, 0, 2)  # it can change between its two bytes
+        held = exchange(SN_RX_RSR, 0, 2)  # it can change between its two bytes
         if held == state.unreleased:
             return
         if held == earlier:
             waiting = held - state.unreleased
             if _prefetch:
-                state.next_size = register(state.read_at << 8 | RX_BUFFER, 0, LENGTH_BYTES)
+                state.next_size = exchange(state.read_at << 8 | RX_BUFFER, 0, LENGTH_BYTES)
             else:  # on machine.SPI, reading too much costs less than one more call
                 state.next_size = min(waiting, _LONGEST)
             state.waiting = waiting
@@ -243,9 +243,9 @@ def flush() -> None:
         # Clearing SEND_OK a byte after SEND saves a call, which is dear only on machine.SPI.
         # A short frame might be out by then, and its own SEND_OK be cleared.
         if state.seen and (state.unsent < _SLOW_TO_SEND or _prefetch):
-            register(SN_IR | WRITE, state.seen, 1)
+            exchange(SN_IR | WRITE, state.seen, 1)
             state.seen = 0
-        register(SN_TX_WR | WRITE, state.write_at, 2)
+        exchange(SN_TX_WR | WRITE, state.write_at, 2)
         _give(SEND)
         state.awaited = SN_IR_SEND_OK
         state.unsent = 0
@@ -254,7 +254,7 @@ def flush() -> None:
 
 def rearm() -> None:
     if interrupt and _state.open:
-        register(SN_IR | WRITE, SN_IR_RECV, 1)
+        exchange(SN_IR | WRITE, SN_IR_RECV, 1)
 
 
 def _open() -> None:
@@ -266,13 +266,13 @@ def _open() -> None:
     from . import w5500_setup
 
     hopeless = state.faults == _FAULTS_BEFORE_RESET
-    if not hopeless and w5500_setup.open_socket(register, ethernet.mac, _blocked):
-        state.read_at = register(SN_RX_RD, 0, 2)
-        state.write_at = register(SN_TX_WR, 0, 2)
+    if not hopeless and w5500_setup.open_socket(exchange, ethernet.mac, _blocked):
+        state.read_at = exchange(SN_RX_RD, 0, 2)
+        state.write_at = exchange(SN_TX_WR, 0, 2)
         state.open, state.waking = 1, 0
         features.release("chip")
     elif hopeless or state.waking and clock.since(state.waking_since) >= WAKING_MS:
-        w5500_setup.reset(register, _reset_pin)  # it drops the cable's link for seconds, so it is the last resort
+        w5500_setup.reset(exchange, _reset_pin)  # it drops the cable's link for seconds, so it is the last resort
         state.faults, state.waking, state.waking_since = 0, 1, clock.now
         count("chip_reset")
     elif not state.waking:  # as after a brown-out
@@ -287,8 +287,8 @@ def start() -> None:
 
 def stop() -> None:
     _state.open = _state.cable = _state.waiting = traffic.waiting = 0
-    register(SIMR | WRITE, 0, 1)
-    register(SN_CR | WRITE, CLOSE, 1)
+    exchange(SIMR | WRITE, 0, 1)
+    exchange(SN_CR | WRITE, CLOSE, 1)
 
 
 def multicast(wanted: bool) -> None:
@@ -303,6 +303,7 @@ def multicast(wanted: bool) -> None:
             _open()
 
 
+@frequent
 def maintain() -> bool:
     if _state.open and _ready(0) and _state.unreleased:
         _release_frames()
@@ -311,7 +312,7 @@ def maintain() -> bool:
         if not _state.open:
             return False
         count("chip_reopened")
-    _state.cable = register(PHYCFGR, 0, 1) & PHYCFGR_LINK
+    _state.cable = exchange(PHYCFGR, 0, 1) & PHYCFGR_LINK
     return bool(_state.cable)
 
 
@@ -324,4 +325,4 @@ def hold() -> "BusHold":
 def show_registers() -> None:
     from . import w5500_dump
 
-    w5500_dump.show(register)
+    w5500_dump.show(exchange)

@@ -92,8 +92,8 @@ def connect(spi: "SPI", select: "Pin", reset: "Pin | None", interrupt: "Pin | No
     bus = _bus(spi, select, portable)
     w5500.attach(bus, spi, reset, interrupt)
     try:
-        bus.release()
+        bus.settle()
         w5500_setup.reset(bus.register, reset)
         _await_chip(bus.register)
     finally:
-        bus.release()
+        bus.settle()

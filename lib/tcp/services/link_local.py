@@ -79,8 +79,10 @@ def _tick() -> None:
     if arp.observer is not _watch_arp and _step < _CLAIMED or _step >= _CLAIMED and host.address != _candidate:
         _probe_again()  # DHCP has been probing for an offer, or has started anew
     arp.observer = arp.observer or _watch_arp
-    if _step >= _SETTLED or clock.until(_due) > 0:
+    if _step >= _SETTLED:
         return
+    if clock.until(_due) > 0:
+        return engine.wake_in(clock.until(_due))
     _step += 1
     _due = clock.after(1000 + _up_to_a_second() if _step < _PROBES else _ANNOUNCE_MS)
     if _step <= _PROBES:

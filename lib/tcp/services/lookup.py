@@ -11,7 +11,7 @@ from ..core import engine
 from ..core.counters import count
 from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
-from ..udp import datagrams, endpoints
+from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
 from . import dns_over_tcp
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
@@ -83,14 +83,15 @@ class _Query(endpoints.Endpoint):
         while True:
             with engine.lock:
                 self.failed |= self.error > 0
-                if not self.queue:
+                if not self.queue.fill.waiting:
                     return None
-                datagram = self.queue.pop(0)
-            sender = endpoints.sender(datagram)[0]
+                datagram = self.queue.buffers[0]
+                self.queue.drop(0)
+            sender = queue.sender(datagram)[0]
             on_link = host.ipv6.on_link if host.ipv6 and sender[0] == IPV6_NET else host.on_link
             if self.multicast and not on_link(sender):
                 continue
-            if reply := self.check(datagram[endpoints.SENDER_BYTES :]):
+            if reply := self.check(queue.payload(datagram, datagrams.LARGEST)):
                 return reply
 
 

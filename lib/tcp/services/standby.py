@@ -48,6 +48,7 @@ def _begins(service: "Service") -> bool:
     """Say whether its code is to run now. Until the caller clears `retry_at`, the run counts as failed."""
     if clock.seconds < service.retry_at:
         service.inbox.clear()  # the heap may be full, and the senders will ask again
+        engine.wake_at(service.retry_at)
         return False
     if not service.inbox:
         if service.due is None:
@@ -56,6 +57,7 @@ def _begins(service: "Service") -> bool:
             engine.wake_in(left)
             return False
     if features.loading and not features.resident:  # the program may be halfway through a module that this needs
+        engine.wake_in(engine.TICK_MS)
         return False
     service.retry_at = clock.seconds + _RETRY_SECONDS
     return True
@@ -110,6 +112,10 @@ def tick() -> None:
     if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
         responder.keep_until = None
         _let_go("mdns")
+    if responder.keep_until is not None:
+        engine.wake_at(responder.keep_until)
+    if client.lease:
+        engine.wake_at(client.ends_at)
 
 
 def _start_over(service: "Service") -> None:

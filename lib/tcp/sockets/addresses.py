@@ -3,6 +3,7 @@
 from micropython import const
 
 from ..core import features
+from ..core.hot import frequent
 from ..ip import host, paths
 from .constants import AF_INET
 
@@ -39,5 +40,6 @@ def split(address: "Address") -> "tuple[bytes, int]":
     return resolve(address[0]), port
 
 
+@frequent
 def peer_of(path: bytearray) -> "tuple[str, int]":
     return host.show(paths.peer_address(path)), paths.port(path, paths.PEER_PORT)

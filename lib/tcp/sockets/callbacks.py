@@ -10,6 +10,7 @@ from micropython import const
 
 from ..core import engine
 from ..core.counters import count, traffic
+from ..core.hot import frequent
 from ..core.ioctl import POLL_IN, POLL_INVALID, STREAM_POLL
 
 TYPE_CHECKING = const(False)
@@ -61,6 +62,7 @@ def report(error: Exception) -> bool:
     return True
 
 
+@frequent
 def _run() -> None:
     global _seen
     if engine.busy():

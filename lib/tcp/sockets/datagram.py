@@ -6,30 +6,29 @@ import struct
 from micropython import const
 
 from ..core import clock, engine, errors
+from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
 from ..core.records import LARGEST_U30
 from ..ip import host, paths, waiting
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
 from ..udp import datagrams, endpoints, holdings
-from ..udp.endpoints import SENDER_BYTES, Endpoint
-from ..wire.memory import copy
+from ..udp.endpoints import Endpoint
 from . import addresses, datagram_options, postponed
+from . import datagram_reads as reads
 from .buffers import size_in_bytes
-from .constants import MSG_DONTWAIT, MSG_PEEK, SO_CALLBACK, SOL_SOCKET
+from .constants import SO_CALLBACK, SOL_SOCKET
 from .stream import socket
 from .transfer import UNLIMITED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any, TypeVar
+    from typing import Any
 
     from ..core.pointers import Buffer
     from .addresses import Address
+    from .datagram_reads import Unpack
 
-    Result = TypeVar("Result")
-    Unpack = Callable[[bytes, int, Buffer], Result]  # given a datagram, a limit, and the program's buffer or None
-
+_NO_PATH = const(-1)
 _ANSWER_MS = const(100)  # within which a neighbour that is there answers
 _MOST_HEADERS_BYTES = const(600)  # of a datagram's fragments, as they wait
 
@@ -43,25 +42,45 @@ def _may_soon_have_room(size: int) -> bool:
         return any(not each.tries or each.tries == 1 and clock.since(each.asked_at) < _ANSWER_MS for each in queues)
 
 
-def _payload(datagram: bytes, limit: int, _buffer: None) -> bytes:
-    return datagram[SENDER_BYTES : SENDER_BYTES + limit]
-
-
-def _payload_and_sender(datagram: bytes, limit: int, _buffer: None) -> "tuple[bytes, tuple[str, int]]":
-    address, port = endpoints.sender(datagram)
-    return _payload(datagram, limit, None), (host.show(address), port)
-
-
-def _fill(datagram: bytes, limit: int, buffer: "Buffer") -> int:
-    size = min(limit, len(datagram) - SENDER_BYTES)
-    copy(buffer, datagram, 0, SENDER_BYTES, size)
-    return size
-
-
-def _required(result: "Result | None") -> "Result":
+@hot
+def _required(result: "Any") -> "Any":
     if result is None:
         raise OSError(errno.EAGAIN)
     return result
+
+
+@hot
+def _read(sock: "DatagramSocket", unpack: "Unpack", limit: int, buffer: "Buffer", flags: int) -> "Any":
+    endpoint = sock._sk_endpoint
+    if not endpoint:
+        if not sock._sk_timeout_ms and engine.interrupted():
+            return None
+        with engine.lock:
+            endpoint = sock._sk_opened()
+    return reads.read(endpoint, unpack, limit, buffer, flags, sock._sk_timeout_ms)
+
+
+@hot
+def _read_into(sock: "DatagramSocket", unpack: "Unpack", buffer: "Buffer", limit: int, flags: int) -> "Any":
+    size = size_in_bytes(buffer, True)
+    return _required(_read(sock, unpack, min(size, limit or size), buffer, flags))
+
+
+@hot
+def _send(sock: "DatagramSocket", data: "Buffer", address: "Address | None") -> int:
+    size = size_in_bytes(data, False)
+    endpoint = sock._sk_endpoint
+    if endpoint and size <= datagrams.LARGEST and not (waiting.queues or engine.interrupted()):
+        with engine.lock:
+            if sock._sk_path_version == host.version and address == sock._sk_address and not endpoint.error:
+                endpoint.transmit(sock._sk_path, data, size)
+                return size
+    return sock._sk_send(data, size, address)
+
+
+def _is_fixed(address: "Address") -> bool:
+    """Say whether it will always mean the same. A name may not, nor a list."""
+    return isinstance(address, tuple) and isinstance(address[0], str) and host.parse(address[0]) is not None
 
 
 def _is_group(address: bytes) -> bool:
@@ -106,6 +125,10 @@ class DatagramSocket(socket):
     _sk_connection: "Any" = _NoConnection()
     _sk_endpoint: "Endpoint | None" = None  # made at first use
     _sk_closed = False
+    # Where the last datagram went: as the program said it, or None for the connected peer; and by which path.
+    _sk_address: "Address | None" = None
+    _sk_path: bytearray
+    _sk_path_version = _NO_PATH  # host.version, while that path holds
 
     def __init__(self, *_: int, **__: int) -> None:
         pass
@@ -124,12 +147,9 @@ class DatagramSocket(socket):
             self._sk_endpoint = endpoint
         return self._sk_endpoint
 
-    def _sk_without_error(self) -> Endpoint:
-        endpoint = self._sk_opened()
-        if error := endpoint.error:
-            endpoint.error = 0
-            raise OSError(error)
-        return endpoint
+    def _sk_to_change(self) -> Endpoint:
+        self._sk_path_version = _NO_PATH
+        return self._sk_opened()
 
     def close(self) -> None:
         if engine.interrupted():
@@ -139,13 +159,15 @@ class DatagramSocket(socket):
 
     def _sk_close(self) -> None:
         self._sk_closed = True
+        if self._sk_path_version != _NO_PATH:
+            self._sk_path_version = _NO_PATH
         if self._sk_endpoint:
             holdings.release(self._sk_endpoint)
 
     def bind(self, address: "Address") -> None:
         local, port = addresses.split(address)
         with engine.lock:
-            endpoint = self._sk_opened()
+            endpoint = self._sk_to_change()
             if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
             if not (local in (host.ANY, host.ANY_VERSION) or host.is_own(local) or _is_group(local)):
@@ -163,7 +185,7 @@ class DatagramSocket(socket):
         """Send to this peer by default, and hear no other. ("", 0) undoes that."""
         peer, port = addresses.split(address)
         with engine.lock:
-            endpoint = self._sk_opened()
+            endpoint = self._sk_to_change()
             endpoint.choose_port()
             paths.set_address(endpoint.path, PEER, peer)
             paths.set_port(endpoint.path, PEER_PORT, port)
@@ -190,7 +212,7 @@ class DatagramSocket(socket):
         if option == SO_CALLBACK:
             return socket.setsockopt(self, SOL_SOCKET, option, value)
         with engine.lock:
-            datagram_options.set_option(self._sk_opened(), level, option, value)
+            datagram_options.set_option(self._sk_to_change(), level, option, value)
 
     def getsockopt(self, level: int, option: int, size: int = 0) -> "int | bytes":
         with engine.lock:
@@ -198,7 +220,8 @@ class DatagramSocket(socket):
         return struct.pack("i", value)[:size] if size else value
 
     def _sk_path_to(self, peer: "bytes | None", port: int) -> bytearray:
-        endpoint = self._sk_without_error()
+        endpoint = self._sk_opened()
+        endpoint.raise_error()
         endpoint.choose_port()
         path = endpoint.path[:]
         if peer:
@@ -212,8 +235,8 @@ class DatagramSocket(socket):
             path[TTL] = endpoint.multicast_ttl
         return path
 
-    def _sk_send(self, data: "Buffer", peer: "bytes | None", port: int) -> int:
-        size = size_in_bytes(data, False)
+    def _sk_send(self, data: "Buffer", size: int, address: "Address | None") -> int:
+        peer, port = (None, 0) if address is None else addresses.split(address)
         if size > datagrams.LARGEST:
             raise OSError(errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
         if engine.interrupted():
@@ -222,7 +245,11 @@ class DatagramSocket(socket):
             if not _may_soon_have_room(size):
                 break
         with engine.lock:
-            self._sk_opened().transmit(self._sk_path_to(peer, port), data, size)
+            path = self._sk_path_to(peer, port)
+            self._sk_to_change()
+            if path[LOCAL] != IPV6_NET and (address is None or _is_fixed(address)):
+                self._sk_address, self._sk_path, self._sk_path_version = address, path, host.version
+            self._sk_opened().transmit(path, data, size)
         return size
 
     def _sk_send_later(self, data: "Buffer", size: int, peer: "bytes | None", port: int) -> int:
@@ -237,61 +264,51 @@ class DatagramSocket(socket):
             raise OSError(errno.EBADF)
         return size if postponed.send_later(send, data, 0, size) else postponed.give_up(0, -1)
 
+    @hot
     def sendto(self, data: "Buffer", address: "Address" = (), after_flags: "Address" = ()) -> int:
-        return self._sk_send(data, *addresses.split(after_flags or address))
+        return _send(self, data, after_flags or address or ())
 
+    @hot
     def send(self, data: "Buffer", flags: int = 0) -> int:
-        return self._sk_send(data, None, 0)
+        return _send(self, data, None)
 
     def sendall(self, data: "Buffer") -> None:
-        self._sk_send(data, None, 0)
+        _send(self, data, None)
 
     def write(self, data: "Buffer", first: int = -1, second: int = -1) -> int:
         if first >= 0:
             data = bytes(memoryview(data))
             data = data[:first] if second < 0 else data[first : first + second]
-        return self._sk_send(data, None, 0)
+        return _send(self, data, None)
 
-    def _sk_next(self, flags: int, unpack: "Unpack[Result]", limit: int, buffer: "Buffer" = None) -> "Result | None":
-        """Unpack the next datagram, which stays if that fails. Return None if the socket does not wait for one."""
-        if limit < 0:
-            raise ValueError("negative size")
-        timeout_ms = 0 if flags & MSG_DONTWAIT else self._sk_timeout_ms
-        if not timeout_ms and engine.interrupted():
-            return None
-        for _ in engine.attempts(timeout_ms):
-            with engine.lock:
-                if queue := self._sk_opened().queue:
-                    result = unpack(queue[0], limit, buffer)
-                    if not flags & MSG_PEEK:
-                        queue.pop(0)
-                    return result
-                self._sk_without_error()
-        if timeout_ms:
-            raise OSError(errno.ETIMEDOUT)
-        return None
-
+    @hot
     def recvfrom(self, limit: int, flags: int = 0) -> "tuple[bytes, tuple[str, int]]":
-        return _required(self._sk_next(flags, _payload_and_sender, limit))
+        return _required(_read(self, reads.as_bytes_with_sender, min(limit, UNLIMITED), None, flags))
 
+    @hot
     def recv(self, limit: int, flags: int = 0) -> bytes:
-        return _required(self._sk_next(flags, _payload, limit))
+        return _required(_read(self, reads.as_bytes, min(limit, UNLIMITED), None, flags))
 
+    @hot
+    def recvfrom_into(self, buffer: "Buffer", limit: int = 0, flags: int = 0) -> "tuple[int, tuple[str, int]]":
+        return _read_into(self, reads.into_buffer_with_sender, buffer, limit, flags)
+
+    @hot
     def recv_into(self, buffer: "Buffer", limit: int = 0, flags: int = 0) -> int:
-        size = size_in_bytes(buffer, True)
-        return _required(self._sk_next(flags, _fill, min(size, limit or size), buffer))
+        return _read_into(self, reads.into_buffer, buffer, limit, flags)
 
     def read(self, limit: "int | None" = -1) -> "bytes | None":
-        return self._sk_next(0, _payload, UNLIMITED if limit is None or limit < 0 else limit)
+        return _read(self, reads.as_bytes, UNLIMITED if limit is None or limit < 0 else min(limit, UNLIMITED), None, 0)
 
     readline = read
 
+    @hot
     def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         size = size_in_bytes(buffer, True)
-        return self._sk_next(0, _fill, size if limit < 0 else min(size, limit), buffer)
+        return _read(self, reads.into_buffer, size if limit < 0 else min(size, limit), buffer, 0)
 
     def _sk_backlog(self) -> int:
-        return len(self._sk_endpoint.queue) if self._sk_endpoint else 0
+        return self._sk_endpoint.queue.fill.waiting if self._sk_endpoint else 0
 
     def _sk_ready(self, events: int) -> int:
         if self._sk_closed:
@@ -300,7 +317,7 @@ class DatagramSocket(socket):
             return events & POLL_OUT
         if endpoint.error:
             return events & (POLL_IN | POLL_OUT) | POLL_ERROR
-        return events & (POLL_IN | POLL_OUT if endpoint.queue else POLL_OUT)
+        return events & (POLL_IN | POLL_OUT if endpoint.queue.fill.waiting else POLL_OUT)
 
     def ioctl(self, request: int, events: int) -> int:
         if request == STREAM_POLL:

@@ -8,7 +8,7 @@ from ..core import errors
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES, DIFFSERV, TTL
 from ..udp import holdings
-from ..udp.endpoints import ALL_QUEUES, Endpoint
+from ..udp.endpoints import LARGEST_QUEUE, Endpoint
 from .constants import (
     IP_ADD_MEMBERSHIP,
     IP_DROP_MEMBERSHIP,
@@ -31,7 +31,7 @@ _PATH = {(IPPROTO_IP, IP_TTL): (TTL, 1), (IPPROTO_IP, IP_TOS): (DIFFSERV, 0)}  #
 _ATTRIBUTES = {  # name, and the most it can be
     (SOL_SOCKET, SO_REUSEADDR): ("reuse_address", 1),
     (SOL_SOCKET, SO_BROADCAST): ("broadcast", 1),
-    (SOL_SOCKET, SO_RCVBUF): ("limit", ALL_QUEUES),
+    (SOL_SOCKET, SO_RCVBUF): ("limit", LARGEST_QUEUE),
     (IPPROTO_IP, IP_MULTICAST_TTL): ("multicast_ttl", 255),
 }
 

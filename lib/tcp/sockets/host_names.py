@@ -28,7 +28,7 @@ def _literal(text: str, family: int) -> "bytes | None":
     name = text.strip().lower()  # as read from a file or typed at a prompt
     if not text:
         name = "::"
-    if name.rstrip(".").rpartition(".")[2] == "localhost":  # RFC 6761 section 6.3
+    if (name[:-1] if name.endswith(".") else name).rpartition(".")[2] == "localhost":  # RFC 6761 section 6.3
         name = "::1" if family == AF_INET6 else "127.0.0.1"
     address = host.ANY if name == "0" else host.BROADCAST if name == "<broadcast>" else host.parse(name)
     if name.count(":") > 1:

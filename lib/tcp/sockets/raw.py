@@ -5,8 +5,8 @@ import errno
 from micropython import const
 
 from ..core import engine
-from ..ip import fragmentation, icmp, ipv4
-from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, arrived, local_address, peer_address
+from ..ip import fragmentation, icmp, ipv4, paths
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, PEER_PORT, arrived, local_address, peer_address
 from ..udp import endpoints
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
 from ..wire.memory import copy
@@ -16,8 +16,6 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..core.pointers import Buffer
     from .addresses import Address
-
-_NO_PORT = b"\0\0"
 
 
 class _RawEndpoint(endpoints.Endpoint):
@@ -50,8 +48,8 @@ class _RawEndpoint(endpoints.Endpoint):
 def _observe(buffer: bytearray, length: int) -> None:
     for endpoint in endpoints.in_use:
         if isinstance(endpoint, _RawEndpoint) and endpoint.hears(arrived):
-            packet = memoryview(buffer)[IP_AT : TRANSPORT_AT + length]
-            endpoints.enqueue(endpoint, peer_address(arrived) + _NO_PORT + packet)
+            paths.set_port(arrived, PEER_PORT, 0)
+            endpoints.enqueue(endpoint, buffer, IP_AT, ipv4.HEADER_BYTES + length)
 
 
 class RawSocket(DatagramSocket):

@@ -2,7 +2,7 @@
 
 from ..allocator import heap
 from ..core import engine
-from ..core.hot import hot
+from ..core.hot import hot, warm
 from ..core.ioctl import POLL_ERROR, POLL_HANGUP, POLL_IN, POLL_INVALID, POLL_OUT
 from ..transport import budget
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
@@ -36,6 +36,7 @@ def _has_room(connection: Connection) -> bool:
     return budget.send_room(connection) * 3 > connection.tcb.snd_queued
 
 
+@warm
 def _ready_unconnected(connection: Connection, events: int) -> int:
     tcb = connection.tcb
     for child in connection.pending:

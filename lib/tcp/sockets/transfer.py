@@ -9,7 +9,7 @@ from ..allocator import heap
 from ..core import clock, engine
 from ..core.counters import traffic
 from ..core.errors import EPIPE
-from ..core.hot import hot
+from ..core.hot import frequent, hot
 from ..transport import budget, closing, receiving, rings
 from ..transport.receiving import take
 from ..transport.sending import put
@@ -227,6 +227,7 @@ def send(connection: Connection, data: "Buffer", timeout_ms: int) -> int:
     return count
 
 
+@frequent
 def send_all(connection: Connection, data: "Buffer", timeout_ms: int) -> None:
     size = size_in_bytes(data, False)
     if pump(connection, put, data, 0, size, size, timeout_ms) < size:

@@ -5,7 +5,7 @@ claims whole chunks from the budget. A receiver claims for the window that it of
 offer is never taken back. A queue that is moving may claim half of what the others have left, or
 three quarters if its connection is alone. No other queue may touch the last third of the budget.
 Of the rest it may claim an eighth, up to three chunks; or all, if its connection is alone or the
-program waits to write. The budget is at most half of the free heap.
+program waits to write. The budget is at most half of the heap that the program leaves.
 """
 
 from micropython import const
@@ -264,12 +264,15 @@ def tick() -> None:
         if not table.size:  # or each connection could come to hold a copy of its code
             for feature in "recovery reordering mishaps capacity icmp".split():
                 features.release(feature)
+    if rings.has_spares():
+        engine.wake_in(engine.TICK_MS)
 
 
 def _follow_heap() -> None:
     """A resident stack takes an exact look, which is slow, only if what is claimed may not fit."""
     wanted = state.claimed if features.resident else state.configured
-    affordable = heap.free_bytes(wanted * _HEAP_FOR_A_CHUNK) // _HEAP_FOR_A_CHUNK
+    held = (rings.state.spare_chunks + state.sending) * CHUNK_BYTES  # at least, of the heap
+    affordable = (heap.free_bytes(wanted * _HEAP_FOR_A_CHUNK - held) + held) // _HEAP_FOR_A_CHUNK
     least = LEAST_CHUNKS if affordable < wanted else state.chunks
     chunks = max(min(affordable, state.configured), least)
     if rings.state.spare_chunks > chunks:

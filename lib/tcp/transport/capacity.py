@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..allocator import heap
-from ..core import clock
+from ..core import clock, engine
 from ..core.counters import count, counts
 from ..ip import paths
 from . import budget, closing, rings, table
@@ -87,10 +87,12 @@ class Shortage:
         suspicious = rested and refusals != self.refusals
         self.refusals = refusals
         wanted = self.used_at != rings.state.used_at  # while no data moves, nobody misses what is hoarded
-        if wanted and rested and budget.is_spent() and clock.seconds != self.looked_at:
-            self.looked_at = clock.seconds
-            if any(map(_hoards, table.connections())):
-                self.used_at, suspicious = rings.state.used_at, True
+        if wanted and budget.is_spent():
+            engine.wake_at(clock.seconds + 1)
+            if rested and clock.seconds != self.looked_at:
+                self.looked_at = clock.seconds
+                if any(map(_hoards, table.connections())):
+                    self.used_at, suspicious = rings.state.used_at, True
         if table.size >= self.crowd:
             self.crowd, suspicious = 2 * table.size, True
         self.crowd = max(min(self.crowd, 2 * table.size), table.CROWD)

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core import clock, engine
-from ..core.hot import hot
+from ..core.hot import frequent, hot
 from .tcb import ESTABLISHED, Connection
 
 RETRANSMIT = const(1)
@@ -72,6 +72,7 @@ def patience(connection: Connection) -> int:
     return int(settings.get("user_timeout") or default)
 
 
+@frequent
 def enlist(connection: Connection) -> None:
     global overlooked
     try:
@@ -88,7 +89,7 @@ def _watch(connection: Connection, milliseconds: int) -> int:
     if not connection.tcb.watched:
         enlist(connection)
     moment = clock.after(milliseconds)
-    if milliseconds < engine.TICK_MS:  # the tasks run that often anyway
+    if milliseconds < engine.TICK_MS:  # the tasks run that soon anyway
         engine.wake_in(milliseconds)
         if milliseconds < clock.until(soonest):
             soonest = moment

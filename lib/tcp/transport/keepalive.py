@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import clock
+from ..core import clock, engine
 from ..core.counters import count
 from . import closing, opening, table
 from .deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL
@@ -67,3 +67,4 @@ def tick() -> None:
             _visit(listener)
         table.for_each(_visit)
         _due = _next_due
+    engine.wake_at(_due)

@@ -7,7 +7,7 @@ from micropython import const
 
 from ..allocator import heap
 from ..core import clock, engine, features
-from ..core.hot import warm
+from ..core.hot import frequent, warm
 from ..ip import host, paths
 from ..wire.frames import incoming
 from ..wire.sequence import assign
@@ -73,6 +73,7 @@ def take_defaults(connection: Connection) -> None:
     connection.tcb.keep_alive = bool(connection.settings.get("keep_alive"))
 
 
+@frequent
 def _choose_initial_number(connection: Connection) -> None:
     words = connection.words
     record_at = time_wait.find(words)

@@ -62,3 +62,5 @@ def _restore() -> None:
             tcb.mss = mss
             tcb.cwnd = max(tcb.cwnd, mss)
             del _lowered[connection]  # MicroPython allows this while iterating
+        else:
+            engine.wake_at(moment)

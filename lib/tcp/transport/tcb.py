@@ -6,7 +6,7 @@ sequence variable is a small offset from one of them: `snd_nxt` here is SND.NXT 
 
 from micropython import const
 
-from ..core.hot import warm
+from ..core.hot import frequent, warm
 from ..core.records import bits, flag, record, u8, u16, u30, view
 
 TYPE_CHECKING = const(False)
@@ -143,6 +143,7 @@ class Connection:
     backlog = 0
     give_way: "Callable[[], object] | None" = None  # called when another socket wants the port
 
+    @frequent
     def __init__(self, words: bytearray) -> None:
         self.words = words
         self.tcb = view(Tcb, words)

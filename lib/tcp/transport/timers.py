@@ -26,6 +26,7 @@ def tick() -> None:
     global _left
     if deadlines.overlooked:
         deadlines.overlooked = False
+        engine.wake_in(engine.TICK_MS)
         table.for_each(_catch_up)
     if not _left:
         if not watched:

@@ -3,12 +3,14 @@
 from micropython import const
 
 from ..core.counters import count
+from ..core.hot import frequent
 from ..core.records import header, u16, view
 from ..ip import inbound, ipv4
 from ..ip.ipv4 import SOURCE, UDP
 from ..ip.paths import ADDRESSES_BYTES, LOCAL, LOCAL_PORT, PEER_PORT, PORTS, TO_GROUP, arrived, port
+from ..wire import memory
 from ..wire.checksum import checksum
-from ..wire.frames import TRANSPORT_AT, outgoing
+from ..wire.frames import TRANSPORT_AT, incoming, outgoing
 from ..wire.memory import copy, copy_word
 
 TYPE_CHECKING = const(False)
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 LARGEST = const(8192)
 HEADER_BYTES = const(8)
-_DATA_AT = TRANSPORT_AT + HEADER_BYTES
+DATA_AT = TRANSPORT_AT + HEADER_BYTES
 
 
 @header
@@ -30,26 +32,33 @@ class Udp:
     checksum = u16(6)  # or 0 for none
 
 
+_udp_in = view(Udp, incoming, TRANSPORT_AT)
+_udp_out = view(Udp, outgoing, TRANSPORT_AT)
+
 # By port. DHCP and mDNS see their datagrams here, which leaves the port free for the program too.
 services: "dict[int, Callable[[bytes], None]]" = {}
-to_endpoints: "Callable[[memoryview], bool] | None" = None  # returns whether one took the data
+to_endpoints: "Callable[[bytearray, int], bool] | None" = None  # given the payload's size; says whether one took it
 
 
+@frequent
 def _checksum(buffer: bytearray, length: int) -> int:
     """The addresses end the IP header and begin the pseudo-header, so one sum runs on from them."""
     return checksum(buffer, UDP + length, SOURCE, ADDRESSES_BYTES + length)
 
 
+@frequent
 def send(path: bytearray, data: "Buffer", size: int) -> None:
     """Send `size` bytes of `data`: at most LARGEST, and no more than it has."""
     length = HEADER_BYTES + size
     buffer = outgoing if length <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + length)
-    message = view(Udp, buffer, TRANSPORT_AT)
-    message.source_port, message.destination_port = port(path, LOCAL_PORT), port(path, PEER_PORT)
+    message = _udp_out if buffer is outgoing else view(Udp, buffer, TRANSPORT_AT)
+    message.source_port = port(path, LOCAL_PORT)
+    message.destination_port = port(path, PEER_PORT)
     message.length = length
     message.checksum = 0
     copy(buffer, path, SOURCE, LOCAL, ADDRESSES_BYTES)
-    copy(buffer, data, _DATA_AT, 0, size)
+    if size:
+        memory.bulk_copy(buffer, data, DATA_AT, 0, size)
     message.checksum = _checksum(buffer, length) or 0xFFFF
     if buffer is outgoing:
         return ipv4.send(path, UDP, length, 0)
@@ -58,18 +67,19 @@ def send(path: bytearray, data: "Buffer", size: int) -> None:
     fragmentation.send(path, UDP, buffer, length)
 
 
+@frequent
 def receive(buffer: bytearray, available: int) -> None:
-    message = view(Udp, buffer, TRANSPORT_AT)
-    if available < HEADER_BYTES or not HEADER_BYTES <= message.length <= available or not message.destination_port:
+    message = _udp_in if buffer is incoming else view(Udp, buffer, TRANSPORT_AT)
+    length = message.length if available >= HEADER_BYTES else 0
+    if not (HEADER_BYTES <= length <= available and message.destination_port):
         return count("udp_malformed")
-    if message.checksum and _checksum(buffer, message.length):
+    if message.checksum and _checksum(buffer, length):
         return count("udp_bad_checksum")
     copy_word(arrived, buffer, PORTS, TRANSPORT_AT)
     try:
-        data = memoryview(buffer)[_DATA_AT : TRANSPORT_AT + message.length]
-        taken = to_endpoints and to_endpoints(data)
-        if service := services.get(port(arrived, LOCAL_PORT)):
-            return service(bytes(data))
+        taken = to_endpoints and to_endpoints(buffer, length - HEADER_BYTES)
+        if message.destination_port in services:
+            return services[message.destination_port](bytes(memoryview(buffer)[DATA_AT : TRANSPORT_AT + length]))
     except MemoryError:
         return count("out_of_memory")
     if not taken:

@@ -1,27 +1,23 @@
 """The program's ports, and the bounded queues of datagrams that wait to be read."""
 
+import errno
+
 from micropython import const
 
+from ..core import clock, engine
 from ..core.counters import count
+from ..core.hot import hot
 from ..ip import host, paths, ports
-from ..ip.paths import (
-    ADDRESS_BYTES,
-    IPV6_GROUP_NET,
-    IPV6_NET,
-    LOCAL,
-    LOCAL_PORT,
-    PEER,
-    PEER_PORT,
-    TO_GROUP,
-    arrived,
-    local_address,
-    peer_address,
-)
+from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PORTS, TO_GROUP, arrived, local_address
+from ..wire.memory import same_word
 from . import datagrams
+from .queue import OVERHEAD, Queue, add
 
-ALL_QUEUES = const(16384)  # bytes
-SENDER_BYTES = const(6)  # a queued datagram starts with its sender's address and port
-_OVERHEAD = const(26)  # what else the heap spends on one
+LARGEST_QUEUE = const(49152)  # bytes
+_ALL_QUEUES = const(16384)  # unless the program has asked for more
+_IDLE_MS = const(500)
+
+_used_at = 0
 
 
 class Endpoint:
@@ -40,7 +36,8 @@ class Endpoint:
 
     def __init__(self) -> None:
         self.path = paths.new_path(host.ANY, 0, host.ANY, 0)
-        self.queue: "list[bytes]" = []
+        self.queue = Queue()
+        self.released = False  # set here, so that releasing needs no heap
 
     def port(self) -> int:
         return paths.port(self.path, LOCAL_PORT)
@@ -52,8 +49,12 @@ class Endpoint:
             if not any(other.port() == number for other in in_use):
                 paths.set_port(self.path, LOCAL_PORT, number)
 
-    def queued(self) -> int:
-        return sum(map(len, self.queue)) + _OVERHEAD * len(self.queue)
+    def raise_error(self) -> None:
+        if self.released:
+            raise OSError(errno.EBADF)
+        if error := self.error:
+            self.error = 0
+            raise OSError(error)
 
     def is_ipv4_only(self) -> bool:
         own = self.path
@@ -61,26 +62,24 @@ class Endpoint:
             return not IPV6_NET <= own[LOCAL] <= IPV6_GROUP_NET
         return self.bound and not own[paths.WITH_IPV6]
 
-    def takes(self, path: bytearray) -> bool:
-        own = self.path
-        if self.port() != paths.port(path, LOCAL_PORT) or not self.port():
-            return False
-        if IPV6_NET <= path[LOCAL] <= IPV6_GROUP_NET and self.is_ipv4_only():
-            return False
-        if own[LOCAL] and (local := local_address(own)) != (asked := local_address(path)):
-            # As with lwIP, the board's own address hears broadcasts.
-            if not (local == host.address and host.is_group(asked) and not host.is_multicast(asked)):
-                return False
-        if not own[PEER]:
-            return True
-        return peer_address(own) == peer_address(path) and paths.port(own, PEER_PORT) == paths.port(path, PEER_PORT)
-
 
 in_use: "list[Endpoint]" = []  # newest first
 
 
-def sender(datagram: bytes) -> "tuple[bytes, int]":
-    return datagram[:ADDRESS_BYTES], paths.port(datagram, ADDRESS_BYTES)
+@hot
+def _takes(endpoint: Endpoint, path: bytearray) -> bool:
+    own: bytearray = endpoint.path
+    number = paths.port(own, LOCAL_PORT)
+    if not number or number != paths.port(path, LOCAL_PORT):
+        return False
+    if IPV6_NET <= path[LOCAL] <= IPV6_GROUP_NET and endpoint.is_ipv4_only():
+        return False
+    if own[LOCAL] and not same_word(own, path, LOCAL, LOCAL):
+        # As with lwIP, the board's own address hears broadcasts.
+        broadcast = path[LOCAL] >= host.RESERVED_NET or same_word(path, host.words, LOCAL, host.SUBNET_BROADCAST)
+        if not (broadcast and same_word(own, host.words, LOCAL, host.OWN)):
+            return False
+    return not own[PEER] or same_word(own, path, PEER, PEER) and same_word(own, path, PORTS, PORTS)
 
 
 def taken(endpoint: Endpoint, local: bytes, number: int) -> bool:
@@ -92,31 +91,76 @@ def taken(endpoint: Endpoint, local: bytes, number: int) -> bool:
     return False
 
 
-def enqueue(endpoint: Endpoint, datagram: bytes) -> None:
-    if endpoint.queue and endpoint.queued() + len(datagram) + _OVERHEAD > endpoint.limit:
-        return count("udp_queue_full")
-    endpoint.queue.append(datagram)
-    # The longest queue gives way, so sockets that nobody reads cannot starve one that is read.
-    while len(in_use) > 1 and sum(map(Endpoint.queued, in_use)) > ALL_QUEUES:
-        max(in_use, key=lambda each: each.queued() if each is not endpoint or len(each.queue) > 1 else 0).queue.pop()
+@hot
+def enqueue(endpoint: Endpoint, source: bytearray, at: int, size: int) -> None:
+    global _used_at
+    queue: Queue = endpoint.queue
+    limit: int = endpoint.limit
+    if queue.fill.waiting and queue.fill.charged + size + OVERHEAD > limit:
         count("udp_queue_full")
+        return
+    _used_at = clock.now
+    add(queue, source, at, size)
+    if len(in_use) > 1:
+        while _excess() > 0:
+            _drop_from_longest(endpoint)
 
 
-def deliver(data: memoryview) -> bool:
-    takers = [endpoint for endpoint in in_use if endpoint.takes(arrived)]
-    if len(takers) > 1 and not arrived[TO_GROUP]:  # one socket gets it: the most particular, and then the newest
-        takers = [max(takers, key=lambda each: (each.path[PEER] > 0, each.path[LOCAL] > 0))]
-    if takers:
-        datagram = peer_address(arrived) + arrived[PEER_PORT:LOCAL_PORT] + data
-        for endpoint in takers:
-            enqueue(endpoint, datagram)
-    return bool(takers)
+@hot
+def _excess() -> int:
+    charged = 0
+    allowed = _ALL_QUEUES
+    for endpoint in in_use:
+        queue: Queue = endpoint.queue
+        limit: int = endpoint.limit
+        charged += queue.fill.charged
+        allowed = max(allowed, limit + datagrams.LARGEST if limit > _ALL_QUEUES else 0)
+    return charged - allowed
+
+
+def _drop_from_longest(taker: Endpoint) -> None:
+    """So sockets that nobody reads cannot starve one that is read."""
+    others = [each.queue for each in in_use if each is not taker or each.queue.fill.waiting > 1]
+    longest = max(others, key=lambda queue: queue.fill.charged)
+    longest.drop(longest.fill.waiting - 1)
+    count("udp_queue_full")
+
+
+@hot
+def _particularity(endpoint: Endpoint) -> int:
+    path: bytearray = endpoint.path
+    return (2 if path[PEER] else 0) + (1 if path[LOCAL] else 0)
+
+
+@hot
+def deliver(buffer: bytearray, size: int) -> bool:
+    """Each taker gets what was sent to a group. Otherwise one does: the most particular, and then the newest."""
+    chosen = None
+    for endpoint in in_use:
+        if _takes(endpoint, arrived):
+            if arrived[TO_GROUP]:
+                enqueue(endpoint, buffer, datagrams.DATA_AT, size)
+            if chosen is None or _particularity(endpoint) > _particularity(chosen):
+                chosen = endpoint
+    if chosen is not None and not arrived[TO_GROUP]:
+        enqueue(chosen, buffer, datagrams.DATA_AT, size)
+    return chosen is not None
+
+
+def tick() -> None:
+    """When datagrams have stopped coming, give the spare buffers back."""
+    for endpoint in in_use:
+        if endpoint.queue.fill.spare:
+            if clock.since(_used_at) >= _IDLE_MS:
+                endpoint.queue.forget_spares()
+            else:
+                engine.wake_in(_IDLE_MS)
 
 
 def note_error(path: bytearray, _quoted: bytes, error: int, hard: bool, _payload_limit: int) -> None:
     """As on other systems, only a connected socket hears of an error: no other could tell which peer it is about."""
     for endpoint in in_use:
-        if hard and endpoint.path[PEER] and endpoint.takes(path):
+        if hard and endpoint.path[PEER] and _takes(endpoint, path):
             endpoint.error = error
 
 

@@ -27,6 +27,7 @@ def add(endpoint: Endpoint) -> None:
 
 
 def release(endpoint: Endpoint) -> None:
+    endpoint.released = True
     endpoint.queue.clear()
     while endpoint.groups:
         leave(endpoint, endpoint.groups[0])

@@ -6,6 +6,7 @@ from functools import partial
 from operator import methodcaller
 
 from ..errors import ToolError
+from .datagrams import ART_NET_BYTES, FULL_BYTES
 from .pauses import RENEWAL_SECONDS
 from .session import Session
 from .targets import Conditions
@@ -16,10 +17,11 @@ PORTABLE = Conditions("portable bus", portable=True)
 FAR = Conditions("20 ms round trip", cable=("delay 10",))
 LOSSY = Conditions("2% loss, 2 ms round trip", cable=("loss 0.02", "delay 1"))
 STYLES, HEAP, HELD, IDLE, CROWD, SMALL = map(Conditions, ("styles", "heap", "held", "idle", "crowd", "small heap"))
-MOVING = Conditions("moving")
+MOVING, UDP = Conditions("moving"), Conditions("UDP")
 REPLIES, PAGE = Conditions("replies", web=True), Conditions("page", web=True)
 IPV6, IPV6_HEAP = Conditions("IPv6", ipv6=True), Conditions("heap with IPv6", ipv6=True)
 LEASED, RENEWED = Conditions("leased", renewal_seconds=3600), Conditions("renewed", renewal_seconds=RENEWAL_SECONDS)
+SETTLED = Conditions("settled", renewal_seconds=3600)
 MEGABITS = "Mbit/s"
 _DIRECTIONS = ("receive", "received"), ("transmit", "sent")
 _EVENTS = {
@@ -46,7 +48,7 @@ class Row:
 
     @property
     def needs_emulator(self) -> bool:
-        needs_linux = self.conditions in (MOVING, LEASED, RENEWED)
+        needs_linux = self.conditions in (MOVING, UDP, LEASED, RENEWED, SETTLED)
         return bool(
             self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi or needs_linux
         )
@@ -67,6 +69,21 @@ def _both_ways(
         )
 
 
+def _udp_rows() -> Iterator[Row]:
+    for size in ART_NET_BYTES, FULL_BYTES:
+        for job, done in _DIRECTIONS:
+            measure = partial(_datagrams, f"{done}_a_second", (size,))
+            yield Row(f"udp.{job}.{size}", f"Datagrams of {size:,} bytes {done}", "a second", UDP, measure)
+    for name, title, arguments in (
+        ("recvfrom", "16 universes, recvfrom", (16, False, 0)),
+        ("raised", "16 universes, recvfrom, SO_RCVBUF raised", (16, False, 16384)),
+        ("readinto", "24 universes, readinto", (24, True, 0)),
+        ("most", "28 universes, readinto", (28, True, 0)),
+    ):
+        measure = partial(_datagrams, "art_net_loss", arguments)
+        yield Row(f"artnet.{name}", f"Art-Net lost, {title}", "%", UDP, measure, name != "raised", both_profiles=False)
+
+
 def _rows() -> Iterator[Row]:
     yield from _both_ways("bulk", "readinto and write", WIRED)
     yield from _both_ways("polled", POLLED.name, POLLED)
@@ -84,6 +101,7 @@ def _rows() -> Iterator[Row]:
     yield Row("churn", "Short connections", "a second", WIRED, Session.connections_per_second)
     yield Row("microdot.requests", "Microdot, short replies", "a second", REPLIES, Session.requests_per_second)
     yield Row("microdot.page", "Microdot, a page of ten assets", "ms", PAGE, Session.page_ms)
+    yield from _udp_rows()
     for event, title in _EVENTS.items():
         conditions = RENEWED if event == "renewal" else LEASED
         yield Row(f"pause.{event}", f"Longest pause, {title}", "ms", conditions, partial(_pause, event))
@@ -98,6 +116,7 @@ def _rows() -> Iterator[Row]:
     yield Row("ipv6.echo", "32-byte echo, IPv6", "ms", IPV6, Session.echo_ms, lwip=False)
     yield Row("ipv6.heap", "Heap free, listening, IPv6", "bytes", IPV6_HEAP, Session.free_heap, lwip=False)
     yield Row("smallest", "Smallest heap for an echo server", "bytes", SMALL, Session.smallest_heap, False, False)
+    yield Row("idle.leased", "Core used while idle, with DHCP", "%", SETTLED, methodcaller("idle_percent", 0))
     for count in (0, 1, 25, 250):
         title = f"Core used while idle, connections: {count}"
         yield Row(f"idle.{count}", title, "%", IDLE, methodcaller("idle_percent", count), lwip=count <= 1)
@@ -119,6 +138,10 @@ def _rows() -> Iterator[Row]:
 
 def _pause(event: str, session: Session) -> float:
     return float(getattr(session.pauses, event)())
+
+
+def _datagrams(method: str, arguments: tuple[int, ...], session: Session) -> float:
+    return float(getattr(session.datagrams, method)(*arguments))
 
 
 def _moving(figure: str, job: str, count: int, session: Session) -> float:

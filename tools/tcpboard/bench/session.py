@@ -14,6 +14,7 @@ from ..board_program import BoardProgram, load
 from ..errors import ToolError
 from . import web
 from .cycles import CycleCount
+from .datagrams import Datagrams
 from .pauses import Pauses
 from .targets import Bench
 
@@ -24,6 +25,7 @@ ECHO_ROUNDS, SHORT_CONNECTIONS, MOST_HELD = 200, 100, 256
 REQUESTS, PAGES = 30, 3
 STEADY_BYTES = 128 * 1024  # little enough that a stack which allocates needs no collection
 HEAP_STEP = 1024
+SETTLING_SECONDS = 4  # a board announces its address and its name in these
 _DATA_SEGMENTS = struct.Struct("152xII")  # tcpi_data_segs_in and tcpi_data_segs_out, in Linux's struct tcp_info
 
 HostJob = Callable[[socket.socket, int], None]
@@ -177,6 +179,11 @@ class Session:
         self._need(jobs=False)
         return Pauses(self.bench)
 
+    @functools.cached_property
+    def datagrams(self) -> Datagrams:
+        self._need("bench_udp", jobs=False)
+        return Datagrams(self.bench, self._start, self._watched)
+
     def free_heap(self, after_traffic: bool = False) -> float:
         self._need()
         if after_traffic:
@@ -243,7 +250,10 @@ class Session:
             self._spin_alone_us = self.port.eval("spin(20000)")
         self._need()
         self._keep_idle(idle)
-        spin_us = self.port.eval(f"spin({int(1e6 / self._spin_alone_us)})", PATIENCE)
+        self.port.exec(f"time.sleep({SETTLING_SECONDS})", PATIENCE)
+        program = self._start(f"print(spin({int(1e6 / self._spin_alone_us)}))")
+        with self._watched(1, "second"):
+            spin_us = float(program.finish(PATIENCE))
         return max(0.0, 100 * (1 - self._spin_alone_us / spin_us))
 
     def smallest_heap(self) -> float:

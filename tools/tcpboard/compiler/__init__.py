@@ -69,7 +69,9 @@ def translate(
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
     fast, late = variant.profile == "fast", variant.architecture not in _NO_LATE_VIPER
-    plan = plan.with_features_linked(program) if fast else plan.with_layers_apart(variant.own_code)
+    plan = plan.with_features_linked(program) if fast else plan.with_layers_apart()
+    if variant.own_code:
+        plan = plan.with_machine_code_shared(variant.profile)
     if not late:
         plan = plan.with_all_viper_early(program)
     units = Units(program, plan)

@@ -290,7 +290,7 @@ class Expressions:
         if isinstance(first, ast.Name) and first.id in syntax.bound_in([second]):
             first, first_again = self._twice(expression("{} + 0", first))
         template = "{} if {} < {} else {}" if name == "min" else "{} if {} > {} else {}"
-        return Value(expression(template, first_again, first, second, second_again), INT, True)
+        return Value(noted(expression(template, first_again, first, second, second_again), extreme=True), INT, True)
 
     def _twice(self, node: ast.expr) -> tuple[ast.expr, ast.expr]:
         """Return a viper int for its first use, and for those after it."""

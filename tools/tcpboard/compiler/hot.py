@@ -10,12 +10,13 @@ from ..errors import ToolError
 from . import cross, freezing, inline, syntax
 from .kinds import Kinds
 from .lower import lower
-from .notes import noted
+from .notes import noted, notes
 from .program import Module, Program, symbol_id
 from .syntax import called, is_viper, refuse
 
 HOT, WARM = symbol_id("core.hot", "hot"), symbol_id("core.hot", "warm")
-TINY = 30  # nodes: about as much code as a call takes
+FREQUENT = symbol_id("core.hot", "frequent")
+TINY = 20  # nodes: about as much code as a call takes
 _SURELY_SHORT = 150  # nodes: no jump in such a function can span 2 KB
 
 
@@ -38,15 +39,17 @@ def _is_to_be_viper(function: ast.FunctionDef) -> bool:
 
 def settle_warm(program: Program, as_hot: bool) -> None:
     for node in syntax.walk(program.statements()):
-        if isinstance(node, ast.FunctionDef) and WARM in (getattr(mark, "id", None) for mark in node.decorator_list):
-            others = [mark for mark in node.decorator_list if getattr(mark, "id", None) != WARM]
-            node.decorator_list = [syntax.name(HOT), *others] if as_hot else others
+        marks = [getattr(mark, "id", None) for mark in node.decorator_list] if isinstance(node, ast.FunctionDef) else []
+        if WARM in marks or FREQUENT in marks:
+            others = [mark for mark, name in zip(node.decorator_list, marks) if name not in (WARM, FREQUENT)]
+            node.decorator_list = [syntax.name(HOT), *others] if as_hot and WARM in marks else others
+            noted(node, hot=as_hot)
 
 
 def unmark(program: Program) -> None:
     for node in syntax.walk(program.statements()):
         if isinstance(node, ast.FunctionDef):
-            noted(node, hot=is_hot(node) or is_viper(node))
+            noted(node, hot=notes(node).hot or is_hot(node) or is_viper(node))
             node.decorator_list = [mark for mark in node.decorator_list if getattr(mark, "id", None) != HOT]
 
 

@@ -142,7 +142,8 @@ class Names:
         classes = {each.name for each in _classes(body)}
         hidden = {name for node in nodes for name in _hidden_in(node, symbols)}
         own, uses = globals_of(body), _uses(body, ast.Name)
-        hidden |= uses.keys() if len(own) > LAST_HASH else set()  # among so many, only a chosen hash is quick to find
+        hot = _hot_uses(body, ast.Name) + _hot_uses(self.trees, ast.Attribute)  # other files reach a global as that
+        hidden |= {*uses, *hot} if len(own) > LAST_HASH else set()  # among so many, only a chosen hash is quick to find
         for symbol in symbols.values():  # a class shows its name, and the firmware has those of its own modules
             free = symbol.id in classes and symbol.name[0] != "_" and self.plan.is_reached(symbol.module or "")
             free |= isinstance(symbol.prelude, (ast.Import, ast.ImportFrom))
@@ -155,12 +156,16 @@ class Names:
         methods = {self.attributes.get(name, name) for name in functions if name not in symbols}
         fixed = {*_OF_EVERY_MODULE, *own - symbols.keys(), *(chosen[name] for name in own & chosen.keys())}
         table = Table(len(own) + len(_OF_EVERY_MODULE), sorted(fixed))
-        hot = _hot_uses(body, ast.Name)
         ranking = sorted(
             symbols.keys() - chosen.keys(), key=lambda name: (name not in own, -hot[name], -uses[name], name)
         )
+        beside: dict[str, set[str]] = {name: set(methods) for name in functions}
+        for each in _classes(body):  # in a class's body, its own names hide the globals
+            members_of_class = {self.attributes.get(name, name) for name in bound_in(each.body)}
+            for node in _in_class(each):
+                beside.setdefault(getattr(node, "id", ""), set()).update(members_of_class)
         for name in ranking:
-            chosen[name] = self.pool.draw(used | methods if name in functions else used, [table] * (name in own))
+            chosen[name] = self.pool.draw(used | beside.get(name, set()), [table] * (name in own))
             used.add(chosen[name])
         return chosen
 

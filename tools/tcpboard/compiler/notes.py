@@ -32,6 +32,7 @@ class Notes:
     fixed: bool = False  # this attribute holds the bytes of a view
     source: Source | None = None  # of a cast to a pointer
     boxes: str = ""  # this call makes an object of a word of that viper type
+    extreme: bool = False  # this is min() or max() of two words; its := only hold them for the choice
     holders: int = 0  # the number of the locals that hold a statement's values
     # From the linker
     imports: bool = False  # this statement, in a function, imports a unit

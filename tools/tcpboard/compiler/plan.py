@@ -8,7 +8,7 @@ from . import features
 from .program import ROOT, Program, symbol_id
 from .syntax import Refusal, is_viper, walk
 
-# The two units that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
+# The files of `fast` that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
 STACK, CONTROL = "_stack", "_control"
 _REACHED_SOCKET_MODULES = "stream datagram raw console conversions default_timeout"
 _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
@@ -19,10 +19,12 @@ class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
     reached: Sequence[str] = ("*",)  # and for those whose classes and functions programs can get hold of
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
-    always: Sequence[str] = ()  # features that `fast` links into CONTROL, so that they never load
+    # By unit, the features that `fast` links in, so that they never load.
+    always: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # What `small` takes out of STACK. Smaller files need fewer short names, and fill each other's gaps.
     layers: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    for_rp2: Sequence[str] = ()  # on ARM these join the first layer, and share the routines of its machine code
+    # On ARM, each file with machine code has its own copy of the routines. So these join a unit that has them.
+    on_arm: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # by profile and unit
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
     data_path: Sequence[str] = ()  # the symbols that `small` lowers on ARM; as bytecode they take frames from the heap
     # Shorten attributes' names. That goes by the name alone, so it needs proof that no other object is asked for one.
@@ -37,14 +39,16 @@ class Plan:
 
     def with_features_linked(self, program: Program) -> "Plan":
         table = features.read(program)
-        modules = [name for feature in self.always for name in table[feature]]
-        return replace(self, joined={**self.joined, CONTROL: [*self.joined[CONTROL], *modules]}) if modules else self
+        return self._with({unit: [name for each in more for name in table[each]] for unit, more in self.always.items()})
 
-    def with_layers_apart(self, on_arm: bool) -> "Plan":
-        layers = dict(self.layers)
-        for unit in list(layers)[:1] if on_arm else ():
-            layers[unit] = [*layers[unit], *self.for_rp2]
-        return replace(self, joined={ROOT: self.joined[ROOT], **layers, **self.joined}) if layers else self
+    def with_layers_apart(self) -> "Plan":
+        return replace(self, joined={ROOT: self.joined[ROOT], **self.layers, **self.joined}) if self.layers else self
+
+    def with_machine_code_shared(self, profile: str) -> "Plan":
+        return self._with(self.on_arm.get(profile, {}))
+
+    def _with(self, more: Mapping[str, Sequence[str]]) -> "Plan":
+        return replace(self, joined={unit: [*roots, *more.get(unit, ())] for unit, roots in self.joined.items()})
 
     @property
     def staying(self) -> set[str]:
@@ -69,18 +73,25 @@ LIBRARY = Plan(
         STACK: ["sockets.stream", "transport.dispatch", "transport.timers", "ip.inbound"],
         CONTROL: ["interface", "socket", "core.background_timer"],
         "ip.loopback": ["ip.loopback"],
+        "udp.endpoints": ["udp.endpoints"],
         "ip6.text": ["ip6.text"],
         "activation": ["activation"],
         "_capacity": ["allocator.dropped", "transport.capacity"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
-    always=("icmp", "mishaps", "recovery", "reordering", "views", "urgent", "postponed"),
+    always={
+        STACK: ("chip", "views"),
+        CONTROL: ("icmp", "mishaps", "recovery", "reordering", "urgent", "postponed"),
+    },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings"],
         "_ip": ["ip.inbound", "link.w5500"],
         "_tcp": ["transport.dispatch", "transport.timers"],
     },
-    for_rp2=("link.bus_rp2",),
+    on_arm={
+        "fast": {STACK: ["link.bus_rp2", "link.w5500", "sockets.whole_reads", "udp.datagrams", "ip.igmp"]},
+        "small": {"_core": ["link.bus_rp2"]},
+    },
     early=("link.*", "core.background_*"),
     data_path=(symbol_id("transport.rings", "store"), symbol_id("transport.rings", "fetch")),
     short_attributes=True,

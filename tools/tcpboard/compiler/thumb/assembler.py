@@ -12,8 +12,8 @@ OPPOSITES = {code: _CODES[at ^ 1] for at, code in enumerate(_CODES)}
 _BRANCHES = {"b", *(f"b{code}" for code in _CODES)}
 _NAMED = {"ip": 12, "lr": 14, "pc": 15}
 _BLOCK_BYTES = 16  # of the heap
-_LEAST_GAIN = 3  # halfwords
-_MOST_ROUTINE_LINES = 800  # so that a plain branch, which leaves lr alone, reaches from each to any other
+_LEAST_GAIN = 2  # halfwords
+_MOST_ROUTINE_LINES = 960  # so that a plain branch, which leaves lr alone, reaches from each to any other
 _MOVABLE = ("movs ", "mov r", "ldr ", "str ", "lsls ", "lsrs ", "add r")  # into a routine: they use neither lr nor pc
 _PREFETCH = 4  # pc reads this far ahead
 

@@ -185,6 +185,8 @@ class _Generator:
                 self.access(node, first, goal)
             case "binary":
                 return self.binary(node, first, goal)
+            case "extreme":
+                self.extreme(node, first, goal)
             case "convert":
                 self.emit(f"bl {node.detail}_r{self.into(node.operands[0], first, first)}")
                 return first
@@ -243,6 +245,14 @@ class _Generator:
             return self.move(goal, other)
         self.emit(f"{instruction} r{self.move(goal, left)}, r{right}")
         return goal
+
+    def extreme(self, node: Node, first: int, goal: int) -> None:
+        left, right = self.operands(node.operands, first)
+        self.emit(f"cmp r{left}, r{right}")
+        code, likely, other = (OPPOSITES[node.detail], right, left) if goal == right else (node.detail, left, right)
+        end = self.new_label()
+        self.move(goal, likely)  # which leaves the flags alone
+        self.emit(f"b{code} {end}", f"mov r{goal}, r{other}", f"{end}:")
 
     def branch(self, node: Node, when: bool, label: str, first: int) -> None:
         """Go to the label if the truth of `node` is `when`."""

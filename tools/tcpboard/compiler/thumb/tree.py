@@ -38,6 +38,7 @@ class Node:
     load, store           for a store the value, then base and offset; the size
     set                   the value; the local
     binary, compare       two; the instruction, or the condition code
+    extreme               two, of which the first is the value if the condition holds; the condition code
     convert               one; a routine of runtime.py that changes only that register
     call                  the arguments; a label, or a Firmware
     then                  two, of which the second gives the value

@@ -155,6 +155,10 @@ class Values:
                 return self._compare(self.value(left), op, self.value(right))
             case ast.BoolOp(op, [first, *rest]):
                 return self._either(op, self.value(first), self.value(ast.BoolOp(op, rest) if rest[1:] else rest[0]))
+            case ast.IfExp(ast.Compare(left, [op], [right])) if notes(node).extreme:
+                words = (self.value(each.value if isinstance(each, ast.NamedExpr) else each) for each in (left, right))
+                compared = self._compare(next(words), op, next(words)).node
+                return Value(Node("extreme", compared.operands, compared.detail), INT)
             case ast.IfExp(test, body, orelse):
                 return self._select(self.condition(test), self.value(body), self.value(orelse))
             case ast.Call(function, arguments, []):
