@@ -143,7 +143,8 @@ class Board(EmulatedBoard):
         pytest.fail("the board serves no status page")
 
     def heap(self):
-        self.exec("import gc, micropython; gc.collect()")  # or the next command's own code would split the heap
+        for _ in range(2):  # a command's own code splits the heap, and the one before it may still be held
+            self.exec("import gc, micropython; gc.collect()")
         report = self.exec("gc.collect(); micropython.mem_info()")
         free, blocks = re.search(r"free: (\d+).*max free sz: (\d+)", report, re.DOTALL).groups()
         return int(free), int(blocks) * 16

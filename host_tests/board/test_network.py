@@ -80,10 +80,9 @@ def test_lightsleep_lasts_and_keeps_a_connection(board):
     with board.connect(7) as peer:
         program = board.start("""
             peer = listener.accept()[0]
-            lightsleep = nic.lightsleep  # which loads its code
             print("asleep")
             began = time.ticks_ms()
-            lightsleep(1000)
+            nic.lightsleep(1000)
             print(time.ticks_diff(time.ticks_ms(), began))
         """)
         assert program.read_line() == "asleep"

@@ -34,7 +34,7 @@ OPERATORS = [
 
 
 class Core:
-    """`source` has viper functions, and `variables` the other globals. Call a function as an attribute."""
+    """`source` has viper functions, as text or trees, and `variables` the other globals. Call one as an attribute."""
 
     def __init__(self, source, **variables):
         self.core = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
@@ -45,7 +45,7 @@ class Core:
         self.core.hook_add(unicorn.UC_HOOK_CODE, self.serve, begin=ROUTINES, end=HOME - 1)
         self.free, self.objects, self.addresses, self.names = RAM, dict(SINGLETONS), {}, []
         self.handlers, self.iterators, self.served, self.deepest = [], {}, [], 0
-        self.load(ast.parse(textwrap.dedent(source)).body, variables)
+        self.load(ast.parse(textwrap.dedent(source)).body if isinstance(source, str) else source, variables)
 
     def load(self, body, variables):
         """Do what importing the file and on_board/bind_thumb.py do."""

@@ -153,7 +153,7 @@ def test_a_feature_is_one_file_that_loads_and_leaves(package):
 
 def test_fast_links_a_feature_that_must_never_load(package):
     files = with_features(FEATURES, USING_FEATURES) | {"main.py": "print('main')"}
-    made = package(files, joined={"_control": ["main"]}, always=["service"])
+    made = package(files, joined={"_control": ["main"]}, always={"_control": ["service"]})
     assert "_service.py" in made.translate("small").files
     assert "_service.py" not in made.translate("fast").files
 
@@ -364,6 +364,14 @@ def test_a_renamed_attribute_takes_no_name_that_its_object_has(package):
     source += "".join(f"        self.{name} = 1\n" for name in kept)
     source += f"def run():\n    thing = Thing()\n    return thing.private, sum(getattr(thing, n) for n in {kept})"
     assert package({"__init__.py": source}, short_attributes=True).run("print(tcp.run())") == "(-1, 20)"
+
+
+def test_an_attribute_hides_no_global_that_its_class_goes_on_to_use(package):
+    lists = "".join(f"_list{number} = [{number}]\n" for number in range(12))
+    members = "".join(f"    member{number} = _list{number}\n" for number in range(12))
+    read = ", ".join(f"_Table.member{number}, _list{number}" for number in range(12))
+    source = f"{lists}class _Table:\n{members}def run():\n    return {read}\n"
+    package({"__init__.py": source}, short_attributes=True).run("print(tcp.run())")
 
 
 def test_a_file_with_machine_code_makes_the_globals_that_only_another_file_sets(package):

@@ -1,5 +1,7 @@
 """The build's own machine code does what the same text does in CPython."""
 
+import ast
+import itertools
 import random
 import textwrap
 import types
@@ -7,6 +9,7 @@ import types
 import pytest
 
 from compiler.arm_core import Core
+from tcpboard.compiler.notes import noted
 from tcpboard.compiler.thumb.tree import Firmware
 
 
@@ -108,6 +111,16 @@ def test_words_beyond_small_ints():
     assert [core.double(each) for each in (True, -3, 1 << 29, -(1 << 29) - 1)] == [2, -6, 1 << 30, -(1 << 30) - 2]
     assert core.halve(0xFFFFFFFE) == 0x7FFFFFFF
     assert (core.below(1, 0x80000000), core.below(0x80000000, 1)) == (True, False)
+
+
+@pytest.mark.parametrize("symbol, expected", [("<", min), (">", max)])
+def test_the_lowered_min_and_max(symbol, expected):
+    source = viper(f"def pick(a: int, b: int) -> int:\n    return c if (c := a + 1) {symbol} b else b")
+    (function,) = ast.parse(source).body
+    noted(function.body[0].value, extreme=True)
+    core = Core([function])
+    for a, b in itertools.product([-70_000, -2, -1, 0, 1, 300], repeat=2):
+        assert core.pick(a, b) == expected(a + 1, b)
 
 
 def test_a_wrong_number_of_arguments():

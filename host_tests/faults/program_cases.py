@@ -79,11 +79,19 @@ def case_the_last_hardware_timer_is_taken():
     assert [timer.number for timer in Timer.running] == [1]
 
 
+def case_the_timer_dozes_until_a_call_rouses_it():
+    net = Board()
+    net.run(5000, 10)
+    assert Timer.running[0].period > 200
+    net.listen(80)
+    assert Timer.running[0].period == 20
+
+
 def case_a_lost_interrupt_edge_costs_one_tick():
     net = Board()
     assert net.answers_within() == 1
     net.chip.edges_to_lose = 1
-    assert 1 < net.answers_within() <= Timer.running[0].period
+    assert 1 < net.answers_within() <= engine.TICK_MS  # the timer dozes
     assert net.answers_within() == 1
     net.check()
 
@@ -92,7 +100,7 @@ def case_the_next_frame_starts_the_ticks_again_after_one_was_dropped():
     net = Board()
     net.run(100, 10)
     net.ticks_to_drop = 1
-    net.run(100, 10)
+    net.until(lambda: not net.ticks_to_drop, engine.TICK_MS + 10, 10)
     time.sleep_ms(150)  # background work goes by the real clock
     assert not Timer.running
     net.chip.arrive(floods.INTRODUCTION)

@@ -83,7 +83,7 @@ def test_absent_hosts_hold_up_no_connection_and_each_fails_in_time(link, live):
 
 @pytest.mark.parametrize("count, size", [(8, 10), (60, 1400)])
 def test_a_late_answer_finds_its_packet_whatever_was_sent_to_a_dead_host(link, count, size):
-    link.transmit([(10, b"first")] + [(11, bytes(size))] * count)
+    link.send([(10, b"first")] + [(11, bytes(size))] * count)
     link.net.advance(1500)
     link.net.inject(link.answer(10))
     assert link.delivered() == [(10, b"first")]
@@ -93,7 +93,7 @@ def test_a_late_answer_finds_its_packet_whatever_was_sent_to_a_dead_host(link, c
 def test_a_burst_to_a_host_that_is_not_yet_known_is_whole(link, count, size):
     link.present = [10]
     burst = [(10, b"%0*d" % (size, number)) for number in range(count)]
-    link.transmit(burst)
+    link.send(burst)
     link.net.advance(10)
     assert link.delivered() == burst and not link.lost()
 
@@ -101,7 +101,7 @@ def test_a_burst_to_a_host_that_is_not_yet_known_is_whole(link, count, size):
 def test_dozens_of_neighbours_in_turn_lose_nothing_and_are_asked_for_once(link):
     link.present = hosts = range(10, 70)
     for turn in b"one", b"two", b"three":
-        link.transmit([(host, turn) for host in hosts])
+        link.send([(host, turn) for host in hosts])
         link.net.advance(200)
         assert sorted(link.delivered()) == [(host, turn) for host in hosts]
     assert sorted(link.asked) == list(hosts)
@@ -110,7 +110,7 @@ def test_dozens_of_neighbours_in_turn_lose_nothing_and_are_asked_for_once(link):
 def test_more_neighbours_than_the_cache_holds_lose_nothing(link):
     link.present = hosts = range(10, 90)
     for turn in b"one", b"two":
-        link.transmit([(host, turn) for host in hosts])
+        link.send([(host, turn) for host in hosts])
         link.net.advance(200)
         assert sorted(link.delivered()) == [(host, turn) for host in hosts]
 
@@ -118,7 +118,7 @@ def test_more_neighbours_than_the_cache_holds_lose_nothing(link):
 def test_what_waits_is_bounded_in_bytes_and_goes_when_nobody_answers(link):
     net = link.net
     used = "__import__('gc').collect() or __import__('gc').mem_alloc()"
-    link.transmit([(9, b"loads the code")])
+    link.send([(9, b"loads the code")])
     net.advance(seconds=5)
     before = net.eval(used)
     net.exec(

@@ -247,3 +247,23 @@ client.sendall(b"a" * {there})
 s.sendall(b"b" * {back})
 """)
     assert stack.eval(f"s.read({there}), client.read({back})") == (b"a" * there, b"b" * back)
+
+
+def test_a_window_that_was_never_wide_gives_its_second_chunk_back(make_stack):
+    """It keeps half of its largest window, which a sender uses without waiting."""
+    stack = make_stack(config={"buffers": 16384})
+    accepted(stack, set_option("SOL_SOCKET", "SO_RCVBUF", 2048, on="server"), port=1, name="other")
+    peer = accepted(stack)
+    windows = []
+    for budget in 16384, 16384, 4096, 4096:
+        stack.exec(f"nic.config(buffers={budget})")
+        send_window(peer, peer.status()["receive_window"])
+        stack.exec("s.recv(99_999)")
+        windows.append(peer.status()["receive_window"])
+    assert windows[1:] == [2048, 1024, 1024]
+
+
+def test_a_write_that_is_cut_short_ends_with_a_whole_segment(stack):
+    finished_uploads(stack, 24)
+    accepted(stack)
+    assert stack.eval("s.write(bytes(9000))") == 2 * len(FULL)

@@ -52,6 +52,18 @@ def test_the_budget_gives_way_while_the_program_is_short_of_heap(make_stack, res
 
 
 @pytest.mark.source_only
+def test_idle_windows_leave_a_stream_its_share_of_a_short_heap(make_stack):
+    stack = make_stack(config={"resident": False})
+    for number in range(30):
+        accepted(stack, port=41000 + number, name=f"idle{number}")
+    stack.advance(seconds=3)
+    peer = accepted(stack)
+    stack.exec("tcp.allocator.heap.free_bytes = lambda enough: 45_000\ntcp.transport.budget._follow_heap()")
+    assert stack.eval("tcp.transport.budget.state.chunks") < 48
+    assert stack.eval("s.send(bytes(20_000))") >= 4 * peer.status()["mss"]
+
+
+@pytest.mark.source_only
 def test_spare_buffers_go_as_the_budget_shrinks_below_them(make_stack):
     stack = make_stack(config={"resident": False})
     peer = accepted(stack)

@@ -72,6 +72,49 @@ def test_sack_blocks_fill_the_option_space_with_the_latest_first(stack, stamps, 
     assert answer == (0, (100, 110), (600, 610), (500, 510), (400, 410))[: 1 + blocks]
 
 
+@pytest.mark.parametrize("iss", [300, 2**32 - 700])
+@pytest.mark.parametrize(
+    "earlier, again, answer",
+    [
+        ([(0, 500), (500, 1000)], (0, 500), (1000, (0, 500))),
+        ([(0, 1000), (1500, 2000)], (0, 500), (1000, (0, 500), (1500, 2000))),
+        ([(0, 500), (1000, 1500), (1500, 2000)], (1000, 1500), (500, (1000, 1500), (1000, 2000))),
+        ([(0, 1000), (1500, 2000)], (500, 1500), (2000, (500, 1000))),
+        ([(0, 500), (1000, 1500)], (1200, 2000), (500, (1200, 1500), (1000, 2000))),
+    ],
+    ids=["old", "old, beside a gap", "out of order", "partly old", "partly held"],
+)
+def test_a_duplicate_is_reported_once_in_the_first_block(stack, iss, earlier, again, answer):
+    """RFC 2883 section 4."""
+    peer = accepted(stack, sack=True, iss=iss)
+    stack.exec("nic.config(resident=True)")  # the report is not worth loading its code for
+    for piece in earlier:
+        send(peer, *piece)
+    assert send(peer, *again) == answer
+    assert answer[1] not in send(peer, 3000, 3100)[1:]
+    for start in range(0, 3000, 1000):
+        send(peer, start, start + 1000)
+    assert stack.eval("s.read()") == STREAM[:3100]
+
+
+@pytest.mark.parametrize("sack, again", [(False, (0, 500)), (True, (499, 500))], ids=["no SACK", "a keep-alive"])
+def test_no_duplicate_is_reported(stack, sack, again):
+    peer = accepted(stack, sack=sack)
+    stack.exec("nic.config(resident=True)")
+    send(peer, 0, 500)
+    assert send(peer, *again) == (500,)
+
+
+def test_each_ack_for_a_gap_lets_in_one_more_segment(stack):
+    """A sender with a full window could learn of a lost retransmission only by its timeout."""
+    peer = accepted(stack, sack=True)
+    windows = []
+    for start in range(1460, 5840, 1460):
+        peer.send("A", STREAM[start : start + 1460], seq=FIRST + start)
+        windows.append(peer.received()[-1].window - peer.syn.window)
+    assert windows == [1460, 2920, 4380]
+
+
 def test_sack_blocks_never_take_a_segment_past_the_mss(stack):
     peer = accepted(stack, sack=True, mss=1000)
     send(peer, 100, 110)
@@ -87,7 +130,7 @@ def test_every_order_of_overlapping_segments_and_a_fin(stack):
     for port, order in enumerate(itertools.permutations(pieces), 40000):
         peer = accepted(stack, sack=True, port=port)
         answers = [send(peer, *piece) for piece in order]
-        assert answers[-1] == (3501,), order
+        assert answers[-1] in [(3501,), (3501, (900, 1100))], order
         assert (stack.eval("s.read()"), stack.eval("s.recv(1)")) == (STREAM[:3500], b"")
     assert chunks_in_use(stack) == 0
 

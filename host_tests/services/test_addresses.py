@@ -30,7 +30,16 @@ def test_mistaken_hosts_are_not_looked_up(stack):
         "only the host": ["http://example.test", "example.test/page", "192.0.2.5/24"],
         "not an IPv6 address": ["1::2::3", "fe80::12345", "2001:db8:1"],
         "no brackets": ["[::1]", "[::1]:80"],
-        "not a host name": ["a b.test", "a..test", "bücher.test", "\ufeff192.0.2.5", "a" * 64, "abc." * 64, "a@b.test"],
+        "not a host name": [
+            "a b.test",
+            "a..test",
+            "localhost..",
+            "bücher.test",
+            "\ufeff192.0.2.5",
+            "a" * 64,
+            "abc." * 64,
+            "a@b.test",
+        ],
     }
     for cause, hosts in causes.items():
         for typed in hosts:

@@ -220,3 +220,74 @@ def test_a_dropped_socket_gives_back_its_port(udp):
     udp.exec("s = None")
     udp.exec(f"s = {NEW}; s.bind(('', 7))")
     assert udp.count("udp_dropped_sockets") == 1
+
+
+def test_recvfrom_into_gives_the_size_and_the_sender(bound):
+    bound.inject(*[datagram(b"abcdef", source=source) for source in (PEER, "192.0.2.9", PEER)], datagram(b""))
+    bound.exec("buffer = bytearray(b'.....')")
+    assert bound.eval("s.recvfrom_into(buffer, 2, socket.MSG_PEEK), buffer") == ((2, (PEER, 4000)), b"ab...")
+    assert bound.eval("s.recvfrom_into(memoryview(buffer)[1:4]), buffer") == ((3, (PEER, 4000)), b"aabc.")
+    assert bound.eval("s.recvfrom_into(buffer), buffer") == ((5, ("192.0.2.9", 4000)), b"abcde")
+    with pytest.raises(TypeError):
+        bound.exec("s.recvfrom_into(b'fixed')")
+    with pytest.raises(ValueError):
+        bound.exec("s.recvfrom_into(buffer, -1)")
+    assert [bound.eval("s.recvfrom_into(buffer)[0]") for _ in range(2)] == [5, 0]
+    assert errno_of(bound, "s.recvfrom_into(buffer)") == errno.EAGAIN
+
+
+@pytest.mark.only_in("fast")
+def test_a_steady_stream_of_datagrams_needs_no_heap(udp):
+    udp.exec(f"""
+import micropython
+s.connect(('{PEER}', 4000))
+buffer, message, results = bytearray(600), bytes(530), [0, 0]
+def echo():
+    results[0] = s.recv_into(buffer)
+    results[1] = s.send(message)
+""")
+    for _ in range(2):
+        udp.inject(datagram(bytes(530)))
+        udp.exec("echo()")
+    udp.inject(datagram(b"x" * 500))
+    udp.exec("link.transmit = max")
+    udp.exec("micropython.heap_lock()\ntry: echo()\nfinally: micropython.heap_unlock()")
+    assert udp.eval("results, buffer[:501]") == ([500, 530], b"x" * 500 + b"\0")
+
+
+def test_a_buffer_that_is_used_again_shows_nothing_of_an_earlier_datagram(bound):
+    for sizes in [900, 10, 400], [3, 1472, 0], [1472] * 3:
+        sent = [bytes([size % 251]) * size for size in sizes]
+        bound.inject(*map(datagram, sent))
+        assert drain(bound) == sent
+
+
+@pytest.mark.parametrize("asked, granted", [(40_000, 40_000), (10**6, 49_152)])
+def test_a_queue_can_be_made_to_hold_a_burst(udp, asked, granted):
+    udp.exec(f"other = {NEW}; other.bind(('', 8)); s.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, {asked})")
+    assert udp.eval("s.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)") == granted
+    udp.inject(*(datagram(bytes([number]) * 968) for number in range(60)))
+    assert [data[0] for data in drain(udp)] == list(range(granted // 1000))
+
+
+@pytest.mark.parametrize(
+    "change, field, value",
+    [
+        (f"nic.ifconfig(('192.0.2.7', '255.255.255.0', '{PEER}', '{PEER}'))", "src", "192.0.2.7"),
+        ("s.setsockopt(0, socket.IP_TTL, 9)", "ttl", 9),
+        ("s.connect(('192.0.2.9', 9))", "dst", "192.0.2.9"),
+        ("s.bind(('', 77))", "sport", 77),
+    ],
+)
+def test_a_change_reaches_the_very_next_datagram(stack, change, field, value):
+    """The path of the last one is used again, until something changes."""
+    stack.exec(f"s = {NEW}; s.connect(('{PEER}', 9)); s.send(b'one'); s.send(b'two')")
+    stack.exec(change)
+    stack.exec("s.send(b'three')")
+    last = [frame for frame in stack.sent() if UDP in frame][-1]
+    assert (payload(last), getattr(last[IP], field)) == (b"three", value)
+
+
+def test_an_address_that_is_changed_in_place_is_read_again(udp):
+    udp.exec(f"to = ['{PEER}', 9]; s.sendto(b'one', to); to[1] = 10; s.sendto(b'two', to)")
+    assert [frame.dport for frame in udp.sent() if UDP in frame] == [9, 10]

@@ -6,6 +6,8 @@ An example's check gets the network, and `start`, which starts the example and r
 import random
 import re
 import socket
+import struct
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
@@ -55,7 +57,29 @@ def iperf_server(network, start):
     assert 0 <= received - sent <= 128  # iperf may leave its own header out of the count
 
 
-EXAMPLES = {check.__name__: check for check in (echo_server, http_client, asyncio_server, iperf_server)}
+def art_net_receiver(network, start):
+    def dmx(universe, levels, length=None):
+        fields = struct.pack("<H", universe) + struct.pack(">H", length or len(levels))
+        return b"Art-Net\0\0\x50\0\x0e\0\0" + fields + levels
+
+    program = start()
+    program.expect("Receiving Art-Net")
+    others = [b"", b"Art-Net\0\0\x20\0\x0e\0\0", dmx(16, bytes(512)), dmx(1, b"\xff\xff", length=512)]
+    burst = [dmx(universe, bytes([universe + 1]) * 512) for universe in range(15)] + [dmx(15, b"\x10\0")]
+    with network.socket(socket.AF_INET, socket.SOCK_DGRAM) as console:
+        for packet in burst + others:
+            console.sendto(packet, (BOARD_ADDRESS, 6454))
+        for _ in range(100):  # a report follows a packet, once a second of the board's has passed
+            time.sleep(0.1)
+            console.sendto(b"", (BOARD_ADDRESS, 6454))
+            if "packets so far" in program.output:
+                break
+    report = program.expect(r"(\d+) packets so far, the last from (\S+); channel 1: (.*\])")
+    assert report.groups() == ("16", HOST_ADDRESS, str(list(range(1, 17))))
+
+
+_CHECKS = echo_server, http_client, asyncio_server, iperf_server, art_net_receiver
+EXAMPLES = {check.__name__: check for check in _CHECKS}
 
 
 def browser(folder):

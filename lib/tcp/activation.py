@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import time
 
 from micropython import const
 
@@ -103,7 +102,7 @@ class Activation:
             background.start(link, configuration.timer)
             configuration.running = True
 
-    def _stop_background(self) -> None:
+    def stop_background(self) -> None:
         self.configuration.running = False
         self.configuration.stop_background()
 
@@ -120,18 +119,4 @@ class Activation:
                 self.link.stop()
                 engine.pollers.remove(self.poller)
             ethernet.attach(None)
-        self._stop_background()
-
-    def sleep(self, milliseconds: int) -> None:
-        import machine
-
-        end = time.ticks_add(time.ticks_ms(), milliseconds)
-        try:
-            self._stop_background()
-            with engine.lock:
-                engine.release_bus()  # a transfer by DMA must not be running when the clocks stop
-            while (left := time.ticks_diff(end, time.ticks_ms())) > 0:
-                getattr(machine, "lightsleep", time.sleep_ms)(left)  # any interrupt ends it
-        finally:
-            if self.configuration.active:
-                self.start()
+        self.stop_background()

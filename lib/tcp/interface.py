@@ -128,7 +128,10 @@ class Interface:
 
     def lightsleep(self, milliseconds: int) -> None:
         """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""
-        self._activation().sleep(milliseconds)
+        with features.importing():
+            from .sleeping import sleep
+
+        sleep(self._activation, milliseconds)
 
     def regs(self) -> None:
         self._link.show_registers()

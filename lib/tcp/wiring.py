@@ -33,12 +33,12 @@ def _wire_stack() -> None:
     ipv4.handlers[ipv4.UDP] = datagrams.receive
     ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
     engine.pollers[:] = [output.pay]
+    engine.timers = timers.tick
     engine.tasks[:] = [
         host.tell_of_changes,
         arp.tick,
         waiting.tick,
         igmp.tick,
-        timers.tick,
         budget.tick,
         upkeep.watch_capacity,
         standby.tick,
@@ -75,6 +75,10 @@ def wire(feature: str) -> None:
         ipv4.error_handlers[ipv4.UDP] = endpoints.note_error
         enlist(host.changes, endpoints.follow_address)
         enlist(engine.tasks, endpoints.tick)
+    if feature == "udp":
+        from .udp import prediction
+
+        ipv4.handlers[ipv4.UDP] = prediction.receive
     if feature == "names":
         from .services import resolver
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from tcp.interface import Interface
 
-_SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
+SO_CALLBACK = const(20)  # as on lwIP: called when a connection or data arrives
 _PART_BYTES = const(200)  # a queue holds this much even with no heap for a buffer
 _CALLS_IN_A_FILE = const(4)  # opening one takes as much C stack
 _GARBAGE_BYTES = const(3000)  # what outlasts a call would lie above the garbage, and split the free heap
@@ -39,19 +39,12 @@ class Server:
 
     def __init__(self, nic: "Interface", port: int) -> None:
         self.call("opening", self, nic, port)
-
-    def watch(self, sock: socket.socket) -> None:
-        sock.setblocking(False)
-        sock.setsockopt(socket.SOL_SOCKET, _SO_CALLBACK, self.run)
+        gc.collect()  # or what the program makes next would lie above this garbage
 
     def close(self) -> None:
         self.listener.close()
-        self.drop(0)
-
-    def drop(self, keep: int) -> None:
-        """Close the oldest clients."""
-        while len(self.clients) > keep:
-            self.clients.pop(0)[0].close()
+        while self.clients:
+            self.clients.pop()[0].close()
 
     def send(self, peer: socket.socket, parts: "list[str]") -> None:
         """A reply is made whole before it is sent, so that its code and its buffers take turns in the heap."""
@@ -64,14 +57,14 @@ class Server:
         try:
             ready = self.call("request", self)
             while ready:
-                peer, request = ready[0][:2]
+                peer, answer = ready[0][:2]
                 try:
-                    self.send(peer, self.call("other", request) if request else self.page())
+                    self.send(peer, self.call("head", *answer) if answer else self.page())
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
                 if not self.free_heap:
-                    gc.collect()  # or what the program makes next would lie above this garbage
+                    gc.collect()
         except (MemoryError, RuntimeError):  # the program needs the heap, or the stack, more than the page does
             for clients in ready, self.clients:
                 while clients:
@@ -81,12 +74,12 @@ class Server:
             except (OSError, MemoryError):
                 pass
 
-    def page(self) -> "list[str]":
+    def page(self) -> "Any":
         try:
             tables = self.call("page", self, *self.call("facts", self))
         except MemoryError:  # the connections take more heap than the rest
             tables = self.call("page", self, "not counted: the heap is short", (), ())
-        return self.call("head", "200 OK", self.nic.config("hostname")) + tables
+        return self.call("head", "200 OK", self.nic.config("hostname"), tables)
 
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:
@@ -99,8 +92,8 @@ class Server:
             return getattr(__import__(__name__ + "." + module), module).run(*arguments)
         finally:
             gc.threshold(earlier)
-            # other.py imports the head. What only starts the server need not stay even when the rest does.
-            for loaded in ("opening", "resident") if self.free_heap else (module, "head"):
+            # What only starts the server need not stay even when the rest does.
+            for loaded in ("opening", "resident") if self.free_heap else (module,):
                 if not getattr(globals().get(loaded), "__file__", "").endswith(".py"):  # source is slow to compile
                     sys.modules.pop(__name__ + "." + loaded, None)
                     globals().pop(loaded, None)

@@ -1,9 +1,9 @@
-"""The beginning of every reply."""
+"""What every reply begins with."""
 
 
-def run(status: str, title: str) -> "list[str]":
-    """Return the HTTP header, and then the start of the document. `title` needs no escaping."""
-    return [
+def run(status: str, title: str, body: "list[str]") -> "list[str]":
+    """Return the HTTP header, and if there is a body, the document. `title` needs no escaping."""
+    parts = [
         "HTTP/1.0 %s\r\nContent-Type: text/html; charset=utf-8\r\nAllow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n"
         % status,
         """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -13,3 +13,4 @@ table{border-collapse:collapse;width:100%}td,th{text-align:left;padding:.25em .8
 </style>""",
         "<title>%s</title><h1>%s</h1>" % (title, title),
     ]
+    return parts + body if body else parts[:1]

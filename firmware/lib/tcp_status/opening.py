@@ -4,6 +4,8 @@ from micropython import const
 
 from tcp import socket
 
+from . import SO_CALLBACK
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from tcp.interface import Interface
@@ -22,4 +24,5 @@ def run(server: "Server", nic: "Interface", port: int) -> None:
         from . import resident
 
         resident.prepare(server)
-    server.watch(listener)
+    listener.setblocking(False)
+    listener.setsockopt(socket.SOL_SOCKET, SO_CALLBACK, server.run)

@@ -4,7 +4,7 @@ import gc
 
 from micropython import const
 
-from . import facts, head, other, page, request  # noqa: F401
+from . import facts, head, page, request  # noqa: F401
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -53,6 +53,12 @@ def prepare_for_stream() -> None:
     gaps.fill_if_reopened()
 
 
+@hot
+def prepare_for_more_like(result: bytes) -> None:
+    """This is one of a run of large, short-lived results."""
+    gaps.fill_up_to(addressof(result), gaps.MOST_BYTES)
+
+
 @warm
 def note_crowd(count: int) -> None:
     """There are so many small, lasting objects. Among their own garbage, hundreds would leave no gap for a buffer."""

@@ -184,6 +184,8 @@ def _drain() -> None:
         _credit -= spent
         _shared_credit -= spent
         began = now
+        if not _idle_sleeper:  # a socket call was asleep, and reads the rest no faster than its queue has room
+            break
 
 
 def _run_callbacks() -> None:

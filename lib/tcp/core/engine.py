@@ -5,7 +5,8 @@ jump in bytecode. Instead of undoing half-done work, the next holder of the lock
 whatever can be derived.
 
 The `tasks` run within a tick of any frame or call. Each then says with wake_in() when it is next due, and until the
-first of those moments a tick only looks at the link.
+first of those moments a tick only looks at the link and at TCP's `timers`. Those can be due every few milliseconds,
+so they ask for ticks of their own, with tick_in().
 """
 
 import errno
@@ -58,6 +59,7 @@ class _State:
     tasks_at = u30(24)
     events = u30(28)  # frames and calls since the tasks ran. Whoever holds the lock counts as one.
     nudged_at = u30(32)  # in us
+    round_at = u30(36)  # the next tick that is not for the timers alone
 
 
 SHORTAGES = MemoryError, RuntimeError  # a full heap, and MicroPython's word for a full C stack
@@ -73,7 +75,8 @@ repairs: "list[Callable[[], None]]" = []  # run after an exception cut work shor
 resets: "list[Callable[[], None]]" = []  # run when the interface goes down
 _postponed: "list[Callable[[], None]]" = []
 
-look_at_link: "Callable[[], object]" = int  # at each tick
+look_at_link: "Callable[[], object]" = int
+timers: "Callable[[], object]" = int
 release_bus: "Callable[[], object]" = int  # must not jump: it runs while an exception passes
 # Sleeps for at most so many ms, and only while traffic.received is what the caller saw before it last looked.
 pause: "Callable[[int, int], object]" = min
@@ -240,12 +243,18 @@ def until_tick() -> int:
 
 
 @hot
+def tick_in(milliseconds: int) -> None:
+    """Run the timers no later than this."""
+    if milliseconds < until_tick():
+        _state.tick_at = clock.after(max(milliseconds, 0))
+
+
+@hot
 def wake_in(milliseconds: int) -> None:
     """Run the tasks no later than this."""
     if milliseconds < clock.until(_state.tasks_at):
         _state.tasks_at = clock.after(max(milliseconds, 0))
-        if milliseconds < until_tick():
-            _state.tick_at = _state.tasks_at
+        tick_in(milliseconds)
 
 
 def wake_at(second: int) -> None:
@@ -275,16 +284,17 @@ def work() -> int:
 @frequent
 def _tick() -> None:
     state = _state
-    state.tick_at = clock.after(TICK_MS)
-    state.damaged |= state.unrepaired
-    attempt(look_at_link)
-    left = clock.until(state.tasks_at)
-    if state.events > 1 or not 0 < left <= _LONGEST_REST_MS:
-        state.tasks_at = clock.after(_LONGEST_REST_MS)
-        _run_each(tasks)
-        state.events = 1 if traffic.sent == state.sent_when_polled else 2  # a task's frame may be another's work
-    elif left < TICK_MS:
-        state.tick_at = state.tasks_at
+    if not (0 < clock.until(state.round_at) <= TICK_MS and clock.until(state.tasks_at) > 0):
+        state.round_at = clock.after(TICK_MS)
+        state.damaged |= state.unrepaired
+        attempt(look_at_link)
+        if state.events > 1 or not 0 < clock.until(state.tasks_at) <= _LONGEST_REST_MS:
+            state.tasks_at = clock.after(_LONGEST_REST_MS)
+            _run_each(tasks)
+            state.events = 1 if traffic.sent == state.sent_when_polled else 2  # a task's frame may be another's work
+    state.tick_at = state.round_at
+    tick_in(clock.until(state.tasks_at))
+    attempt(timers)
 
 
 @hot

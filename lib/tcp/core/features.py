@@ -37,7 +37,7 @@ online: + chip icmp fragments mishaps recovery reordering cookies urgent capacit
 timer: core.background_timer
 thread: core.background_thread
 chip: link.w5500_setup
-settings: activation services.dns_message services.adverts services.naming setting_values settings
+settings: activation services.dns_message services.dns_names services.adverts services.naming setting_values settings
 status: transport.status
 icmp: ip.failures ip.fragmentation ip.icmp
 fragments: ip.reassembly
@@ -47,7 +47,7 @@ loopback: ip.loopback
 recovery: transport.ranges transport.recovery
 reordering: transport.ranges transport.reassembly
 cookies: transport.cookies
-urgent: sockets.out_of_band
+urgent: transport.urgent
 capacity: allocator.dropped transport.capacity
 binding: transport.binding
 connect: transport.active_open sockets.connecting + loopback
@@ -56,13 +56,13 @@ options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: udp.endpoints udp.holdings sockets.postponed sockets.datagram_options
+udp: udp.endpoints udp.holdings udp.prediction sockets.postponed sockets.datagram_options
   sockets.datagram_reads sockets.datagram + loopback
 dhcp: services.dhcp_message services.dhcp + link_local
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
 names: udp.endpoints transport.active_open services.resolver sockets.host_names + lookups connect
-lookups: services.dns_message services.dns_over_tcp services.lookup
+lookups: services.dns_message services.dns_names services.dns_over_tcp services.lookup
 ipv6: ip6.state ip6.packet ip6.handles ip6.discovery_message ip6.neighbours ip6.mld ip6.autoconf ip6.outbound
   ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6 settings
 rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration
@@ -173,6 +173,11 @@ def load(feature: str) -> None:
     """Bring a feature into RAM. It is cheap if the feature is there."""
     if feature not in _loaded:
         _bring_in(feature)
+
+
+def is_at_hand(feature: str) -> bool:
+    """Say whether load() would take no time."""
+    return _PREFIX + _entry(feature)[0][-1] in sys.modules
 
 
 def _bring_in(feature: str) -> None:

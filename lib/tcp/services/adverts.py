@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from .dns_message import encode
+from .dns_names import encode
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -38,24 +38,13 @@ _POINTER = const(0xC0)
 _LONGEST_LABEL = const(63)
 LONGEST_NAME = const(255)
 _ENTRIES = const(48)  # the rest of a longer message is ignored, which bounds the work
-_STEPS = const(64)  # labels and pointers in one name
+MOST_STEPS = const(64)  # labels and pointers in one name
 
 
 def label(text: bytes) -> bytes:
     if not 0 < len(text) <= _LONGEST_LABEL:
         raise ValueError
     return bytes((len(text),)) + text
-
-
-def encode(name: str) -> bytes:
-    """Raise ValueError for what is not a host name."""
-    labels = (name[:-1] if name.endswith(".") else name).encode().lower().split(b".")
-    wire = b"".join(map(label, labels)) + b"\0"
-    if len(wire) > LONGEST_NAME or len(labels) >= _STEPS - 8:
-        raise ValueError
-    if b"".join(labels).strip(b"abcdefghijklmnopqrstuvwxyz0123456789-_"):
-        raise ValueError
-    return wire
 
 
 def header(identifier: int, flags: int, *counts: int) -> bytes:
@@ -73,7 +62,7 @@ def record(name: bytes, kind: int, group: int, ttl: int, data: bytes) -> bytes:
 def read_name(data: bytes, at: int) -> "tuple[bytes, int]":
     """Return the name at `at`, and where the next field starts."""
     name, end = b"", 0
-    for _ in range(_STEPS):
+    for _ in range(MOST_STEPS):
         if at >= len(data) or _LONGEST_LABEL < data[at] < _POINTER or len(name) >= LONGEST_NAME:
             break
         size = data[at]

@@ -15,6 +15,7 @@ from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
 from . import dns_over_tcp
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
+from .dns_names import encode
 from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
 
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
@@ -174,7 +175,7 @@ def _search_list() -> "list[bytes]":
         pass  # those before it will do
     for word in () if domains else lease.get(DOMAIN, b"").rstrip(b"\0").split():
         try:
-            domains.append(dns.encode(word.decode()))
+            domains.append(encode(word.decode()))
         except ValueError:
             continue
     return domains[:_MOST_DOMAINS]
@@ -199,7 +200,7 @@ def _own_addresses(kind: int) -> "list[bytes]":
 def find(text: str, answered: "list[bytes]", versions: "tuple[int, ...]") -> "tuple[bytes, int]":
     """Return the address of a name, and for how many seconds it holds. `answered` has the last server to do so."""
     try:
-        name = dns.encode(text)
+        name = encode(text)
     except ValueError:
         raise OSError(_NOT_FOUND, f"not a host name or IPv4 address: {text!r}")
     if host.address == host.ANY and not host.ipv6:

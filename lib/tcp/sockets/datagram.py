@@ -11,7 +11,7 @@ from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POL
 from ..core.records import LARGEST_U30
 from ..ip import host, paths, waiting
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
-from ..udp import datagrams, endpoints, holdings
+from ..udp import datagrams, endpoints, holdings, prediction
 from ..udp.endpoints import Endpoint
 from . import addresses, datagram_options, postponed
 from . import datagram_reads as reads
@@ -112,6 +112,10 @@ def _source(endpoint: Endpoint, peer: bytes) -> bytes:
     return local
 
 
+class _UdpEndpoint(Endpoint):
+    transmit = staticmethod(prediction.send)
+
+
 class _NoConnection:
     """What any method of a TCP socket runs into, if it is not replaced below."""
 
@@ -121,7 +125,7 @@ class _NoConnection:
 
 class DatagramSocket(socket):
     _sk_protocol = "UDP"
-    _sk_endpoint_class = Endpoint
+    _sk_endpoint_class: "type[Endpoint]" = _UdpEndpoint
     _sk_connection: "Any" = _NoConnection()
     _sk_endpoint: "Endpoint | None" = None  # made at first use
     _sk_closed = False

@@ -5,6 +5,7 @@ import errno
 from micropython import const
 from uctypes import addressof, bytes_at
 
+from ..allocator import heap
 from ..core import clock, engine
 from ..core.counters import traffic
 from ..core.hot import hot
@@ -12,7 +13,7 @@ from ..ip import host
 from ..ip.paths import ADDRESS_BYTES, port
 from ..udp.endpoints import Endpoint
 from ..udp.queue import DATA_AT, SENDER, SENDER_PORT, Queue, size_of, take_first
-from ..wire import memory
+from ..wire.memory import copy
 from .constants import MSG_DONTWAIT, MSG_PEEK
 
 TYPE_CHECKING = const(False)
@@ -24,18 +25,24 @@ if TYPE_CHECKING:
 
     Unpack = Callable[[bytearray, int, Buffer], Any]  # given a datagram, a size, and the program's buffer or None
 
+_BATCH_BYTES = const(4600)  # the most that engine.work() adds to a queue
+_BATCHES_IN_LINK = const(6)
+_LARGE = const(256)
+
 _last_sender = host.ANY, "0.0.0.0"
 
 
 @hot
 def as_bytes(datagram: bytearray, size: int, _buffer: None) -> bytes:
-    return bytes_at(addressof(datagram) + DATA_AT, size)
+    data = bytes_at(addressof(datagram) + DATA_AT, size)
+    if size > _LARGE:
+        heap.prepare_for_more_like(data)
+    return data
 
 
 @hot
 def into_buffer(datagram: bytearray, size: int, buffer: "Buffer") -> int:
-    if size:
-        memory.bulk_copy(buffer, datagram, 0, DATA_AT, size)
+    copy(buffer, datagram, 0, DATA_AT, size)
     return size
 
 
@@ -59,6 +66,16 @@ def into_buffer_with_sender(datagram: bytearray, size: int, buffer: "Buffer") ->
 
 
 @hot
+def _prepare_to_allocate(endpoint: Endpoint) -> None:
+    """A collection may come, and outlast the link's buffer. So move what waits there into the queue, if it fits."""
+    queue: Queue = endpoint.queue
+    limit: int = endpoint.limit
+    for _ in range(_BATCHES_IN_LINK):
+        if not (traffic.waiting and queue.fill.charged + _BATCH_BYTES <= limit and engine.work()):
+            break
+
+
+@hot
 def read(endpoint: Endpoint, unpack: "Unpack", limit: int, buffer: "Buffer", flags: int, timeout_ms: int) -> "Any":
     """Unpack the next datagram, which stays if that fails. Return None if the socket does not wait for one."""
     if limit < 0:
@@ -74,6 +91,8 @@ def read(endpoint: Endpoint, unpack: "Unpack", limit: int, buffer: "Buffer", fla
         with engine.lock:
             if not queue.fill.waiting:
                 engine.work()
+            if buffer is None and queue.fill.waiting:
+                _prepare_to_allocate(endpoint)
             if queue.fill.waiting:
                 datagram: bytearray = queue.buffers[0]
                 result = unpack(datagram, min(limit, size_of(datagram)), buffer)

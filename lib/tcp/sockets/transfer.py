@@ -191,9 +191,9 @@ def take_piece(connection: Connection, pieces: "list[bytes]", _at: int, length: 
     for _ in range(_TOP_UPS):  # each piece costs the program a round of its loop, so make it a full one
         if not (traffic.waiting and tcb.rcv_queued < length and engine.work()):
             break
-    if min(length, tcb.rcv_queued) > _LARGE_PIECE:
-        heap.prepare_for_stream()
     length = copy_piece(connection, pieces, length)
+    if length > _LARGE_PIECE:
+        heap.prepare_for_more_like(pieces[-1])
     if length:
         receiving.consume(connection, length)
     return length
@@ -211,9 +211,17 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
         end = start + limit
     if not 0 <= start < end:
         return 0
+    enough = end
     if not timeout_ms:
-        heap.prepare_for_small()
-    count = pump(connection, put, data, start, end, end, timeout_ms) - start
+        is_long = end - start > _BACKLOG
+        if not budget.is_spent():
+            if not is_long:
+                heap.prepare_for_small()
+        elif is_long and not engine.interrupted():
+            # Senders take turns with a few chunks. ACKs free those first, and the last frame overlaps the program.
+            engine.poll()
+            enough = start + 1
+    count = pump(connection, put, data, start, end, enough, timeout_ms) - start
     if count == end - start or count and (not timeout_ms or _is_over(connection, True)):
         return count
     return check_stream(connection, True, timeout_ms)  # after a timeout, a part must not pass for the whole

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 LEAST_CHUNKS = const(4)
 _MODEST = const(3)
-_KEPT = const(2)  # by a receiver that has them: Linux waits 200 ms before it uses a window under its MSS
+_SEGMENT_CHUNKS = const(2)
 _HEAP_FOR_A_CHUNK = 2 * CHUNK_BYTES  # the program keeps as much as the budget takes
 _HEADERS_SHARE = const(16)  # of full frames, a sixteenth is left for headers
 _IPV6_HEADERS_SHARE = const(64)  # and of the rest, this for IPv6's longer ones
@@ -47,6 +47,8 @@ class _State:
     burst = u16(22)  # the bytes of data that the link holds, when a near peer sends them at once
     ipv6_burst = u16(24)
     emptied_at = u30(28)  # when the last connection ended
+    idle = u16(32)  # at the last look: the chunks that are claimed for the windows of silent peers
+    unread = u16(34)  # and those that hold what was received
 
 
 state = new(_State)
@@ -66,6 +68,7 @@ def _enforce(chunks: int) -> None:
     state.chunks, state.reserved = chunks, chunks // 3
 
 
+@hot
 def is_spent() -> bool:
     return state.claimed > state.chunks - state.chunks // 4
 
@@ -95,11 +98,15 @@ def possible_window(connection: "Connection") -> int:
     if not tcb.discarding:
         # An idle peer can sit on a window for ever, so windows leave the last eighth to senders.
         left = state.chunks - state.chunks // 8 - state.claimed + tcb.rcv_claim
-        chunks = max(_share(tcb, left, tcb.rcv_earned), min(tcb.rcv_claim, _KEPT))
+        # A sender waits for a window of a whole segment, or of half the largest (section 3.8.6.2.1): Linux, 200 ms.
+        kept = min(tcb.rcv_claim, _SEGMENT_CHUNKS if tcb.was_wide else 1)
+        chunks = max(_share(tcb, left, tcb.rcv_earned), kept)
         capacity = min(capacity, rings.capacity(tcb.rcv_head, chunks))
     window = capacity - tcb.rcv_queued
     if tcb.near or not (tcb.srtt and tcb.rcv_earned):  # only a far peer that keeps sending needs more
-        window = min(window, state.ipv6_burst if connection.words[LOCAL] == IPV6_NET else state.burst)
+        burst = state.ipv6_burst if connection.words[LOCAL] == IPV6_NET else state.burst
+        # Each ACK for a gap lets in one more segment. Only those can show the peer that a retransmission was lost too.
+        window = min(window, max(burst, tcb.rcv_wnd + tcb.mss) if tcb.reordered else burst)
     if window - tcb.rcv_wnd >= min(tcb.mss, capacity // 2) or tcb.rcv_wnd < tcb.mss <= window:
         return window
     return tcb.rcv_wnd
@@ -121,6 +128,8 @@ def offer(connection: "Connection") -> None:
     state.claimed += claim - tcb.rcv_claim
     tcb.rcv_claim = claim
     tcb.rcv_wnd = window
+    if window > _SEGMENT_CHUNKS * CHUNK_BYTES:
+        tcb.was_wide = True
 
 
 @warm
@@ -268,13 +277,24 @@ def tick() -> None:
         engine.wake_in(engine.TICK_MS)
 
 
+def _survey(connection: "Connection") -> None:
+    tcb = connection.tcb
+    if tcb.rcv_queued:
+        state.unread += tcb.rcv_queued // CHUNK_BYTES
+    elif tcb.heard_at < clock.seconds - 1:
+        state.idle += tcb.rcv_claim
+
+
 def _follow_heap() -> None:
     """A resident stack takes an exact look, which is slow, only if what is claimed may not fit."""
     wanted = state.claimed if features.resident else state.configured
-    held = (rings.state.spare_chunks + state.sending) * CHUNK_BYTES  # at least, of the heap
+    state.idle = state.unread = 0
+    table.for_each(_survey)
+    held = (rings.state.spare_chunks + state.sending + state.unread) * CHUNK_BYTES  # at least, of the heap
     affordable = (heap.free_bytes(wanted * _HEAP_FOR_A_CHUNK - held) + held) // _HEAP_FOR_A_CHUNK
     least = LEAST_CHUNKS if affordable < wanted else state.chunks
-    chunks = max(min(affordable, state.configured), least)
+    beside_idle = state.idle + affordable * 2 // 3  # idle peers keep their windows, which must not pinch the others
+    chunks = max(min(max(affordable, beside_idle), state.configured), least)
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()
     _enforce(chunks)

@@ -89,8 +89,8 @@ def _watch(connection: Connection, milliseconds: int) -> int:
     if not connection.tcb.watched:
         enlist(connection)
     moment = clock.after(milliseconds)
-    if milliseconds < engine.TICK_MS:  # the tasks run that soon anyway
-        engine.wake_in(milliseconds)
+    if milliseconds < engine.TICK_MS:  # there is a tick that soon anyway
+        engine.tick_in(milliseconds)
         if milliseconds < clock.until(soonest):
             soonest = moment
     return moment

@@ -13,8 +13,12 @@ from ..wire.frames import incoming
 from ..wire.sequence import distance
 from . import closing, congestion, deadlines, opening, receiving, sending, timestamps
 from .segment import ACK, CWR, ECE, FIN, RST, SEG_ACK, SEG_SEQ, SYN, URG, refuse, seg, sequence_length, tcp_in
-from .tcb import RCV_NXT, SND_UNA, SYN_RECEIVED, SYN_SENT, Connection
+from .tcb import ESTABLISHED, RCV_NXT, SND_UNA, SYN_RECEIVED, SYN_SENT, Connection
 from .transmission import send_ack
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .reassembly import Reassembly
 
 _CHALLENGES_A_SECOND = const(10)
 _OLDEST = const(-0xFFFF)  # from RCV.NXT: no window was ever larger
@@ -34,6 +38,8 @@ def arrive(connection: Connection) -> None:
         if _acceptable(connection, start) and _acknowledgment(connection, start):
             _remember(connection, start)
             _text(connection, start + 1 if tcp_in.flags & SYN else start)
+            if start < -1:
+                _report_duplicate(connection, -start)
     closing.settle(connection)
 
 
@@ -47,6 +53,22 @@ def _challenge(connection: Connection, reason: str) -> None:
         return count("tcp_challenge_limited")
     tcb.challenges += 1
     send_ack(connection)
+
+
+def _reassembly_of(connection: Connection) -> "Reassembly":
+    if connection.reassembly:
+        return connection.reassembly
+    features.load("reordering")
+    from .reassembly import Reassembly
+
+    return Reassembly(connection)
+
+
+def _report_duplicate(connection: Connection, length: int) -> None:
+    """The segment begins with so many old bytes. A sender that is told can undo a needless retransmission."""
+    tcb = connection.tcb
+    if tcb.sack and seg.length and tcb.state >= ESTABLISHED and features.is_at_hand("reordering"):  # not worth a pause
+        _reassembly_of(connection).answer(min(length, seg.length))
 
 
 @warm
@@ -82,6 +104,7 @@ def _acceptable(connection: Connection, start: int) -> bool:
     elif start < -1 and start + sequence_length() <= 0:
         count("tcp_duplicate")
         tcb.ack_now = True
+        _report_duplicate(connection, seg.length)
     else:  # one before the window too, so that crossing probes and FINs end (appendix A.2)
         return bool(flags & ACK)
     return False
@@ -171,12 +194,7 @@ def _text(connection: Connection, start: int) -> None:
         tcb.ack_now = True
     if end < 0 or tcb.fin_received or not (seg.length or tcp_in.flags & FIN):
         return
-    if connection.reassembly:
-        connection.reassembly.arrive(start, end)
-    elif start > 0:
-        features.load("reordering")
-        from .reassembly import Reassembly
-
-        Reassembly(connection).arrive(start, end)
+    if connection.reassembly or start > 0:
+        _reassembly_of(connection).arrive(start, end)
     elif receiving.take_in_order(connection, start, min(end, tcb.rcv_wnd)) == end and tcp_in.flags & FIN:
         receiving.take_fin(connection)

@@ -27,6 +27,14 @@ def add(edges: "list[int]", start: int, end: int) -> bool:
     return True
 
 
+def run_from(edges: "list[int]", start: int) -> int:
+    """Return how many bytes from `start` on lie in one range."""
+    for at in range(0, len(edges), 2):
+        if edges[at] <= start < edges[at + 1]:
+            return edges[at + 1] - start
+    return 0
+
+
 def shift(edges: "list[int]", distance: int) -> None:
     """The origin has moved forward."""
     while edges and edges[1] <= distance:

@@ -79,7 +79,8 @@ class Tcb:
     taking_ack = flag(19, 7)  # SND.UNA is moving, and the offsets of recovery.py have yet to follow
 
     backoff = u8(20)
-    snd_scale = u8(21)
+    snd_scale = bits(21, 0, 4)
+    was_wide = flag(21, 4)  # a window of over two chunks was offered
     snd_claim = u8(22)  # chunks (see budget.py)
     rcv_claim = u8(23)
     rcv_earned = u8(24)

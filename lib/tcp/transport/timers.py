@@ -15,7 +15,7 @@ from .transmission import send_ack, transmit
 
 _SLICE = const(32)  # connections to look at, or two expiries
 _ACK_EFFORT = const(4)
-_LONGEST_WAIT_MS = const(1000)
+_RECENT_MS = const(100)  # a connection that has sent within these will soon have a timer again
 
 _left = 0  # in this round
 
@@ -26,18 +26,17 @@ def tick() -> None:
     global _left
     if deadlines.overlooked:
         deadlines.overlooked = False
-        engine.wake_in(engine.TICK_MS)
         table.for_each(_catch_up)
     if not _left:
         if not watched:
             return
         _left = len(watched)
-        deadlines.soonest = clock.after(_LONGEST_WAIT_MS)
+        deadlines.soonest = clock.after(engine.TICK_MS)
     effort = 0
     while _left and effort < _SLICE:
         _left -= 1
         effort += _check(_left)
-    engine.wake_in(0 if _left else clock.until(deadlines.soonest))
+    engine.tick_in(0 if _left else clock.until(deadlines.soonest))
 
 
 @warm
@@ -57,7 +56,7 @@ def _check(index: int) -> int:
             _wake_at(tcb.ack_at)
     if tcb.timer:
         _wake_at(tcb.timer_at)
-    elif not tcb.ack_delayed:
+    elif not (tcb.ack_delayed or clock.since(tcb.sent_at) < _RECENT_MS):
         watched.pop(index).tcb.watched = False
     return effort
 
@@ -81,6 +80,7 @@ def _catch_up(connection: Connection) -> None:
 
 def _expire(connection: Connection) -> None:
     """Backing off, resending the first segment and giving up need no heap."""
+    engine.wake_in(engine.TICK_MS)  # what this sends or frees may be a task's work
     tcb = connection.tcb
     left = 0 if tcb.timer == LINGER else deadlines.patience(connection) - clock.since(tcb.progress_at)
     if left <= 0:
@@ -119,4 +119,4 @@ def hurry() -> None:
         if connection.tcb.backoff and connection.tcb.timer:
             connection.tcb.backoff = 0
             connection.tcb.timer_at = clock.now
-            engine.wake_in(0)
+            engine.tick_in(0)

@@ -3,7 +3,6 @@
 from micropython import const
 
 from ..core.counters import count
-from ..core.hot import frequent
 from ..core.records import header, u16, view
 from ..ip import inbound, ipv4
 from ..ip.ipv4 import SOURCE, UDP
@@ -32,26 +31,24 @@ class Udp:
     checksum = u16(6)  # or 0 for none
 
 
-_udp_in = view(Udp, incoming, TRANSPORT_AT)
-_udp_out = view(Udp, outgoing, TRANSPORT_AT)
+udp_in = view(Udp, incoming, TRANSPORT_AT)
+udp_out = view(Udp, outgoing, TRANSPORT_AT)
 
 # By port. DHCP and mDNS see their datagrams here, which leaves the port free for the program too.
 services: "dict[int, Callable[[bytes], None]]" = {}
 to_endpoints: "Callable[[bytearray, int], bool] | None" = None  # given the payload's size; says whether one took it
 
 
-@frequent
 def _checksum(buffer: bytearray, length: int) -> int:
     """The addresses end the IP header and begin the pseudo-header, so one sum runs on from them."""
     return checksum(buffer, UDP + length, SOURCE, ADDRESSES_BYTES + length)
 
 
-@frequent
 def send(path: bytearray, data: "Buffer", size: int) -> None:
     """Send `size` bytes of `data`: at most LARGEST, and no more than it has."""
     length = HEADER_BYTES + size
     buffer = outgoing if length <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + length)
-    message = _udp_out if buffer is outgoing else view(Udp, buffer, TRANSPORT_AT)
+    message = udp_out if buffer is outgoing else view(Udp, buffer, TRANSPORT_AT)
     message.source_port = port(path, LOCAL_PORT)
     message.destination_port = port(path, PEER_PORT)
     message.length = length
@@ -67,9 +64,8 @@ def send(path: bytearray, data: "Buffer", size: int) -> None:
     fragmentation.send(path, UDP, buffer, length)
 
 
-@frequent
 def receive(buffer: bytearray, available: int) -> None:
-    message = _udp_in if buffer is incoming else view(Udp, buffer, TRANSPORT_AT)
+    message = udp_in if buffer is incoming else view(Udp, buffer, TRANSPORT_AT)
     length = message.length if available >= HEADER_BYTES else 0
     if not (HEADER_BYTES <= length <= available and message.destination_port):
         return count("udp_malformed")

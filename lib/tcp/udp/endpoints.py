@@ -13,6 +13,12 @@ from ..wire.memory import same_word
 from . import datagrams
 from .queue import OVERHEAD, Queue, add
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..core.pointers import Buffer
+
 LARGEST_QUEUE = const(49152)  # bytes
 _ALL_QUEUES = const(16384)  # unless the program has asked for more
 _IDLE_MS = const(500)
@@ -27,7 +33,7 @@ class Endpoint:
     error = 0  # reported once
     bound = False  # by the program, which may choose a port even after sending from another
     needs_port = True
-    transmit = staticmethod(datagrams.send)
+    transmit: "Callable[[bytearray, Buffer, int], None]"  # given a path, the data and its size
     reuse_address = False
     broadcast = True  # only remembered: as with lwIP, a broadcast needs no permission
     multicast_ttl = 1

@@ -9,7 +9,7 @@ from micropython import const
 from ..core.hot import hot
 from ..core.records import record, u16, view
 from ..ip.paths import ADDRESS_BYTES, PEER, PEER_PORT, arrived, port
-from ..wire import memory
+from ..wire.memory import copy, copy_word
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -88,13 +88,12 @@ def add(queue: Queue, source: "Buffer", at: int, size: int) -> None:
         if spare < DATA_AT + size or spare > DATA_AT + size and index >= _FEW:
             buffers[index] = bytearray(DATA_AT + size)
     datagram = buffers[index]
-    memory.copy_word(datagram, arrived, SENDER, PEER)
+    copy_word(datagram, arrived, SENDER, PEER)
     datagram[SENDER_PORT] = arrived[PEER_PORT]
     datagram[SENDER_PORT + 1] = arrived[PEER_PORT + 1]
     datagram[_SIZE] = size >> 8
     datagram[_SIZE + 1] = size & 0xFF
-    if size:
-        memory.bulk_copy(datagram, source, DATA_AT, at, size)
+    copy(datagram, source, DATA_AT, at, size)
     fill.spare = max(fill.spare - spare, 0)
     fill.charged += size + OVERHEAD
     fill.waiting = index + 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import ipaddress
+import math
 import socket
 import time
 from collections.abc import Callable
@@ -14,8 +15,8 @@ from .targets import Bench
 ART_NET_BYTES, FULL_BYTES = 530, 1472
 _ART_NET_MS = 1000 / 44
 _ART_NET_FRAMES = 132  # three seconds
-_FLOOD_MS = 400
-_FLOOD_BYTES_A_MS = 3000  # more than the bus carries
+_FLOOD_MS = 300
+_FLOOD_BYTES_A_MS = range(600, 3001, 300)  # up to more than the bus carries
 _SENT = 500
 _DRAIN_MS = 200
 _END = b"\0"
@@ -55,9 +56,17 @@ class Datagrams:
         return count, microseconds
 
     def received_a_second(self, size: int) -> float:
-        burst = [bytes(size)] * (_FLOOD_BYTES_A_MS // size)
-        count, microseconds = self._offer("True, 0", self.bench.address, burst, 1, _FLOOD_MS)
-        return (count - 1) * 1e6 / microseconds
+        """Return the best over several floods. One that is too heavy can keep a program from running at all."""
+
+        def received(bytes_a_ms: int) -> float:
+            burst = [bytes(size)] * math.ceil(bytes_a_ms / size)  # the host cannot time less than a millisecond
+            period_ms = len(burst) * size / bytes_a_ms
+            count, microseconds = self._offer(
+                "True, 0", self.bench.address, burst, period_ms, int(_FLOOD_MS / period_ms)
+            )
+            return (count - 1) * 1e3 / max(microseconds / 1e3, _FLOOD_MS)
+
+        return max(map(received, _FLOOD_BYTES_A_MS))
 
     def sent_a_second(self, size: int) -> float:
         def count(receiver: socket.socket) -> int:

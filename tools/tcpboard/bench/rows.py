@@ -93,6 +93,8 @@ def _rows() -> Iterator[Row]:
         yield Row(f"calls.{job}", title, "", PORTABLE, measure, lwip=False, counts_spi=True, both_profiles=False)
     yield from _both_ways("delay", FAR.name, FAR)
     yield from _both_ways("loss", LOSSY.name, LOSSY)
+    title = f"Receive, {LOSSY.name}, the slowest of ten"
+    yield Row("slowest", title, MEGABITS, LOSSY, _slowest_of_ten, repeat=False, both_profiles=False)
     yield from _both_ways("recv", "recv and sendall", STYLES, ("receive_recv", "transmit_sendall"))
     yield from _both_ways("odd", "odd sizes", STYLES, ("receive_odd", "transmit_odd"))
     yield from _both_ways("asyncio", "asyncio", STYLES, ("receive_asyncio", "transmit_asyncio"))
@@ -134,6 +136,12 @@ def _rows() -> Iterator[Row]:
             if count > 1:
                 title = f"{job.capitalize()}, {count} connections together"
                 yield row(f"together{count}.{job}", title, MEGABITS, measure=partial(_moving, "megabits", job, count))
+                title = f"The slowest one's share, {job}, {count} connections"
+                yield row(f"share{count}.{job}", title, "%", measure=partial(_moving, "slowest_percent", job, count))
+
+
+def _slowest_of_ten(session: Session) -> float:
+    return min(session.megabits("receive") for _ in range(10))
 
 
 def _pause(event: str, session: Session) -> float:

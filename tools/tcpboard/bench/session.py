@@ -52,6 +52,7 @@ def _data_segments(peer: socket.socket) -> int:
 class Movement(NamedTuple):
     segment_us: float  # for each segment on the wire, whatever its size
     megabits: float
+    slowest_percent: float  # of its bytes, that the slowest connection had moved when the first had finished
 
 
 class Session:
@@ -241,7 +242,8 @@ class Session:
         earlier = sum(map(_data_segments, self._idle))
         microseconds = self._seconds(board_job, move_all, share * count) * 1e6
         segments = sum(map(_data_segments, self._idle)) - earlier
-        return Movement(microseconds / segments, share * count * 8 / microseconds)
+        slowest_percent = 100 * self.port.eval("slowest_moved") / share
+        return Movement(microseconds / segments, share * count * 8 / microseconds, slowest_percent)
 
     def idle_percent(self, idle: int) -> float:
         """How much longer a busy loop of about a second takes than it did before the stack started."""

@@ -6,9 +6,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+slowest_moved = 0  # bytes, by the connection that was furthest behind when the first had finished
+
 
 def move_all(groups: "list[list[Any]]", share: int, buffer: bytearray, block: "bytes | None") -> None:
     """Receive `share` bytes on each connection. With a `block`, send them from it."""
+    global slowest_moved
     poller, done = select.poll(), {}
     for group in groups:
         for connection in group:
@@ -28,4 +31,6 @@ def move_all(groups: "list[list[Any]]", share: int, buffer: bytearray, block: "b
             done[id(connection)] = moved = moved + (count or 0)
             if moved == share:
                 poller.modify(connection, 0)
+                if unfinished == len(done):
+                    slowest_moved = min(done.values())
                 unfinished -= 1

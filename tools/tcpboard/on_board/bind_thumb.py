@@ -53,4 +53,4 @@ def _bind(address: int) -> None:
         if slots[at] in missing:
             table[missing.pop(slots[at])] = first + 4 * at + 4
     if missing:
-        raise ImportError
+        raise ImportError("flash with --stock-viper")
