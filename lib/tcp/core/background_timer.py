@@ -254,8 +254,10 @@ def _pause(milliseconds: int, seen: int) -> None:
             _check_ticks(_RESCUE_MS)
         sleeper, _idle_sleeper = _idle_sleeper or _Sleeper(), None
         sleeper.seen = seen
-        sleeper.poll.ipoll(min(milliseconds, engine.until_tick() if _link and _link.interrupt else _PERIOD_MS))
-        _idle_sleeper = sleeper
+        try:
+            sleeper.poll.ipoll(min(milliseconds, engine.until_tick() if _link and _link.interrupt else _PERIOD_MS))
+        finally:
+            _idle_sleeper = sleeper
 
 
 def _listen() -> int:

@@ -5,7 +5,8 @@ claims whole chunks from the budget. A receiver claims for the window that it of
 offer is never taken back. A queue that is moving may claim half of what the others have left, or
 three quarters if its connection is alone. No other queue may touch the last third of the budget.
 Of the rest it may claim an eighth, up to three chunks; or all, if its connection is alone or the
-program waits to write. The budget is at most half of the heap that the program leaves.
+program waits to write. The budget is half of the heap that the program leaves, or a third beside what
+idle peers hold.
 """
 
 from micropython import const
