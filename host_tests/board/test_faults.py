@@ -185,6 +185,7 @@ def test_ctrl_c_inside_background_work_reaches_the_program(board, peer, heap):
                 terminal.ipoll(0)  # USB is served by the scheduler, which a callback holds up
 
         tcp.core.engine.tasks.append(dawdle)
+        tcp.core.engine.wake_in(0)
         try:
             while True:
                 pass

@@ -213,11 +213,9 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
         return 0
     enough = end
     if not timeout_ms:
-        is_long = end - start > _BACKLOG
-        if not budget.is_spent():
-            if not is_long:
-                heap.prepare_for_small()
-        elif is_long and not engine.interrupted():
+        if end - start <= _BACKLOG:
+            heap.prepare_for_small()
+        elif budget.is_spent() and not engine.interrupted():
             # Senders take turns with a few chunks. ACKs free those first, and the last frame overlaps the program.
             engine.poll()
             enough = start + 1
