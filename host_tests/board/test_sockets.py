@@ -18,7 +18,7 @@ import machine
 ticks = interruptions = 0
 def tick(_):
     global ticks, interruptions
-    interruptions += tcp.core.engine.interrupted()
+    interruptions += tcp.core.engine.busy()
     print("<%d>" % ticks, end="")
     ticks += 1
 timer = machine.Timer(period=47, callback=tick)

@@ -108,6 +108,12 @@ def counters() -> "dict[str, int]":
 def each_connection() -> "Iterator[dict[str, object]]":
     """Give the status of each TCP listener and connection, one at a time."""
     _load("stack")
+    if not features.resident:  # in a short heap, the code and the rows need the room of the spare buffers
+        from .core import engine
+        from .transport import rings
+
+        with engine.lock:
+            rings.forget_spares()
     with features.using("status"):
         from .transport import status
 

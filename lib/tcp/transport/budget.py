@@ -5,8 +5,7 @@ claims whole chunks from the budget. A receiver claims for the window that it of
 offer is never taken back. A queue that is moving may claim half of what the others have left, or
 three quarters if its connection is alone. No other queue may touch the last third of the budget.
 Of the rest it may claim an eighth, up to three chunks; or all, if its connection is alone or the
-program waits to write. The budget is half of the heap that the program leaves, or a third beside what
-idle peers hold.
+program waits to write. The budget leaves the program 56 KiB of heap, or else two thirds of what is free.
 """
 
 from micropython import const
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 LEAST_CHUNKS = const(4)
 _MODEST = const(3)
 _SEGMENT_CHUNKS = const(2)
-_HEAP_FOR_A_CHUNK = 2 * CHUNK_BYTES  # the program keeps as much as the budget takes
+_PROGRAMS_CHUNKS = const(56)  # of the heap. Beside fewer, Microdot finds no block for a POST of 8 KiB.
 _HEADERS_SHARE = const(16)  # of full frames, a sixteenth is left for headers
 _IPV6_HEADERS_SHARE = const(64)  # and of the rest, this for IPv6's longer ones
 _IDLE_MS = const(500)
@@ -292,9 +291,10 @@ def _follow_heap() -> None:
     state.idle = state.unread = 0
     table.for_each(_survey)
     held = (rings.state.spare_chunks + state.sending + state.unread) * CHUNK_BYTES  # at least, of the heap
-    affordable = (heap.free_bytes(wanted * _HEAP_FOR_A_CHUNK - held) + held) // _HEAP_FOR_A_CHUNK
+    room = (heap.free_bytes(min(3 * wanted, wanted + _PROGRAMS_CHUNKS) * CHUNK_BYTES - held) + held) // CHUNK_BYTES
+    affordable = max(room // 3, room - _PROGRAMS_CHUNKS)
     least = LEAST_CHUNKS if affordable < wanted else state.chunks
-    beside_idle = state.idle + affordable * 2 // 3  # idle peers keep their windows, which must not pinch the others
+    beside_idle = state.idle + room // 3  # idle peers keep their windows, which must not pinch the others
     chunks = max(min(max(affordable, beside_idle), state.configured), least)
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()

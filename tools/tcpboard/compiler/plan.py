@@ -19,7 +19,7 @@ class Plan:
     public: Sequence[str] = (ROOT,)  # patterns for the modules that programs import; they keep their names
     reached: Sequence[str] = ("*",)  # and for those whose classes and functions programs can get hold of
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
-    # By unit, the features that `fast` links in, so that they never load.
+    # By unit, the features that `fast` links in: so that they never load, or to save the heap that each file takes.
     always: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # What `small` takes out of STACK. Smaller files need fewer short names, and fill each other's gaps.
     layers: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -48,7 +48,8 @@ class Plan:
         return self._with(self.on_arm.get(profile, {}))
 
     def _with(self, more: Mapping[str, Sequence[str]]) -> "Plan":
-        return replace(self, joined={unit: [*roots, *more.get(unit, ())] for unit, roots in self.joined.items()})
+        units = dict.fromkeys([*self.joined, *more])
+        return replace(self, joined={unit: [*self.joined.get(unit, ()), *more.get(unit, ())] for unit in units})
 
     @property
     def staying(self) -> set[str]:
@@ -80,8 +81,9 @@ LIBRARY = Plan(
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
     always={
-        STACK: ("chip", "views"),
-        CONTROL: ("icmp", "mishaps", "recovery", "reordering", "urgent", "postponed"),
+        STACK: ("views",),
+        CONTROL: ("icmp", "mishaps", "recovery", "reordering"),
+        "_unusual": ("chip", "cookies", "fragments", "urgent"),
     },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings"],
@@ -119,7 +121,7 @@ class Units:
             self._join(feature, modules, [name for other in table if other != feature for name in table[other]])
         for feature, modules in table.items():
             for name in modules:
-                if (unit := self.of.get(name, name)) not in (name, "_" + feature, *plan.staying):
+                if (unit := self.of.get(name, name)) not in (name, "_" + feature, *plan.staying, *plan.always):
                     raise Refusal(f"The feature {feature} would load all of {unit} for {name}.", f"Mend {__file__}.")
         self.features = {feature: self._units_of(modules) for feature, modules in table.items()}
         self.members: dict[str, list[str]] = {}
