@@ -95,8 +95,9 @@ class Activation:
                 from .core import background_timer as background
             else:
                 from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
+                from .transport import exiting
 
-                engine.unfinished = shutdown.unfinished
+                engine.unfinished = exiting.unfinished
             configuration.stop_background = background.stop
             background.stop()
             background.start(link, configuration.timer)

@@ -57,9 +57,9 @@ class Server:
         try:
             ready = self.call("request", self)
             while ready:
-                peer, answer = ready[0][:2]
+                peer, request = ready[0][:2]
                 try:
-                    self.send(peer, self.call("head", *answer) if answer else self.page())
+                    self.send(peer, self.call("head", request) if request else self.page())
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
@@ -75,11 +75,12 @@ class Server:
                 pass
 
     def page(self) -> "Any":
+        """The tables come last: among them, a short heap has no block in which to open another file."""
         try:
-            tables = self.call("page", self, *self.call("facts", self))
+            facts = self.call("facts", self)
         except MemoryError:  # the connections take more heap than the rest
-            tables = self.call("page", self, "not counted: the heap is short", (), ())
-        return self.call("head", "200 OK", self.nic.config("hostname"), tables)
+            facts = "not counted: the heap is short", (), ()
+        return self.call("head", None, self.nic.config("hostname")) + self.call("page", self, *facts)
 
     def call(self, module: str, *arguments: object) -> "Any":
         if self.free_heap:

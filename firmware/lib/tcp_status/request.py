@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 _MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
 _LONGEST_LINE = const(128)
 _LONGEST_REQUEST = const(32768)  # an endless one would starve the program
-_ENTITIES = const('&&amp; <&lt; >&gt; "&quot;')  # each after its character
 
 
 def _read_request(client: "list[Any]") -> bool:
@@ -48,27 +47,17 @@ def _is_complete(server: "Server", client: "list[Any]") -> bool:
     return False
 
 
-def _other_answer(start: bytes) -> "tuple[str, str, list[str]] | None":
-    """Return the status, the title and the body. Return None for a GET of the page."""
+def _method_and_path(start: bytes) -> "tuple[bytes, bytes] | None":
+    """Return None for a GET of the page."""
     method, target = (start.split(b"\n")[0].split() + [b"", b""])[:2]
     path = target.split(b"?")[0]
     if path.lower().startswith(b"http://"):  # RFC 9112 section 3.2.2
         path = b"/" + b"/".join(path.split(b"/")[3:])
-    status = "200 OK" if path == b"/" else "404 Not Found"
-    if method == b"HEAD":
-        return status, status, []
-    if method != b"GET":
-        status = "405 Method Not Allowed"
-    elif path == b"/":
-        return None
-    text = "".join(chr(byte) if byte < 127 else "?" for byte in method + b" " + path)
-    for entity in _ENTITIES.split():
-        text = text.replace(entity[0], entity[1:])
-    return status, status, ["<p>" + text]
+    return None if method == b"GET" and path == b"/" else (method, path)
 
 
 def run(server: "Server") -> "list[list[Any]]":
-    """Return the clients whose requests are complete. Each has _other_answer() after its socket."""
+    """Return the clients whose requests are complete. Each has _method_and_path() after its socket."""
     if not server.free_heap and server.nic.config("resident"):  # it has become so since the page was started
         from . import resident
 
@@ -92,7 +81,7 @@ def run(server: "Server") -> "list[list[Any]]":
         server.clients.remove(client)
         client[0].setsockopt(socket.SOL_SOCKET, SO_CALLBACK, None)  # or it would outlast its page, and split the heap
         client[0].settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
-        client[1] = _other_answer(client[1])
+        client[1] = _method_and_path(client[1])
     while len(server.clients) > _MOST_CLIENTS:
         server.clients.pop(0)[0].close()
     return ready

@@ -35,7 +35,7 @@ switching: activation
 online: + chip icmp fragments mishaps recovery reordering cookies urgent capacity binding reads views
   postponed
 timer: core.background_timer
-thread: core.background_thread
+thread: transport.exiting core.background_thread
 chip: link.w5500_setup
 settings: activation services.dns_message services.dns_names services.adverts services.naming setting_values settings
 status: transport.status
