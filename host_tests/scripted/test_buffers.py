@@ -261,9 +261,3 @@ def test_a_window_that_was_never_wide_gives_its_second_chunk_back(make_stack):
         stack.exec("s.recv(99_999)")
         windows.append(peer.status()["receive_window"])
     assert windows[1:] == [2048, 1024, 1024]
-
-
-def test_a_write_that_is_cut_short_ends_with_a_whole_segment(stack):
-    finished_uploads(stack, 24)
-    accepted(stack)
-    assert stack.eval("s.write(bytes(9000))") == 2 * len(FULL)

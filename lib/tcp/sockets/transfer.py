@@ -211,15 +211,9 @@ def write(connection: Connection, data: "Buffer", first: int, second: int, timeo
         end = start + limit
     if not 0 <= start < end:
         return 0
-    enough = end
-    if not timeout_ms:
-        if end - start <= _BACKLOG:
-            heap.prepare_for_small()
-        elif budget.is_spent() and not engine.interrupted():
-            # Senders take turns with a few chunks. ACKs free those first, and the last frame overlaps the program.
-            engine.poll()
-            enough = start + 1
-    count = pump(connection, put, data, start, end, enough, timeout_ms) - start
+    if not timeout_ms and end - start <= _BACKLOG:  # a longer write is part of a stream, and leaves nothing behind
+        heap.prepare_for_small()
+    count = pump(connection, put, data, start, end, end, timeout_ms) - start
     if count == end - start or count and (not timeout_ms or _is_over(connection, True)):
         return count
     return check_stream(connection, True, timeout_ms)  # after a timeout, a part must not pass for the whole

@@ -68,7 +68,6 @@ def _enforce(chunks: int) -> None:
     state.chunks, state.reserved = chunks, chunks // 3
 
 
-@hot
 def is_spent() -> bool:
     return state.claimed > state.chunks - state.chunks // 4
 

@@ -26,8 +26,6 @@ def put(connection: Connection, source: "Buffer", at: int, length: int) -> int:
     if tcb.state < ESTABLISHED or tcb.fin_wanted:
         return 0
     room = min(budget.send_room(connection), length)
-    if tcb.mss < room < length and not tcb.snd_queued:  # a short segment takes nearly as long as a full one
-        room -= room % tcb.mss
     if room and not budget.claim_to_send(connection, room):
         room = 0
     waited = tcb.writing and not tcb.no_delay  # such a program is likely to write again
