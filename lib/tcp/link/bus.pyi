@@ -18,6 +18,9 @@ class Bus(Protocol):
     def write_frame(self, header: int, count: int, defer: bool, /) -> bool:
         """Write the frame in `outgoing`. Return whether the transfer still runs, which `defer` allows."""
 
+    def lend(self, buffer: bytearray | None, /) -> object:
+        """Give a bus that has prefetch() the buffer that this and `defer` need, or take it back while it is idle."""
+
     def settle(self) -> object:
         """End any transfer, and leave the bus idle and in order. Nothing can interrupt it."""
 

@@ -36,6 +36,7 @@ _in_views = tuple(memoryview(incoming)[:end] for end in _ENDS)
 _out_views = tuple(memoryview(outgoing)[_WRITE_FROM:end] for end in _ENDS)
 
 prefetch = None
+lend = id
 
 
 def attach(spi: "SPI", select: "Pin") -> None:

@@ -1,7 +1,7 @@
 """The W5500's SPI transfers on the RP2040 and RP2350. bus.pyi describes the members.
 
 Registers go straight through the SPI FIFO. Frames go by DMA, in place, and one can be on its way
-through a spare buffer while the core works on another, or runs the program. Chip select then
+through a lent buffer while the core works on another, or runs the program. Chip select then
 stays low until the next call here, which the next background tick makes at the latest.
 Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5 and 4.4.
 """
@@ -12,8 +12,7 @@ import micropython
 from micropython import const
 
 from ..core.counters import count
-from ..core.records import fixed
-from ..wire.frames import BUFFER_BYTES, FRAME_AT, incoming, outgoing
+from ..wire.frames import FRAME_AT, incoming, outgoing
 from .w5500_registers import HEADER_BYTES, LENGTH_AT
 
 TYPE_CHECKING = const(False)
@@ -56,8 +55,13 @@ _CONTROL = const(4)
 _PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a few bytes take at 100 kHz
 
 words = array("I", (0,) * _WORDS)
-_spare = fixed(BUFFER_BYTES)
+_spare: "Any" = None  # see lend()
 channels: "list[Any]" = []  # of rp2.DMA, whose stubs lack its attributes
+
+
+def lend(buffer: "bytearray | None") -> None:
+    global _spare
+    _spare = buffer
 
 
 @micropython.viper

@@ -6,11 +6,12 @@ nothing until maintain() has set the chip up again.
 
 from micropython import const
 
+from ..allocator import heap
 from ..core import clock, engine, features
 from ..core.counters import count, traffic
 from ..core.hot import frequent, hot
 from ..core.records import new, record, u8, u16, u30
-from ..wire.frames import LONGEST_FRAME, incoming
+from ..wire.frames import BUFFER_BYTES, LONGEST_FRAME, incoming
 from . import ethernet
 from .w5500_registers import (
     CLOSE,
@@ -57,6 +58,7 @@ _LONGEST = LENGTH_BYTES + LONGEST_FRAME
 _PATIENCE = const(4000)  # status reads: 15 ms at the least
 _READINGS = const(8)  # of Sn_RX_RSR, for two to agree
 _FAULTS_BEFORE_RESET = const(3)
+_SPARE_IDLE_MS = const(500)
 
 
 @record
@@ -75,6 +77,9 @@ class _State:
     waking_since = u30(16)
     unsent = u16(20)  # bytes of a frame that was written, and that the chip has not been told to send
     waking = u8(22)  # the chip does not answer, and is given time to
+    spare_sought = u8(23)  # since maintain() last ran: in a full heap, each try costs a collection
+    spare_used_at = u30(24)
+    has_spare = u8(28)
 
 
 _state = new(_State)
@@ -93,14 +98,16 @@ release: "Callable[[], object]"
 _read_frame: "Callable[[int, int, bool], bool]"
 _write_frame: "Callable[[int, int, bool], bool]"
 _prefetch: "Callable[[int, int], object] | None"
+_lend: "Callable[[bytearray | None], object]"
 
 
 def attach(bus: "Bus", spi: "SPI", reset: "Pin | None", interrupt_pin: "Pin | None") -> None:
     global _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin
-    global exchange, release, _read_frame, _write_frame, _prefetch
+    global exchange, release, _read_frame, _write_frame, _prefetch, _lend
     _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin = spi, str(spi), False, interrupt_pin, reset
     exchange, release = bus.register, bus.settle
-    _read_frame, _write_frame, _prefetch = bus.read_frame, bus.write_frame, bus.prefetch
+    _read_frame, _write_frame, _prefetch, _lend = bus.read_frame, bus.write_frame, bus.prefetch, bus.lend
+    _state.has_spare = 0
 
 
 def _fault(name: str) -> None:
@@ -179,6 +186,19 @@ def _look() -> None:
 
 
 @hot
+def _can_overlap() -> bool:
+    """Say whether a long frame can cross the bus in the background. That takes a buffer, while such frames flow."""
+    state = _state
+    state.spare_used_at = clock.now
+    if not (state.has_spare or state.spare_sought) and _prefetch:
+        state.spare_sought = 1
+        spare = heap.new_buffer(BUFFER_BYTES)
+        _lend(spare)
+        state.has_spare = spare is not None
+    return state.has_spare != 0
+
+
+@hot
 def receive() -> int:
     state = _state
     if state.unsent:
@@ -210,7 +230,7 @@ def receive() -> int:
         if _prefetch:
             if state.waiting == 0 and size > _LARGE:
                 _look()
-            if state.waiting and state.next_size > _LARGE:
+            if state.waiting and state.next_size > _LARGE and _can_overlap():
                 _prefetch(state.read_at << 8 | RX_BUFFER, min(state.next_size, _LONGEST) + LENGTH_BYTES)
         ethernet.receive(size - LENGTH_BYTES)
     traffic.waiting = state.waiting
@@ -228,7 +248,9 @@ def send(length: int, defer: bool) -> None:
         count("link_down")
         return
     # At most two frames are ever in the chip's 16 KiB, so Sn_TX_FSR need not be read.
-    running = _write_frame(state.write_at << 8 | TX_BUFFER | WRITE, length, defer)
+    running = _write_frame(
+        state.write_at << 8 | TX_BUFFER | WRITE, length, defer and length > _LARGE and _can_overlap()
+    )
     state.write_at += length
     state.unsent = length
     if not running:
@@ -313,6 +335,10 @@ def maintain() -> bool:
             return False
         count("chip_reopened")
     _state.cable = exchange(PHYCFGR, 0, 1) & PHYCFGR_LINK
+    _state.spare_sought = 0
+    if _state.has_spare and not _state.waiting and clock.since(_state.spare_used_at) >= _SPARE_IDLE_MS:
+        _state.has_spare = 0
+        _lend(None)
     return bool(_state.cable)
 
 
