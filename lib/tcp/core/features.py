@@ -47,7 +47,7 @@ loopback: ip.loopback
 recovery: transport.ranges transport.recovery
 reordering: transport.ranges transport.reassembly
 cookies: transport.cookies
-urgent: transport.urgent
+urgent: sockets.out_of_band
 capacity: allocator.dropped transport.capacity
 binding: transport.binding
 connect: transport.active_open sockets.connecting + loopback
