@@ -59,6 +59,7 @@ _PATIENCE = const(4000)  # status reads: 15 ms at the least
 _READINGS = const(8)  # of Sn_RX_RSR, for two to agree
 _FAULTS_BEFORE_RESET = const(3)
 _SPARE_IDLE_MS = const(500)
+_STREAM_FRAMES = const(16)  # long ones in a tick, which is more than a web page of a few kilobytes has
 
 
 @record
@@ -77,7 +78,7 @@ class _State:
     waking_since = u30(16)
     unsent = u16(20)  # bytes of a frame that was written, and that the chip has not been told to send
     waking = u8(22)  # the chip does not answer, and is given time to
-    spare_sought = u8(23)  # since maintain() last ran: in a full heap, each try costs a collection
+    long_frames = u8(23)  # since maintain() last ran, up to one past _STREAM_FRAMES
     spare_used_at = u30(24)
     has_spare = u8(28)
 
@@ -187,14 +188,15 @@ def _look() -> None:
 
 @hot
 def _can_overlap() -> bool:
-    """Say whether a long frame can cross the bus in the background. That takes a buffer, while such frames flow."""
+    """Say whether a long frame can cross the bus in the background. That takes a buffer, while a stream flows."""
     state = _state
     state.spare_used_at = clock.now
-    if not (state.has_spare or state.spare_sought) and _prefetch:
-        state.spare_sought = 1
-        spare = heap.new_buffer(BUFFER_BYTES)
-        _lend(spare)
-        state.has_spare = spare is not None
+    if not state.has_spare and state.long_frames <= _STREAM_FRAMES:
+        state.long_frames += 1
+        if state.long_frames == _STREAM_FRAMES and _prefetch:  # only once: in a full heap, a try costs a collection
+            spare = heap.new_buffer(BUFFER_BYTES)
+            _lend(spare)
+            state.has_spare = spare is not None
     return state.has_spare != 0
 
 
@@ -335,7 +337,7 @@ def maintain() -> bool:
             return False
         count("chip_reopened")
     _state.cable = exchange(PHYCFGR, 0, 1) & PHYCFGR_LINK
-    _state.spare_sought = 0
+    _state.long_frames = 0
     if _state.has_spare and not _state.waiting and clock.since(_state.spare_used_at) >= _SPARE_IDLE_MS:
         _state.has_spare = 0
         _lend(None)
