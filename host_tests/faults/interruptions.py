@@ -205,7 +205,7 @@ def print_everywhere(seed, rounds):
     def say():
         text = bytes(random.getrandbits(7) for _ in range(random.randint(1, 30)))
         count = board.write(text)
-        if engine.interrupted():
+        if engine.busy():
             held.append(count)
             assert count == len(text), striker.history()
         printed.extend(text[: count or 0])

@@ -6,6 +6,7 @@ import pytest
 
 from support.tcp_peer import accepted, connected
 
+HEAP = "700k"  # not resident by default, and with a block for the next table of names beside x64 code
 CONNECT = """
 import gc
 def connect(kind=socket.socket):
@@ -24,7 +25,7 @@ class Subclass(socket.socket):
 
 @pytest.fixture
 def limited(make_stack):
-    stack = make_stack(config={"max_connections": 12}, heap="600k")
+    stack = make_stack(config={"max_connections": 12}, heap=HEAP)
     stack.exec(CONNECT)
     return stack
 
@@ -54,7 +55,7 @@ def test_a_script_that_is_run_again_gets_its_port(limited, between):
 
 @pytest.mark.parametrize("resident", [False, True])
 def test_they_are_found_long_before_they_fill_the_heap(make_stack, resident):
-    stack = make_stack(heap="600k", config={"resident": resident})
+    stack = make_stack(heap=HEAP, config={"resident": resident})
     stack.exec(CONNECT)
     for _ in range(10):
         stack.exec("for _ in range(10): connect()")
@@ -67,7 +68,7 @@ def test_they_are_found_long_before_they_fill_the_heap(make_stack, resident):
 @pytest.mark.parametrize("resident", [False, True])
 @pytest.mark.parametrize("between", ["pass", "gc.collect()"])
 def test_attempts_that_were_given_up_do_not_pile_up(make_stack, resident, between):
-    stack = make_stack(heap="600k", config={"resident": resident})
+    stack = make_stack(heap=HEAP, config={"resident": resident})
     stack.exec(CONNECT)
     for _ in range(12):
         stack.exec(f"connect(); {between}")
@@ -77,7 +78,7 @@ def test_attempts_that_were_given_up_do_not_pile_up(make_stack, resident, betwee
 
 @pytest.mark.parametrize("opening", [accepted, connected])
 def test_connections_that_were_dropped_are_closed_as_others_open(make_stack, opening):
-    stack = make_stack(heap="600k")
+    stack = make_stack(heap=HEAP)
     peers = []
     for number in range(12):
         peers.append(opening(stack, port=40000 + number))

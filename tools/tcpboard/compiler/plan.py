@@ -84,7 +84,6 @@ LIBRARY = Plan(
         STACK: ("views",),
         CONTROL: ("icmp", "mishaps", "recovery", "reordering"),
         "_unusual": ("chip", "cookies", "fragments", "urgent"),
-        "_dhcp": ("dhcp", "link_local"),
     },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings"],
