@@ -20,6 +20,7 @@ def connect(kind=socket.socket):
     return sock
 class Subclass(socket.socket):
     pass
+tcp.connections()  # its code loads while the heap still has a block for the table of names to grow
 """
 
 
