@@ -41,10 +41,18 @@ class Server:
         self.call("opening", self, nic, port)
         gc.collect()  # or what the program makes next would lie above this garbage
 
+    def watch(self, sock: socket.socket) -> None:
+        sock.setblocking(False)
+        sock.setsockopt(socket.SOL_SOCKET, SO_CALLBACK, self.run)
+
     def close(self) -> None:
         self.listener.close()
-        while self.clients:
-            self.clients.pop()[0].close()
+        self.drop(0)
+
+    def drop(self, keep: int) -> None:
+        """Close the oldest clients."""
+        while len(self.clients) > keep:
+            self.clients.pop(0)[0].close()
 
     def send(self, peer: socket.socket, parts: "list[str]") -> None:
         """A reply is made whole before it is sent, so that its code and its buffers take turns in the heap."""

@@ -4,8 +4,6 @@ from micropython import const
 
 from tcp import socket
 
-from . import SO_CALLBACK
-
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from tcp.interface import Interface
@@ -24,5 +22,4 @@ def run(server: "Server", nic: "Interface", port: int) -> None:
         from . import resident
 
         resident.prepare(server)
-    listener.setblocking(False)
-    listener.setsockopt(socket.SOL_SOCKET, SO_CALLBACK, server.run)
+    server.watch(listener)

@@ -71,8 +71,7 @@ def run(server: "Server") -> "list[list[Any]]":
                 server.close()
             break
         server.clients.append(client)
-        client[0].setblocking(False)
-        client[0].setsockopt(socket.SOL_SOCKET, SO_CALLBACK, server.run)
+        server.watch(client[0])
         if _is_complete(server, client):
             ready.append(client)
         elif len(server.clients) > _MOST_CLIENTS:
@@ -82,6 +81,5 @@ def run(server: "Server") -> "list[list[Any]]":
         client[0].setsockopt(socket.SOL_SOCKET, SO_CALLBACK, None)  # or it would outlast its page, and split the heap
         client[0].settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
         client[1] = _method_and_path(client[1])
-    while len(server.clients) > _MOST_CLIENTS:
-        server.clients.pop(0)[0].close()
+    server.drop(_MOST_CLIENTS)
     return ready
