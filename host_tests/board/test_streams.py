@@ -161,3 +161,24 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
         assert board.next_numbers(lambda: peer.sendall(b"k")) == (end, end)
         program.finish()
     assert_undamaged(board)
+
+
+def test_the_bus_has_a_second_buffer_only_while_a_stream_flows(board):
+    board.exec(SERVER)
+    has_spare = "tcp.link.bus_rp2._spare is not None"
+    data = random.Random(4).randbytes(128 * 1024)
+    for ending in ("time.sleep_ms(1500)", "nic.active(False)"):
+        program = board.start(f"""
+            import time
+            peer = listener.accept()[0]
+            print({has_spare})
+            echo(peer, {len(data)}, (4096,))
+            print({has_spare})
+            peer.read(1)
+            {ending}
+            print({has_spare})
+        """)
+        with board.connect(7) as peer:
+            echo_through(peer, data)
+        assert [program.read_line() for _ in range(3)] == ["False", "True", "False"]
+        program.finish()

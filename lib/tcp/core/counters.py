@@ -14,10 +14,7 @@ class Traffic:
 
 
 traffic = new(Traffic)
-# Born with room for the usual names: a table that grew later, amid garbage, would split the free heap.
-counts: "dict[str, int]" = {str(place): 0 for place in range(7)}
-while counts:
-    counts.popitem()
+counts: "dict[str, int]" = {}
 _replies: "dict[str, int]" = {}  # in the second _replies_at
 _replies_at = 0
 

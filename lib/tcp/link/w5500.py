@@ -108,7 +108,11 @@ def attach(bus: "Bus", spi: "SPI", reset: "Pin | None", interrupt_pin: "Pin | No
     _spi, _spi_settings, lends_mode_0, interrupt, _reset_pin = spi, str(spi), False, interrupt_pin, reset
     exchange, release = bus.register, bus.settle
     _read_frame, _write_frame, _prefetch, _lend = bus.read_frame, bus.write_frame, bus.prefetch, bus.lend
+
+
+def _drop_spare() -> None:
     _state.has_spare = 0
+    _lend(None)
 
 
 def _fault(name: str) -> None:
@@ -313,6 +317,7 @@ def stop() -> None:
     _state.open = _state.cable = _state.waiting = traffic.waiting = 0
     exchange(SIMR | WRITE, 0, 1)
     exchange(SN_CR | WRITE, CLOSE, 1)
+    _drop_spare()
 
 
 def multicast(wanted: bool) -> None:
@@ -339,8 +344,7 @@ def maintain() -> bool:
     _state.cable = exchange(PHYCFGR, 0, 1) & PHYCFGR_LINK
     _state.long_frames = 0
     if _state.has_spare and not _state.waiting and clock.since(_state.spare_used_at) >= _SPARE_IDLE_MS:
-        _state.has_spare = 0
-        _lend(None)
+        _drop_spare()
     return bool(_state.cable)
 
 
