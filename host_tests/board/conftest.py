@@ -122,6 +122,15 @@ class Board(EmulatedBoard):
         while self.counts()["board_ms"] < end:
             time.sleep(0.02)
 
+    def await_reset(self, count):
+        """Wait until the board has been reset so many times in all, and has begun its main.py."""
+        deadline = time.monotonic() + PATIENCE
+        while self.counts()["resets"] < count:
+            assert time.monotonic() < deadline, "the board was not reset"
+            time.sleep(0.05)
+        self.release_port()
+        self.sleep(500)
+
     def next_numbers(self, send):
         """Return the sequence and acknowledgement numbers of the data that `send()` makes Linux send."""
         with self.network.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as wire:

@@ -1,6 +1,8 @@
 """The emulator's faults, seen from the SPI bus by a few lines of MicroPython and no library."""
 
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -107,3 +109,27 @@ def test_an_unaligned_access_crashes_the_board(make_board, capfd):
     with pytest.raises(ToolError, match="has stopped"):
         board.sleep(5000)
     assert "not 32 bit aligned" in capfd.readouterr().err
+
+
+COUNTING_MAIN = b"""
+import machine, time
+with open("starts", "a") as file:
+    file.write("%d %d," % (machine.reset_cause() == machine.WDT_RESET, time.ticks_ms() < 1000))
+"""
+
+
+@pytest.mark.parametrize("cause", ["machine.reset()", "machine.WDT(timeout=500)", "mpremote", "the pin"])
+def test_a_reset_starts_the_board_again_with_its_files(make_board, cause):
+    board = make_board({"main.py": COUNTING_MAIN}, library=False)
+    board.exec("import machine; left = 1")
+    board.sleep(1000)
+    if cause == "mpremote":
+        subprocess.run([sys.executable, "-m", "mpremote", "connect", board.release_port(), "reset"], check=True)
+    elif cause == "the pin":
+        board.control("reset")
+    else:
+        board.start(cause)
+    board.await_reset(1)
+    assert board.eval("(open('starts').read(), 'left' in globals())") == (f"0 1,{int(cause != 'the pin')} 1,", False)
+    board.sleep(1000)
+    assert board.counts()["resets"] == 1

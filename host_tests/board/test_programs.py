@@ -143,7 +143,7 @@ def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, prof
 
 @pytest.mark.parametrize("profile, pixel_bytes, mode", [("fast", 1, "GS8"), ("small", 2, "RGB565")])
 def test_a_frame_buffer_of_320_by_240_fits_beside_the_status_page(boot, profile, pixel_bytes, mode):
-    board = boot(profile, dnsmasq=["--dhcp-option=option:T1,12"])
+    board = boot(profile, dnsmasq=["--dhcp-option=option:T1,12"], resident=False)  # it needs the heap
     board.sleep(1000)  # the first page's connection has not ended yet, and has two buffers
     board.exec(f"""
         import framebuf

@@ -90,7 +90,7 @@ def test_retries_back_off_and_end(stack):
     queries = serve(stack, lambda query: None)
     began = stack.now
     assert failure(stack) == f"no answer for {NAME}"
-    assert [query.time - began for query in queries] + [stack.now - began] == pytest.approx([0, 1e3, 3e3, 7e3], abs=9)
+    assert [query.time - began for query in queries] + [stack.now - began] == pytest.approx([0, 1e3, 3e3, 5e3], abs=9)
     assert stack.eval("__import__('sys').modules['tcp.udp.endpoints'].in_use") == []
 
 
@@ -112,6 +112,47 @@ def test_the_second_server_takes_over(two_servers, first, delay):
     assert look_up(two_servers) == look_up(two_servers) == ADDRESS
     assert [query[IP].dst for query in queries] == [PEER, SECOND, SECOND]
     assert queries[1].time - queries[0].time == pytest.approx(delay, abs=9)
+
+
+def with_servers(stack, count):
+    stack.exec(f"from tcp.ip import host; host.dns += tuple(bytes((192, 0, 2, 53 + n)) for n in range({count - 1}))")
+
+
+@pytest.mark.parametrize("name", [NAME, "www", "printer.local"])
+@pytest.mark.parametrize("behaviour", ["silent", "slow to deny", "truncating, and silent over TCP"])
+def test_a_lookup_ends_within_five_seconds_whatever_its_servers_and_domains(make_stack, name, behaviour):
+    stack = make_stack(address=None)
+    server = Server(stack, name_server=PEER, domain=b"a.test b.test c.test d.test e.test f.test")
+    server.address = BOARD
+    stack.advance(seconds=5)
+    stack.answer_arp(True)
+    with_servers(stack, 3)
+    seen = set()
+
+    def respond(query):
+        if behaviour == "silent" or query.dport != 53:
+            return None
+        if behaviour != "slow to deny":
+            return [answer(query, tc=1)]
+        is_repeated = query[DNS].id in seen
+        seen.add(query[DNS].id)
+        return [answer(query, rcode=3)] if is_repeated else None
+
+    queries = serve(stack, respond)
+    began = stack.now
+    failure(stack, name)
+    assert 3000 <= stack.now - began <= 5010
+    assert len({query[IP].dst for query in queries if query.dport == 53}) >= 2
+    assert stack.eval("tcp.connections()") == []
+
+
+def test_each_dead_server_costs_under_a_second_and_only_once(stack):
+    with_servers(stack, 3)
+    serve(stack, lambda query: query[IP].dst == "192.0.2.54" and [answer(query, address_record(ttl=0))])
+    for least, most in (1900, 2000), (0, 9):
+        began = stack.now
+        assert look_up(stack) == ADDRESS
+        assert least <= stack.now - began < most
 
 
 def test_forged_and_malformed_replies_do_not_end_the_wait(stack):

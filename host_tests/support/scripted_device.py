@@ -109,6 +109,9 @@ class Link:
     def maintain(self):
         return World.cable
 
+    def mode(self):
+        return 100, True
+
     def multicast(self, wanted):
         self.multicast_wanted = wanted
 

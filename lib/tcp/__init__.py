@@ -22,6 +22,8 @@ except SyntaxError:
 
 from .core import features  # noqa: E402
 
+__version__ = "0.2.0"  # a build adds its profile and its fingerprint
+
 _folder: str = __path__  # type: ignore[assignment]  # in MicroPython, one string
 if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
     try:
@@ -29,6 +31,12 @@ if _folder[0] != "/":  # modules load later, perhaps after os.chdir()
         __path__ = _folder = os.getcwd().rstrip("/") + "/" + _folder
     except OSError:
         features.resident = True  # frozen into the firmware, where code takes no heap
+
+
+def __build__(_fingerprint: str) -> None:
+    """Each other file of a build calls this first. A build's private names mean other things in any other."""
+    if not __version__.endswith(_fingerprint):
+        raise ImportError("files of two builds of tcp are mixed: run tcpboard flash")
 
 
 def _load(feature: str) -> None:
@@ -41,7 +49,7 @@ def _load(feature: str) -> None:
 def _new_w5500(wires: "tuple[SPI, Pin, Pin | None, Pin | None, bool] | None") -> "Interface":
     _load("stack")
     _load("w5500")
-    with features.using("board"), features.importing(tidy=True):  # it imports the bus that suits the wires
+    with features.using("board", True), features.importing(tidy=True):  # it imports the bus that suits the wires
         from .board import from_file, from_wires
 
         return from_wires(*wires) if wires else from_file()
@@ -126,8 +134,11 @@ def connections() -> "list[dict[str, object]]":
 
 def __getattr__(name: str) -> "ModuleType":
     """MicroPython comes here for `from tcp import socket` too, and dir() asks for every name that it knows."""
-    if name in ("socket", "network", "interface", "debug"):
-        if name != "debug":  # from the bottom up: an import leaves small gaps, which only a later one fills
+    if name in ("socket", "network", "interface", "aio", "update", "debug"):
+        if name not in (
+            "update",
+            "debug",
+        ):  # from the bottom up: an import leaves small gaps, which only a later one fills
             _load("stack")
         try:
             return features.module(name)

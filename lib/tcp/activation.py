@@ -71,6 +71,7 @@ class Activation:
         ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
         host.configure(host.ANY, host.ANY, host.ANY)
         host.dns = ()
+        client.vendor = client.asked = b""
         if host.ipv6:
             host.ipv6.forget_settings()
         budget.fit_link(self.link.buffer_bytes)

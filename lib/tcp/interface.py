@@ -53,8 +53,8 @@ class Interface:
                 current._configuration.replaced = True
             current = self
 
-    def _activation(self) -> "Activation":
-        with features.using("switching"):
+    def _activation(self, once: bool = False) -> "Activation":
+        with features.using("switching", once):
             from .activation import Activation
 
             return Activation(self._link, self._poller, self._configuration)
@@ -64,7 +64,7 @@ class Interface:
         if wanted is None:
             return self._configuration.active
         if wanted and not (self._configuration.active and self._configuration.running):
-            self._activation().start()
+            self._activation(True).start()
         elif not (wanted or self._configuration.replaced):
             self._activation().stop()
         return None
@@ -77,9 +77,11 @@ class Interface:
             host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
             self._configuration.follow_cable(self._link.maintain())
 
-    def status(self, _name: "str | None" = None) -> int:
+    def status(self, name: "str | None" = None) -> "int | str | None":
         if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
             engine.poll()
+        if name in ("speed", "duplex"):
+            return self._settings(True).cable(self._link)[name]
         return NO_LINK if not self._configuration.cable else READY if self._configuration.has_address() else NO_ADDRESS
 
     def isconnected(self) -> bool:

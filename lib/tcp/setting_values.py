@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 _LARGEST_BUDGET = const(1 << 20)
 _MOST_CONNECTIONS = const(10_000)
+_LONGEST_OPTION = const(255)  # of DHCP
+_LAST_ASCII = const(127)
+_LAST_OPTION = const(254)
+_MOST_OPTIONS = const(16)
 
 
 def check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "dict[str, object]") -> None:
@@ -120,12 +124,31 @@ def _keepalive(value: object) -> "dict[str, object]":
     }
 
 
+def _vendor_class(value: object) -> bytes:
+    data = value.encode() if isinstance(value, str) else b"" if value is None else value
+    if not isinstance(data, bytes) or len(data) > _LONGEST_OPTION or max(data + b"\0") > _LAST_ASCII:
+        raise ValueError(f"vendor_class must be at most {_LONGEST_OPTION} letters of ASCII")
+    return data
+
+
+def _dhcp_options(codes: object) -> bytes:
+    if codes is None:
+        return b""
+    if not isinstance(codes, (tuple, list, set)) or len(codes) > _MOST_OPTIONS:
+        raise ValueError(f"dhcp_options must be a list of at most {_MOST_OPTIONS} codes, such as [43, 66]")
+    return bytes(sorted({_whole_number("an option's code", code, 1, _LAST_OPTION) for code in codes}))
+
+
 def read_config(name: str, value: object) -> "Any":
     """Return a keyword of nic.config() as the stack keeps it. A default for connections becomes their settings."""
     if name == "mac":
         return _mac(value)
     if name == "hostname":
         return checked_hostname(value)
+    if name == "vendor_class":
+        return _vendor_class(value)
+    if name == "dhcp_options":
+        return _dhcp_options(value)
     if name == "buffers":
         return _whole_number(name, value, LEAST_CHUNKS * CHUNK_BYTES, _LARGEST_BUDGET) // CHUNK_BYTES
     if name == "max_connections":

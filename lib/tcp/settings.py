@@ -11,8 +11,11 @@ from .activation import check_current, prepare, stop_dhcp
 from .configuration import Configuration
 from .core import clock, engine, features
 from .ip import arp, host
+from .ip.paths import ADDRESS_BYTES
 from .link import ethernet
+from .services import standby
 from .services.adverts import changed
+from .services.state import AS_SENT, NTP, client
 from .setting_values import check_host, check_names, read_addr4, read_address, read_config
 from .transport import budget, opening, table
 from .transport.deadlines import R2_SYN_MS
@@ -21,6 +24,8 @@ from .transport.rings import CHUNK_BYTES
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
+
+    from .link.device import Link
 
 _LEASE_WAIT_MS = const(10_000)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
@@ -110,8 +115,16 @@ class Settings:
             check_names(names, values, known)
             self._set_addresses(values)
             return None
+        lease = client.lease or {}
+        ntp = lease.get(NTP, b"")
         known.update(
-            {"has_dhcp4": wants_dhcp and self.configuration.has_address(), "has_autoconf6": False, "gw6": "::"}
+            {
+                "has_dhcp4": wants_dhcp and self.configuration.has_address(),
+                "ntp": tuple(host.show(ntp[at : at + ADDRESS_BYTES]) for at in range(0, len(ntp), ADDRESS_BYTES)),
+                "dhcp_options": {code: lease[AS_SENT + code] for code in client.asked if AS_SENT + code in lease},
+                "has_autoconf6": False,
+                "gw6": "::",
+            }
         )
         check_names(names, values, known)
         if host.ipv6:
@@ -144,6 +157,10 @@ class Settings:
         if "dns" in values:
             host.dns = (dns,) if dns != host.ANY else ()
 
+    def cable(self, link: "Link") -> "dict[str, int | str | None]":
+        speed, full = link.mode() if self.configuration.cable else (0, False)
+        return {"speed": speed, "duplex": ("full" if full else "half") if speed else None}
+
     def advertise(self, service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None") -> None:
         configuration = self.configuration
         adverts = changed(configuration.adverts, service, port, name, txt)
@@ -157,6 +174,8 @@ class Settings:
         known: "dict[str, object]" = {
             "mac": bytes(ethernet.mac),
             "hostname": configuration.hostname,
+            "vendor_class": client.vendor.decode(),
+            "dhcp_options": tuple(client.asked),
             "mdns": configuration.wants_mdns,
             "buffers": budget.state.configured * CHUNK_BYTES,
             "max_connections": table.limit,
@@ -191,6 +210,10 @@ class Settings:
                 opening.quiet_until = clock.seconds + _QUIET_SECONDS if new["quiet_time"] else 0
             if "buffers" in new:
                 budget.configure(new["buffers"])
+            told = client.vendor, client.asked
+            client.vendor, client.asked = new.get("vendor_class", told[0]), new.get("dhcp_options", told[1])
+            if told != (client.vendor, client.asked):
+                standby.tell_server()
             if "mac" in new:
                 self._set_mac(new["mac"])
 

@@ -26,7 +26,7 @@ def getaddrinfo(
     name: "str | None", port: "int | str | None", af: int = 0, type: int = 0, proto: int = 0, flags: int = 0
 ) -> "list[tuple[int, int, int, str, tuple[str, int]]]":
     number = addresses.port_number(port or 0)
-    text = host.show(addresses.resolve(name or "", af))
+    text = host.show(addresses.resolve(name or "", af, False))
     return [(AF_INET6 if ":" in text else AF_INET, type or SOCK_STREAM, proto, "", (text, number))]
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import mpy_cross
 
-from . import compiler, paths, tracebacks
+from . import compiler, paths, slots, tracebacks
 from .boards import Board
 from .compiler import Variant
 from .compiler.cross import compile_text
@@ -26,7 +26,9 @@ BOARD_FILE = "lib/tcp_board.py"
 NAMES_FILE = "lib/tcp/names.txt"  # the profile, and what tracebacks.py needs
 EXAMPLES = "lib/tcp_examples/"  # stay as source, to be read on the board
 DEFAULT_PROFILE = "fast"
-_LIBRARY = "lib/tcp/"
+_LIBRARY, _STATUS_PAGE = "lib/tcp/", "lib/tcp_status/"
+_ROOT = _LIBRARY + "__init__.py"
+_VERSION = re.compile(r'(?m)^(__version__ = ")(.*?)"')
 
 
 def sources() -> dict[str, Path]:
@@ -48,11 +50,30 @@ def board_files(
 ) -> dict[str, bytes]:
     """Return the contents of every file but main.py, by path on the board. With no architecture, as source."""
     if architecture:
-        files = build(Variant(profile, architecture, stock_viper=stock_viper))[0]
+        files = slots.installed(build(Variant(profile, architecture, stock_viper=stock_viper))[0], architecture)
     else:
         files = {name: path.read_bytes() for name, path in sources().items()}
         files[NAMES_FILE] = tracebacks.names_file(profile, [])  # so that the board keeps its profile for later
     return files | {BOARD_FILE: board.source.encode()}
+
+
+def package(variant: Variant) -> bytes:
+    """Return the file that tcp.update.stage() reads."""
+    return slots.package(build(variant)[0], version(variant), variant.architecture, MPY_VERSION)
+
+
+def release() -> str:
+    """Return the source's tcp.__version__."""
+    return "".join(match[2] for match in _VERSION.finditer(_texts()[_ROOT]))
+
+
+def version(variant: Variant) -> str:
+    """Return a build's tcp.__version__."""
+    return f"{release()}+{variant.profile}.{_short_fingerprint(_texts(), variant)}"
+
+
+def _texts() -> dict[str, str]:
+    return {name: path.read_text(encoding="utf-8") for name, path in sources().items()}
 
 
 def folder(variant: Variant) -> Path:
@@ -70,7 +91,7 @@ def thumb_functions(profile: str | None, module: str) -> dict[str, int]:
 
 def build(variant: Variant) -> tuple[dict[str, bytes], bool]:
     """Bring the variant's folder up to date. Return the files of its lib/, and whether they had to be made."""
-    texts = {name: path.read_text(encoding="utf-8") for name, path in sources().items()}
+    texts = _texts()
     root = folder(variant)
     try:
         products = _read(root)
@@ -83,8 +104,8 @@ def build(variant: Variant) -> tuple[dict[str, bytes], bool]:
                 with contextlib.suppress(OSError):  # unless it is empty
                     (root / name).parent.rmdir()
             for name, content in products.items():
-                _write_whole(root / name, content)
-            _write_whole(stamp, _fingerprint(texts, products).encode())
+                write_whole(root / name, content)
+            write_whole(stamp, _fingerprint(texts, products).encode())
     except OSError as error:
         raise ToolError(f"Cannot build in {root}: {error}", "Check that the folder is writable and has room.")
     return {name: content for name, content in products.items() if name.startswith("lib/")}, made
@@ -111,6 +132,11 @@ def _fingerprint(texts: dict[str, str], products: dict[str, bytes]) -> str:
     return hashlib.sha256(repr((inputs, sorted(products.items()))).encode()).hexdigest()
 
 
+def _short_fingerprint(texts: dict[str, str], variant: Variant) -> str:
+    """Architectures that share their source share this too. MicroPython itself refuses another's machine code."""
+    return _fingerprint(texts, {str(variant.as_source): b""})[:7]
+
+
 @functools.lru_cache(4)
 def _translated(library: tuple[tuple[str, str], ...], programs: tuple[bytes, ...], variant: Variant) -> compiler.Output:
     nodes = [node for text in programs for node in ast.walk(ast.parse(text))]
@@ -125,6 +151,8 @@ def _translated(library: tuple[tuple[str, str], ...], programs: tuple[bytes, ...
 
 def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
     mpy_cross.fix_perms()
+    check = f"__import__('tcp').__build__({_short_fingerprint(texts, variant)!r})\n"
+    texts = texts | {_ROOT: _VERSION.sub(rf'\g<1>{version(variant)}"', texts[_ROOT])}
     library = {name.removeprefix(_LIBRARY): text for name, text in texts.items() if name.startswith(_LIBRARY)}
     output = _translated(tuple(library.items()), tuple(map(Path.read_bytes, _programs())), variant.as_source)
     linked = {_LIBRARY + path: text for path, text in output.files.items()}
@@ -137,8 +165,10 @@ def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
         module = name.removeprefix("lib/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         compiled = name.removesuffix(".py") + ".mpy"
         if name.startswith(_LIBRARY):
-            return compiled, output.compile(name.removeprefix(_LIBRARY), module, variant.architecture)
-        return compiled, compile_text(linked[name], module, variant.architecture)
+            first = "" if name == _ROOT else check
+            return compiled, output.compile(name.removeprefix(_LIBRARY), module, variant.architecture, first)
+        first = check if name.startswith(_STATUS_PAGE) else ""
+        return compiled, compile_text(first + linked[name], module, variant.architecture)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         products = dict(pool.map(product, linked))
@@ -151,9 +181,12 @@ def _make(texts: dict[str, str], variant: Variant) -> dict[str, bytes]:
     return products
 
 
-def _write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes) -> None:
     """Two builds may run at once, and neither may see half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f"{uuid.uuid4().hex}.tmp")
-    temporary.write_bytes(content)
-    temporary.replace(path)
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

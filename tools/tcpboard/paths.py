@@ -14,6 +14,7 @@ LIBRARY = LIB / "tcp"
 BOARDS = ROOT / "boards"
 FIRMWARE = ROOT / "firmware"
 STANDARD_MODULES = FIRMWARE / "modules"  # network.py and its like, which a user may have too
+LOADERS = FIRMWARE / "loader"
 ON_BOARD = PACKAGE / "on_board"  # MicroPython programs that the commands run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tcpboard"

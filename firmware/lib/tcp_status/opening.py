@@ -8,7 +8,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from tcp.interface import Interface
 
-    from . import Server
+    from .server import Server
 
 
 def run(server: "Server", nic: "Interface", port: int) -> None:

@@ -10,9 +10,9 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from . import Server
+    from .server import Server
 
-_SUMMARY = const("Address,Netmask,Gateway,DNS,MAC,Link,Connections,Free heap")
+_SUMMARY = const("Address,Netmask,Gateway,DNS,MAC,Link,Connections,Free heap,Version")
 
 
 def _table(title: str, rows: "Iterable[str]") -> "list[str]":
@@ -30,6 +30,7 @@ def run(server: "Server", count: int, connections: "list[str]", addresses: "list
         gc.collect()
         free = gc.mem_free()
     values = nic.ifconfig() + (nic.config("mac").hex(":"), "up" if nic.status() else "down", count, "%d bytes" % free)
+    values += (tcp.__version__,)
     parts = ['<meta http-equiv="refresh" content="5">'] + _table("Board", map(_pair, zip(_SUMMARY.split(","), values)))
     if server.free_heap:
         parts.append("<p>The stack is resident, so the heap was measured only once, as this page was started.")

@@ -6,13 +6,13 @@ from micropython import const
 
 from tcp import socket
 
-from . import SO_CALLBACK
+from .server import SO_CALLBACK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from . import Server
+    from .server import Server
 
 _MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
 _LONGEST_LINE = const(128)

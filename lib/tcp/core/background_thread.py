@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _PERIOD_MS = const(5)
 _STACK_BYTES = const(524288)  # the thread compiles the modules that load at first use
 _EXIT_WAIT_MS = const(5000)
+_SETBACKS = OSError, MemoryError  # made now: a full heap has no room for the tuple
 _MODULES = const(256)
 
 _link: "Link | None" = None
@@ -41,7 +42,7 @@ def _serve(link: "Link", generation: int) -> None:
                 link.wait(_PERIOD_MS)
             if engine.after_background:
                 engine.after_background()
-        except (OSError, MemoryError):
+        except _SETBACKS:
             count("background_skipped")
             time.sleep_ms(_PERIOD_MS)
 

@@ -4,7 +4,8 @@ import errno
 
 from micropython import const
 
-EBUSY = const(16)  # these two are the same everywhere
+EBUSY = const(16)  # these three are the same everywhere
+ENOSPC = const(28)
 EPIPE = const(32)
 
 if errno.ETIMEDOUT == 116:  # newlib, on an ESP32

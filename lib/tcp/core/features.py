@@ -250,10 +250,11 @@ def _forget(name: str) -> None:
 
 
 class using:
-    """A context that has a feature in RAM for the moment."""
+    """A context that has a feature in RAM for the moment. What is needed only `once` leaves a resident stack too."""
 
-    def __init__(self, feature: str) -> None:
+    def __init__(self, feature: str, once: bool = False) -> None:
         self.feature = feature
+        self.once = once
 
     def __enter__(self) -> None:
         _users.append(self.feature)  # first, or another thread could let it go before it is used
@@ -265,5 +266,5 @@ class using:
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         _users.remove(self.feature)
-        if not resident or self.feature == "board":
+        if self.once or not resident:
             _unload(self.feature, False)

@@ -5,10 +5,14 @@ import errno
 from micropython import const
 
 from ..core import clock, engine
-from ..ip.host import ANY_VERSION
+from ..ip import host
 from ..transport import opening
 from . import handles, state
 from .address import IPV4_MAPPED, UNSPECIFIED
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Iterator
 
 _LENT = const(6)
 
@@ -18,20 +22,31 @@ def _is_reachable(address: bytes) -> bool:
     return source is not None and (source == address or state.next_hop(address) is not None)
 
 
-def _await_route(addresses: "list[bytes]") -> None:
-    """A program that has just switched IPv6 on need not know that an address takes a few seconds."""
-    if state.up and clock.seconds < state.settling_until and not engine.interrupted():
-        for _ in engine.attempts(1000 * (state.settling_until - clock.seconds)):
-            if any(map(_is_reachable, addresses)):
-                return
+def _await_any(addresses: "list[bytes]", most_ms: int) -> "Iterator[int]":
+    """A program that has just switched IPv6 on need not know that an address takes a few seconds.
+
+    Yield the most ms to wait, until one of these can be reached.
+    """
+    ends_at = clock.after(min(most_ms, clock.until_second(state.settling_until)))
+    while state.up and clock.until(ends_at) > 0 and not (engine.interrupted() or any(map(_is_reachable, addresses))):
+        yield clock.until(ends_at)
+
+
+def await_route(address: bytes) -> "Iterator[int]":
+    needs_none = address == UNSPECIFIED or address.startswith(IPV4_MAPPED)
+    return _await_any([address], 0 if needs_none else clock.LONGEST_SPAN_MS)
+
+
+def await_name_server(ends_at: int) -> "Iterator[int]":
+    """For a host that has no name server over IPv4."""
+    return _await_any(list(map(handles.address_of, host.dns)) or state.name_servers.items, clock.until(ends_at))
 
 
 def handle_of(address: bytes) -> bytes:
     if address == UNSPECIFIED:
-        return ANY_VERSION
+        return host.ANY_VERSION
     if address.startswith(IPV4_MAPPED):
         return address[len(IPV4_MAPPED) :]
-    _await_route([address])
     for handle in handles.lent:  # this needs no lock, so a callback can send to a peer that it knows
         if handles.address_of(handle) == address:
             return handle
@@ -45,9 +60,7 @@ def handle_of(address: bytes) -> bytes:
     return handle
 
 
-def name_servers(wait: bool) -> "tuple[bytes, ...]":
+def name_servers() -> "tuple[bytes, ...]":
     """Return the handles of those that routers have named."""
-    if wait:
-        _await_route(state.name_servers.items)
     with engine.lock:
         return tuple(filter(None, map(handles.obtain, state.name_servers.items)))

@@ -21,6 +21,8 @@ class Link(Protocol):
     def flush(self) -> None: ...
     def maintain(self) -> bool:
         """Look after the device, four times a second. Return whether the cable is up."""
+    def mode(self) -> tuple[int, bool]:
+        """Return the cable's Mbit/s, or 0 if unknown, and whether it is full duplex, as maintain() last saw them."""
     def multicast(self, wanted: bool, /) -> None:
         """Let multicast frames in, or not. Once IPv6 has a handler, this call lets its frames in too."""
     def release(self) -> object:

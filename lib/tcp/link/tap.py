@@ -102,6 +102,9 @@ class TapLink:
     def maintain(self) -> bool:
         return self._up
 
+    def mode(self) -> "tuple[int, bool]":
+        return 0, True
+
     def hold(self) -> object:
         return engine.lock
 

@@ -19,6 +19,8 @@ from .w5500_registers import (
     LENGTH_BYTES,
     MEMORY_KIB,
     PHYCFGR,
+    PHYCFGR_100,
+    PHYCFGR_FULL_DUPLEX,
     PHYCFGR_LINK,
     RECV,
     RX_BUFFER,
@@ -81,6 +83,7 @@ class _State:
     long_frames = u8(23)  # since maintain() last ran, up to one past _STREAM_FRAMES
     spare_used_at = u30(24)
     has_spare = u8(28)
+    phy = u8(29)  # PHYCFGR
 
 
 _state = new(_State)
@@ -341,11 +344,16 @@ def maintain() -> bool:
         if not _state.open:
             return False
         count("chip_reopened")
-    _state.cable = exchange(PHYCFGR, 0, 1) & PHYCFGR_LINK
+    _state.phy = exchange(PHYCFGR, 0, 1)
+    _state.cable = _state.phy & PHYCFGR_LINK
     _state.long_frames = 0
     if _state.has_spare and not _state.waiting and clock.since(_state.spare_used_at) >= _SPARE_IDLE_MS:
         _drop_spare()
     return bool(_state.cable)
+
+
+def mode() -> "tuple[int, bool]":
+    return 100 if _state.phy & PHYCFGR_100 else 10, bool(_state.phy & PHYCFGR_FULL_DUPLEX)
 
 
 def hold() -> "BusHold":

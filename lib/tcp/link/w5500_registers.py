@@ -24,6 +24,8 @@ SHAR = const(0x09 << 8)
 SIMR = const(0x18 << 8)
 PHYCFGR = const(0x2E << 8)
 PHYCFGR_LINK = const(0x01)
+PHYCFGR_100 = const(0x02)
+PHYCFGR_FULL_DUPLEX = const(0x04)
 VERSIONR = const(0x39 << 8)
 VERSION = const(4)
 

@@ -14,7 +14,7 @@ from ..ip import arp, host
 from ..ip.paths import new_path
 from ..udp import datagrams
 from . import dhcp_message as message
-from .dhcp_message import DNS, HOSTNAME, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
+from .dhcp_message import DNS, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
 from .state import ADDRESS, DHCP_PORT, FIRST_PHASE, client, drop_lease, watch_offer
 
 TYPE_CHECKING = const(False)
@@ -91,7 +91,9 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
     client.asked_at = clock.seconds  # a lease is dated from the last request before its grant (section 4.4.1)
     own = host.address if client.phase >= _BOUND else host.ANY
     if kind != _DECLINE:
-        options += message.wishes() + option(HOSTNAME, client.hostname.encode())
+        options += message.introduction()
+    if kind == _REQUEST:
+        client.outdated = False
     # While another address is held, an answer that is sent to the new one would not be let in.
     data = message.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
     datagrams.send(new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
@@ -109,7 +111,7 @@ def _bind(terms: "Terms") -> None:
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
     client.lease, client.leased_at, client.ends_at = terms, client.asked_at, ends_at
     client.refusals = 0
-    _enter(_BOUND, _ANNOUNCE_MS if new else 0)
+    _enter(_BOUND, _ANNOUNCE_MS if new and not client.outdated else 0)
     client.tries, client.offer = int(not new), None
     count("dhcp_leases")
 
@@ -149,9 +151,16 @@ def _hold(lease: "Terms") -> None:
     if client.phase == _BOUND:
         if client.tries == 1:  # the second announcement (RFC 5227 section 2.3)
             arp.request(host.address, host.address)
-        return _wait(1000 * min(renew - age, _LONGEST_WAIT)) if age < renew else _enter(_EXTENDING)
-    left = (rebind if age < rebind else end) - age
-    _wait(1000 * min(max(left // 2, 60), left, _LONGEST_WAIT))  # RFC 2131 section 4.4.5
+        if age < renew and not client.outdated:
+            return _wait(1000 * min(renew - age, _LONGEST_WAIT))
+        return _enter(_EXTENDING)
+    if age >= renew:
+        left = (rebind if age < rebind else end) - age
+        _wait(1000 * min(max(left // 2, 60), left, _LONGEST_WAIT))  # RFC 2131 section 4.4.5
+    elif client.tries > _TRIES:  # an early one, to tell of a change. The usual one will do that too.
+        return _enter(_BOUND)
+    else:
+        _wait(_back_off(client.tries))
     _send(_REQUEST, lease.get(SERVER, host.BROADCAST) if age < rebind else host.BROADCAST, b"")
 
 

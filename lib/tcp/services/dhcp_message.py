@@ -10,7 +10,7 @@ from micropython import const
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
 from ..link import ethernet
-from .state import ADDRESS, DOMAIN, SEARCH_LIST
+from .state import ADDRESS, AS_SENT, DOMAIN, NTP, SEARCH_LIST, client
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _PAD = const(0)
 MASK = const(1)
 ROUTER = const(3)
 DNS = const(6)
-HOSTNAME = const(12)
+_HOSTNAME = const(12)
 LEASE_TIME = const(51)
 _OVERLOAD = const(52)
 _KIND = const(53)
@@ -30,6 +30,7 @@ _WISHES = const(55)
 _LONGEST_REPLY = const(57)
 RENEWAL_TIME = const(58)
 REBINDING_TIME = const(59)
+_VENDOR_CLASS = const(60)
 _CLIENT_ID = const(61)
 _ROUTES = const(121)
 _MICROSOFT_ROUTES = const(249)
@@ -49,15 +50,20 @@ _SHORTEST = const(300)  # older relays drop less (RFC 1542 section 2.1)
 _MOST_SERVERS = const(3)
 
 # Routes come before the router (RFC 3442).
-_WANTED = bytes((MASK, _ROUTES, ROUTER, DNS, DOMAIN, SEARCH_LIST, LEASE_TIME, RENEWAL_TIME, REBINDING_TIME))
+_WANTED = bytes(
+    (MASK, _ROUTES, _MICROSOFT_ROUTES, ROUTER, DNS, DOMAIN, SEARCH_LIST, NTP, LEASE_TIME, RENEWAL_TIME, REBINDING_TIME)
+)
 
 
 def option(code: int, value: bytes) -> bytes:
     return bytes((code, len(value))) + value
 
 
-def wishes() -> bytes:
-    return option(_WISHES, _WANTED + bytes((_MICROSOFT_ROUTES,))) + option(_LONGEST_REPLY, struct.pack("!H", 1500))
+def introduction() -> bytes:
+    """Return the options that say what the board wants, and what it is."""
+    options = option(_WISHES, _WANTED + bytes(code for code in client.asked if code not in _WANTED))
+    options += option(_LONGEST_REPLY, struct.pack("!H", 1500)) + option(_HOSTNAME, client.hostname.encode())
+    return options + option(_VENDOR_CLASS, client.vendor) if client.vendor else options
 
 
 def build(kind: int, xid: bytes, seconds: int, own: bytes, broadcast: bool, options: bytes) -> bytes:
@@ -76,7 +82,7 @@ def _collect(options: "Terms", field: bytes) -> None:
         at += 1
         if code != _PAD:
             start, at = at + 1, at + 1 + field[at]
-            if at <= len(field) and (code in _WANTED or code in (_KIND, SERVER, _OVERLOAD, _MICROSOFT_ROUTES)):
+            if at <= len(field) and (code in _WANTED or code in client.asked or code in (_KIND, SERVER, _OVERLOAD)):
                 options[code] = options.get(code, b"") + field[start:at]
 
 
@@ -114,6 +120,7 @@ def _usable_terms(options: "Terms", address: bytes) -> "Terms":
         SERVER: b"".join(addresses(value(SERVER))[:1]),
         ROUTER: b"".join([router for listed in routers for router in addresses(listed)][:1]),
         DNS: b"".join(addresses(value(DNS))[:_MOST_SERVERS]),
+        NTP: b"".join(addresses(value(NTP))[:_MOST_SERVERS]),
         DOMAIN: value(DOMAIN)[:255],
         SEARCH_LIST: value(SEARCH_LIST)[:255],
     }
@@ -121,6 +128,8 @@ def _usable_terms(options: "Terms", address: bytes) -> "Terms":
         if len(word := value(code)[:4]) == 4 and any(word):
             if code != MASK or not host_bits(word) & host_bits(word) + 1:
                 terms[code] = word
+    for code in client.asked:
+        terms[AS_SENT + code] = value(code)
     return {code: term for code, term in terms.items() if term}
 
 

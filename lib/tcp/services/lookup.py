@@ -1,13 +1,14 @@
 """A stub resolver (RFC 1123 section 6.1), which also asks the link for names in .local (RFC 6762 section 5.1).
 
-It runs in the program's thread, and takes the engine's lock only to send and to collect.
+It runs in the program's thread, and takes the engine's lock only to send and to collect. It never waits by itself:
+it yields the most ms until it should go on, and the caller blocks or lets other tasks run.
 """
 
 import os
 
 from micropython import const
 
-from ..core import engine
+from ..core import clock, engine
 from ..core.counters import count
 from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
@@ -18,6 +19,10 @@ from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRE
 from .dns_names import encode
 from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
 _NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 _DNS_PORT = const(53)
 _NO_ERROR = const(0)
@@ -26,7 +31,7 @@ _LONGEST_TTL = const(86400)
 _ALIASES = const(12)
 _FOLLOW_UPS = const(4)  # a server may give an alias without its address
 _MOST_DOMAINS = const(6)
-_DNS_MS = 1000, 2000, 4000  # the wait for each server, in each round
+_DNS_MS = 995, 2000, 4000  # the wait for each server, in each round. A dead one costs under a second.
 _LOCAL_MS = 1000, 1000, 1000
 
 
@@ -114,12 +119,12 @@ def _follow(reply: Message, name: bytes, wanted: int) -> "tuple[bytes, bytes, in
     return name, b"", least
 
 
-def _servers(wait: bool) -> "tuple[bytes, ...]":
+def _servers() -> "tuple[bytes, ...]":
     if not host.ipv6:
         return host.dns
     from ..ip6 import names
 
-    return host.dns + names.name_servers(wait and not host.dns)
+    return host.dns + names.name_servers()
 
 
 def _mdns_group() -> bytes:
@@ -132,32 +137,38 @@ def _mdns_group() -> bytes:
 
 
 def _queries(name: bytes, kind: int, on_link: bool, preferred: bytes) -> "list[_Query]":
-    servers = _servers(False)
+    servers = _servers()
     order = sorted(servers, key=lambda server: (server != preferred, servers.index(server)))
     if on_link:  # mDNS names have one label before .local. Offices have longer ones, in their DNS.
         order.insert(0 if name[1 + name[0] :] == LOCAL else len(order), _mdns_group())
     return [_Query(name, kind, server) for server in order]
 
 
-def _ask(name: bytes, kind: int, on_link: bool, answered: "list[bytes]") -> "Message | None":
+def _ask(
+    name: bytes, kind: int, on_link: bool, answered: "list[bytes]", ends_at: int
+) -> "Generator[int, None, Message | None]":
     """Return a verdict on the name. The loops are in one function because a board's stack is small."""
     queries = _queries(name, kind, on_link, answered[0])
     try:
         for timeout_ms, current in [(ms, each) for ms in (_LOCAL_MS if on_link else _DNS_MS) for each in queries]:
+            if clock.until(ends_at) <= 0:
+                break
             current.send()
-            for _ in engine.attempts(timeout_ms):
+            next_at = clock.after(min(timeout_ms, clock.until(ends_at)))
+            while True:
                 for query in queries:  # an earlier server may still answer
                     if query.failed or not (reply := query.collect()):
                         continue
                     if reply.flags & TRUNCATED and not query.multicast:
-                        reply = query.check(dns_over_tcp.exchange(query.server, query.text))
+                        reply = query.check((yield from dns_over_tcp.exchange(query.server, query.text, ends_at)))
                     # That a server does not know a name in .local says nothing of the link.
                     if reply and _is_verdict(reply) and not (on_link and _follow(reply, name, kind)[:2] == (name, b"")):
                         answered[0] = answered[0] if query.multicast else query.server
                         return reply
                     query.failed = True
-                if current.failed:
+                if current.failed or clock.until(next_at) <= 0:
                     break
+                yield clock.until(next_at)
     finally:
         with engine.lock:
             endpoints.in_use[:] = [each for each in endpoints.in_use if each not in queries]
@@ -197,7 +208,9 @@ def _own_addresses(kind: int) -> "list[bytes]":
     return mdns_ipv6.addresses()
 
 
-def find(text: str, answered: "list[bytes]", versions: "tuple[int, ...]") -> "tuple[bytes, int]":
+def find(
+    text: str, answered: "list[bytes]", versions: "tuple[int, ...]", ends_at: int
+) -> "Generator[int, None, tuple[bytes, int]]":
     """Return the address of a name, and for how many seconds it holds. `answered` has the last server to do so."""
     try:
         name = encode(text)
@@ -206,7 +219,11 @@ def find(text: str, answered: "list[bytes]", versions: "tuple[int, ...]") -> "tu
     if host.address == host.ANY and not host.ipv6:
         raise OSError(_NOT_FOUND, f"no address yet, so cannot look up {text}")
     local = name.endswith(LOCAL)
-    if not (_servers(not local) or local):
+    if host.ipv6 and not local and all(server[0] == IPV6_NET for server in host.dns):
+        from ..ip6 import names
+
+        yield from names.await_name_server(ends_at)
+    if not (local or _servers()):
         raise OSError(_NOT_FOUND, f"no DNS server is set, so cannot look up {text}")
     kinds = [A if version == 4 else AAAA for version in versions]
     if name == responder.held:
@@ -217,8 +234,9 @@ def find(text: str, answered: "list[bytes]", versions: "tuple[int, ...]") -> "tu
         heard = False  # some servers ignore a question for AAAA (RFC 4074), and over mDNS silence is the answer
         for kind in kinds:
             asked, least = candidate, _LONGEST_TTL
+            until = ends_at if kind == kinds[-1] else clock.after(clock.until(ends_at) // 2)  # so both get their turn
             for _ in range(_FOLLOW_UPS):
-                if not (reply := _ask(asked, kind, local and asked.endswith(LOCAL), answered)):
+                if not (reply := (yield from _ask(asked, kind, local and asked.endswith(LOCAL), answered, until))):
                     break
                 target, address, ttl = _follow(reply, asked, kind)
                 least = min(least, ttl)

@@ -6,7 +6,12 @@ from ..allocator import heap
 from ..core import clock, engine, features
 from ..ip import host
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
 _CACHED = const(8)
+_LOOKUP_MS = const(5000)  # in all. With the loading of its code, a call ends within 6 s: an RP2040's watchdog allows 8.
 
 _cache: "dict[str, tuple[int, bytes]]" = {}  # by name: when it expires, and the address
 _cached_from: "tuple[bytes, ...]" = ()
@@ -31,19 +36,20 @@ def _remember(name: str, address: bytes, ttl: int) -> None:
         _cache[name.lower()] = clock.seconds + ttl, heap.moved_down(address)  # lower() makes a copy too
 
 
-def _look_up(text: str, versions: "tuple[int, ...]") -> "tuple[bytes, int]":
+def _look_up(text: str, versions: "tuple[int, ...]") -> "Generator[int, None, tuple[bytes, int]]":
+    ends_at = clock.after(_LOOKUP_MS)
     with features.using("lookups"):
         from . import lookup
 
-        return lookup.find(text, _answered, versions)
+        return (yield from lookup.find(text, _answered, versions, ends_at))
 
 
-def resolve(text: str, versions: "tuple[int, ...]") -> bytes:
+def resolve(text: str, versions: "tuple[int, ...]") -> "Generator[int, None, bytes]":
     """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP that it has one for."""
     key = text.lower() + str(versions)
     if address := _recall(key):
         return address
-    address, ttl = _look_up(text, versions)
+    address, ttl = yield from _look_up(text, versions)
     _remember(key, address, ttl)
     return address
 

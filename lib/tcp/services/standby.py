@@ -143,9 +143,19 @@ def start_dhcp() -> None:
     _start_over(client)
 
 
+def tell_server() -> None:
+    """What a request says has changed. A lease is renewed early for that (RFC 2131 section 4.4.5)."""
+    client.outdated = True
+    if client.lease:
+        client.due = clock.now
+        engine.wake_in(0)
+
+
 def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> None:
     """Tell the DHCP server this name. If it is to be `answered`, hold it and the adverts by mDNS."""
-    client.hostname = hostname
+    if hostname != client.hostname:
+        client.hostname = hostname
+        tell_server()
     if not answered:
         hostname, adverts = "", ()
     if hostname == responder.hostname and adverts == responder.adverts:

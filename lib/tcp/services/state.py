@@ -19,8 +19,10 @@ FIRST_PHASE = const(0)  # from which either service starts over
 
 # DHCP options that others read too.
 DOMAIN = const(15)
+NTP = const(42)
 ADDRESS = const(50)  # in a request, the one that is wanted; in terms, the one that is offered
 SEARCH_LIST = const(119)
+AS_SENT = const(256)  # in terms, this plus a code leads to an option that the program has asked for, unchecked
 
 
 class Service:
@@ -33,6 +35,10 @@ class Service:
 
 
 class _Dhcp(Service):
+    vendor = b""  # its class, for option 60
+    asked = b""  # the codes of the options that the program wants
+    outdated = False  # these or the hostname have changed since the last request
+
     def __init__(self) -> None:
         super().__init__()
         self.xid = b""  # of the exchange that awaits a reply

@@ -9,13 +9,15 @@ from .constants import AF_INET
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Generator, Sequence
     from typing import Any
 
     Address = Sequence[Any]  # a host and a port
+    Wait = Callable[[Generator[int, None, bytes]], Any]
 
 
-def resolve(name: "str | bytes", family: int = 0) -> bytes:
+def resolve(name: "str | bytes", family: int = 0, to_use: bool = True, wait: "Wait | None" = None) -> "Any":
+    """Return the address. If that takes the steps of host_names.find(), return what `wait` makes of them, or block."""
     if not isinstance(name, str):
         name = str(name, "ascii")
     if family in (0, AF_INET) and (address := host.parse(name) if name else host.ANY if family else host.ANY_VERSION):
@@ -23,7 +25,7 @@ def resolve(name: "str | bytes", family: int = 0) -> bytes:
     features.load("names")
     from . import host_names
 
-    return host_names.resolve(name, family)
+    return (wait or host_names.finish)(host_names.find(name, family, to_use))
 
 
 def port_number(port: "int | str") -> int:

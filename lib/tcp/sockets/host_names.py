@@ -1,12 +1,20 @@
-"""A host that is not written as a plain dotted address: what to look up, and what to refuse with its cause."""
+"""A host that is not written as a plain dotted address: what to look up, and what to refuse with its cause.
+
+find() has the steps. finish() blocks between them, and tcp.aio lets other tasks run.
+"""
 
 from micropython import const
 
-from ..core import features
+from ..core import engine, features
+from ..core.counters import traffic
 from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
 from ..services import resolver
 from .constants import AF_INET, AF_INET6, AF_UNSPEC
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Generator
 
 NOT_FOUND = const(-2)  # what getaddrinfo raises on boards
 
@@ -59,17 +67,35 @@ def _use_ipv6() -> None:
     switch.on()
 
 
-def resolve(text: str, family: int) -> bytes:
-    """Return an IPv4 address or the handle of an IPv6 one. To name or ask for the latter switches IPv6 on."""
+def find(text: str, family: int, to_use: bool) -> "Generator[int, None, bytes]":
+    """Return an IPv4 address or the handle of an IPv6 one. To name or ask for the latter switches IPv6 on.
+
+    Yield the most ms to wait for a frame. An address that is `to_use` at once waits for IPv6 to find its route.
+    """
     if family not in (AF_UNSPEC, AF_INET, AF_INET6):
         raise OSError(NOT_FOUND, "only AF_INET and AF_INET6")
     if not (address := _literal(text, family)):
         if family == AF_INET6:
             _use_ipv6()
-        address = resolver.resolve(text.strip(), _versions(family))
+        address = yield from resolver.resolve(text.strip(), _versions(family))
     if len(address) == ADDRESS_BYTES:
         return address
     _use_ipv6()
-    from ..ip6.names import handle_of
+    from ..ip6 import names
 
-    return handle_of(address)
+    if to_use:
+        yield from names.await_route(address)
+    return names.handle_of(address)
+
+
+def finish(steps: "Generator[int, None, bytes]") -> bytes:
+    seen = traffic.received
+    try:
+        while True:
+            engine.pause(min(next(steps), engine.TICK_MS), seen)
+            seen = traffic.received
+            engine.poll()
+    except StopIteration as end:
+        return end.value
+    finally:
+        steps.close()

@@ -133,7 +133,9 @@ def _control(sock: "socket", request: int) -> int:
     if request == STREAM_CLOSE:  # from ssl, perhaps in a finaliser: it must not raise
         try:
             sock.close()
-        except (OSError, MemoryError):
+        except MemoryError:
+            pass  # a finaliser has no heap. The search for dropped sockets will close this one.
+        except OSError:
             return -errno.EIO
     return 0 if request in (STREAM_CLOSE, STREAM_FLUSH) else -errno.EINVAL
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from .. import slots
 from ..bundle import NAMES_FILE
 from ..errors import ToolError
 from .cycles import CycleCount, Symbols
@@ -77,7 +78,7 @@ class Runner:
                 contextlib.closing(Session(bench, self._method.size)) as session,
             ):
                 if self._method.cycles and bench.emulator and isinstance(batch.target, Emulated):
-                    names_file = batch.target.files.get(NAMES_FILE, b"")
+                    names_file = batch.target.files.get(slots.place(NAMES_FILE), b"")
                     session.cycles = CycleCount(bench.emulator, bench.port, self._method.symbols, names_file)
                 while waiting and not self._stopping.is_set():
                     row = waiting.pop(0)

@@ -75,7 +75,8 @@ class Doctor:
             load(self.port, "running_stack")
         except BoardError as error:
             raise ToolError(f"The library does not load. {error.last_line}", "Run: tcpboard flash --board NAME")
-        return str(firmware)
+        version = self.port.eval("getattr(tcp, '__version__', '0.1.0')")  # which did not say
+        return f"{firmware}, with tcp {version}"
 
     def chip(self) -> str:
         self.port.exec("nic = running_interface()\nif nic: nic.active(False)")  # boot.py may have started one

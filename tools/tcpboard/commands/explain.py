@@ -8,7 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from .. import boards, bundle, text_files, tracebacks
+from .. import boards, bundle, slots, text_files, tracebacks
 from ..board_files import BoardFiles
 from ..board_port import BoardPort, add_port_argument
 from ..compiler import PROFILES, Variant
@@ -33,8 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         with BoardPort(arguments.port, soft_reset=False) as port:
             files = BoardFiles(port)
-            if not files.digests(bundle.NAMES_FILE):
-                raise ToolError(f"The board has no /{bundle.NAMES_FILE}.", "For a frozen library, give --profile.")
-            names = files.read(bundle.NAMES_FILE)
+            running = port.eval("getattr(__import__('sys').modules.get('tcp'), '__path__', '')")  # it may be on trial
+            if not (path := slots.find(files, bundle.NAMES_FILE, slots.of_folder(running))):
+                raise ToolError("The board's library has no names.txt.", "For a frozen library, give --profile.")
+            names = files.read(path)
     print(tracebacks.explain(traceback, names), end="")
     return 0

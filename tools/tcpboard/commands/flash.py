@@ -10,7 +10,7 @@ import ipaddress
 import itertools
 import time
 
-from .. import boards, bundle, standard_modules, tracebacks
+from .. import boards, bundle, slots, standard_modules, tracebacks
 from ..board_files import BoardFiles, digest
 from ..board_port import BoardError, BoardPort, add_port_argument
 from ..board_program import load
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.resident is not None:
             board = dataclasses.replace(board, resident=arguments.resident)
         architecture = None if arguments.source else firmware.architecture
-        profile = arguments.profile or last_profile(files, present) or suitable_profile(firmware)
+        profile = arguments.profile or last_profile(files) or suitable_profile(firmware)
         stock_viper = bool(architecture and Variant(profile, architecture).own_code) and (
             arguments.stock_viper or not has_known_objects(port)
         )
@@ -105,8 +105,9 @@ def last_flashed(files: BoardFiles, present: dict[str, str]) -> boards.Board:
     return boards.parse(files.read(bundle.BOARD_FILE), f"/{bundle.BOARD_FILE}")
 
 
-def last_profile(files: BoardFiles, present: dict[str, str]) -> str | None:
-    return tracebacks.profile_of(files.read(bundle.NAMES_FILE, 40)) if bundle.NAMES_FILE in present else None
+def last_profile(files: BoardFiles) -> str | None:
+    names = slots.find(files, bundle.NAMES_FILE)
+    return tracebacks.profile_of(files.read(names, 40)) if names else None
 
 
 def suitable_profile(firmware: Firmware) -> str:

@@ -55,11 +55,11 @@ class Output:
     attributes: dict[str, str]  # the new name of each that was shortened
     thumb: dict[str, thumb.File]  # by path, the files whose viper the build compiles itself
 
-    def compile(self, path: str, name: str, architecture: str) -> bytes:
+    def compile(self, path: str, name: str, architecture: str, first_line: str = "") -> bytes:
         """Return one of the files as .mpy. `name` is what tracebacks call it."""
         if own := self.thumb.get(path):
-            return own.finish(compile_text(own.text, name, architecture))
-        return compile_text(self.files[path], name, architecture)
+            return own.finish(compile_text(first_line + own.text, name, architecture))
+        return compile_text(first_line + self.files[path], name, architecture)
 
 
 def translate(

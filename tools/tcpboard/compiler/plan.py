@@ -67,7 +67,7 @@ class Plan:
 
 
 LIBRARY = Plan(
-    public=(ROOT, "socket", "network", "debug", "debug.*"),
+    public=(ROOT, "socket", "network", "aio", "update", "debug", "debug.*"),
     reached=("interface", "wlan", *(f"sockets.{name}" for name in _REACHED_SOCKET_MODULES.split())),
     joined={
         ROOT: [ROOT],

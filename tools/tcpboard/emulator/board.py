@@ -107,8 +107,8 @@ class EmulatedBoard:
         """Return totals since power-on.
 
         The keys are frames_in, frames_out, overflow_drops, spi_bytes, spi_transactions, spi_hz, spi_mode, board_ms,
-        idle_ms, flash_misses, longest_select_ms (chip select low), and misuse, which counts by description what the
-        driver did that the W5500's datasheet forbids.
+        idle_ms, resets, flash_misses (since the last reset), longest_select_ms (chip select low), and misuse, which
+        counts by description what the driver did that the W5500's datasheet forbids.
         """
         return self.control("counts")
 

@@ -18,6 +18,7 @@ WORDS = {
     "plug": Word("put the cable back"),
     "loss": Word("lose this share of the frames in each direction, from 0 to 1", "SHARE", 1),
     "delay": Word("delay each direction", "MS"),
+    "reset": Word("reset the RP2040 alone, as its RUN pin does, whatever it is doing"),
     "brownout": Word("reset the W5500 alone"),
     "wrong-length": Word("give the next frame received this length header", "BYTES", 0xFFFF),
     "lose-send-ok": Word("send so many frames without raising SEND_OK", "COUNT"),

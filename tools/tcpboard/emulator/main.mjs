@@ -6,7 +6,7 @@ import { createRequire } from 'node:module';
 import { Cable } from './cable.mjs';
 import { FlashCache, timeDmaCopies } from './costs.mjs';
 import { Profiler } from './profiler.mjs';
-import { prepare } from './rp2040.mjs';
+import { ClockSinceReset, prepare, watchForReset } from './rp2040.mjs';
 import { W5500 } from './w5500.mjs';
 import { Wiring } from './wiring.mjs';
 
@@ -15,32 +15,42 @@ const SLICES_PER_SERIAL_POLL = 8;
 const SERIAL_BACKLOG = 65536, SERIAL_CHUNK = 256;
 
 const config = JSON.parse(process.argv[2]);
-const { Simulator, USBCDC, GPIOPinState } = createRequire(config.modules + '/')('rp2040js');
-const { rp2040: mcu, clock } = new Simulator();
-const { core } = mcu;
+const { RP2040, Simulator, USBCDC, GPIOPinState } = createRequire(config.modules + '/')('rp2040js');
+const { clock } = new Simulator();
 const answer = (value) => fs.writeFileSync(1, JSON.stringify(value) + '\n');
-prepare(mcu, fs.readFileSync(config.bootrom), fs.readFileSync(config.flash), (why) => {
-  fs.writeSync(2, `the emulated board crashed: ${why}\n`);
-  process.exit(70);
-});
-
-const cache = new FlashCache(mcu);
-timeDmaCopies(mcu);
-let profiler = null;
 
 const chip = new W5500(clock);
-const wiring = new Wiring(mcu, clock, chip, GPIOPinState.Low);
+const wiring = new Wiring(clock, chip, GPIOPinState.Low);
 const toChip = new Cable(clock, 2 * config.seed + 1, (frame) => chip.receive(frame));
 const toKernel = new Cable(clock, 2 * config.seed + 2, (frame) => writeNow(config.tapFd, frame));
 chip.onFrame = (frame) => toKernel.send(frame);
 
-const usb = new USBCDC(mcu.usbCtrl);
+let mcu, cache, usb, profiler = null, resetIsDue = false, resets = 0, announced = false;
 let serialUp = false, serialOutput = Buffer.alloc(0), controlInput = '', idleNanos = 0;
-usb.onSerialData = (data) => (serialOutput = Buffer.concat([serialOutput, data]).subarray(-SERIAL_BACKLOG));
-usb.onDeviceConnected = () => {
-  serialUp = true;
-  answer(counts());
-};
+
+/** Start a new RP2040. After a reset it has the last one's flash, and the W5500 is as that one left it. */
+function boot(flash, earlier) {
+  earlier?.clock.stop();
+  mcu = new RP2040(new ClockSinceReset(clock));
+  prepare(mcu, fs.readFileSync(config.bootrom), flash, (why) => {
+    fs.writeSync(2, `the emulated board crashed: ${why}\n`);
+    process.exit(70);
+  });
+  watchForReset(mcu, earlier, () => (resetIsDue = true));
+  cache = new FlashCache(mcu);
+  timeDmaCopies(mcu);
+  wiring.connect(mcu);
+  usb = new USBCDC(mcu.usbCtrl);
+  resetIsDue = serialUp = false;
+  usb.onSerialData = (data) => (serialOutput = Buffer.concat([serialOutput, data]).subarray(-SERIAL_BACKLOG));
+  usb.onDeviceConnected = () => {
+    serialUp = true;
+    if (!announced) answer(counts());
+    announced = true;
+  };
+}
+
+boot(fs.readFileSync(config.flash));
 
 // control_words.py documents these words, and checks their arguments.
 const CONTROL_WORDS = {
@@ -49,6 +59,7 @@ const CONTROL_WORDS = {
   'plug': () => (chip.link = true),
   'loss': (share) => (toChip.loss = toKernel.loss = share),
   'delay': (ms) => (toChip.delayMs = toKernel.delayMs = ms),
+  'reset': () => (resetIsDue = true),
   'brownout': () => chip.reset(),
   'wrong-length': (length) => (chip.wrongLength = length),
   'lose-send-ok': (count) => (chip.sendOksToLose = count),
@@ -66,7 +77,7 @@ const CONTROL_WORDS = {
 
 // For board.py alone. What they return is the answer.
 const QUERIES = {
-  'begin-profile': (...entries) => ((profiler = new Profiler(core, entries)), counts()),
+  'begin-profile': (...entries) => ((profiler = new Profiler(mcu.core, entries)), counts()),
   'end-profile': () => {
     const report = profiler.report();
     profiler = null;
@@ -77,7 +88,7 @@ const QUERIES = {
 function counts() {
   const times = { board_ms: clock.nanos / 1e6, idle_ms: idleNanos / 1e6 };
   const spi = { spi_hz: mcu.spi[0].clockFrequency, spi_mode: wiring.mode, longest_select_ms: wiring.longestSelectMs };
-  return { ...chip.counts, ...times, ...spi, flash_misses: cache.misses };
+  return { ...chip.counts, ...times, ...spi, flash_misses: cache.misses, resets };
 }
 
 const scratch = Buffer.alloc(2048);
@@ -121,7 +132,7 @@ function obeyControlWords() {
 }
 
 function runSlice() {
-  const end = clock.nanos + SLICE_NANOS, cycleNanos = 1e9 / mcu.clkSys;
+  const { core } = mcu, end = clock.nanos + SLICE_NANOS, cycleNanos = 1e9 / mcu.clkSys;
   while (clock.nanos < end) {
     if (core.waiting) {
       const nanos = Math.min(clock.nextAlarm ? clock.nanosToNextAlarm : Infinity, end - clock.nanos + 1);
@@ -150,6 +161,10 @@ function keepPace() {
 Error.stackTraceLimit = 0; // EAGAIN is the common case, and a stack trace is dear
 for (let slice = 0; ; slice++) {
   runSlice();
+  if (resetIsDue) {
+    resets++;
+    boot(mcu.flash, mcu);
+  }
   for (let frame; (frame = readNow(config.tapFd))?.length; ) toChip.send(Buffer.from(frame));
   if (slice % SLICES_PER_SERIAL_POLL === 0) {
     exchangeSerial();

@@ -5,6 +5,40 @@ const ROM_FUNCTION_TABLE = 0x14;
 const BKPT = 0xbe00, BX_LR = 0x4770, OUR_BREAKPOINT = 0x80;
 const SIO_FIFO_ST = 0x50, SIO_FIFO_RD = 0x58, FIFO_VALID_AND_READY = 3;
 const ROSC = 0x40060, ROSC_RANDOMBIT = 0x1c;
+const WATCHDOG = 0x40058;
+
+/** An RP2040's view of the board's clock: it counts from the last reset, and its alarms end with the next. */
+export class ClockSinceReset {
+  #alarms = [];
+
+  constructor(clock) {
+    this.clock = clock;
+    this.began = clock.nanos;
+  }
+
+  get nanos() {
+    return this.clock.nanos - this.began;
+  }
+
+  createAlarm(callback) {
+    this.#alarms.push(this.clock.createAlarm(callback));
+    return this.#alarms.at(-1);
+  }
+
+  stop() {
+    for (const alarm of this.#alarms) alarm.cancel();
+  }
+}
+
+/** machine.reset() goes through the watchdog too. Its registers tell the next start why there was one. */
+export function watchForReset(mcu, earlier, onReset) {
+  const watchdog = mcu.peripherals[WATCHDOG], last = earlier?.peripherals[WATCHDOG];
+  if (last?.hasFired) Object.assign(watchdog, { reason: last.reason, scratchData: last.scratchData });
+  watchdog.onWatchdogTrigger = () => {
+    watchdog.hasFired = true;
+    onReset();
+  };
+}
 
 /** Load the boot ROM and flash into `mcu`, ready to run. `onCrash` gets a description, and must not return. */
 export function prepare(mcu, bootrom, flash, onCrash) {

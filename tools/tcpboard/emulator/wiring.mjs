@@ -18,11 +18,15 @@ export class Wiring {
   #stuckByte = 0;
   #stuckUntil = 0;
 
-  constructor(mcu, clock, chip, lowState) {
-    Object.assign(this, { mcu, clock, chip });
-    const spi = mcu.spi[0];
+  constructor(clock, chip, lowState) {
+    Object.assign(this, { clock, chip, lowState });
+  }
+
+  connect(mcu) {
+    this.mcu = mcu;
+    const { clock, chip, lowState } = this, spi = mcu.spi[0];
     let selected = false, reply = 0, position = 0, selectedAt = 0;
-    const byteDone = clock.createAlarm(() => {
+    const byteDone = mcu.clock.createAlarm(() => {
       const lost = selected && ++position === this.overrunAt;
       if (lost) this.overrunAt = 0;
       if (lost) spi.rxFIFO.push = () => {};
@@ -50,7 +54,7 @@ export class Wiring {
       inReset = state === lowState;
     });
     chip.onInterruptPin = (level) => this.#driveInterrupt(level);
-    mcu.gpio[PIN_INT].setInputValue(true);
+    mcu.gpio[PIN_INT].setInputValue(chip.pinLevel || !this.#interruptWired);
   }
 
   get mode() {
