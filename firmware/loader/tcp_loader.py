@@ -36,7 +36,7 @@ def start(path: str) -> object:
     return load(path + "/" + slots[0])  # noqa: F821
 
 
-module = start(__path__)  # type: ignore[used-before-def, has-type]  # noqa: F821
+module = start(__path__)  # type: ignore[has-type]  # noqa: F821
 del load, start
 
 # The `import` that ran this file gives this module, and every later one the build's own.

@@ -33,7 +33,7 @@ def assert_undamaged(board):
 
 @pytest.mark.parametrize("profile, portable", [("fast", False), ("small", True)])
 def test_streams_datagrams_and_names(make_board, profile, portable):
-    board = make_board(profile=profile).bring_up(portable=portable)
+    board = make_board(profile=profile, resident=False).bring_up(portable=portable)  # all three need the heap
     start_router(board.network)
     board.exec(SWITCH_ON)
     address = board.eval("nic.ipconfig('addr6')")[1][0]

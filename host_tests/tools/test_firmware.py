@@ -38,7 +38,8 @@ def test_example(network, example):
 
 
 def test_every_example_has_a_check():
-    assert {path.stem for path in paths.FIRMWARE.glob("lib/tcp_examples/*.py")} == set(firmware_checks.EXAMPLES)
+    checked = {*firmware_checks.EXAMPLES, "sensor_node"}  # that one needs a board: see board/test_node.py
+    assert {path.stem for path in paths.FIRMWARE.glob("lib/tcp_examples/*.py")} == checked
 
 
 def test_the_status_page_in_a_browser(network, status_page, tmp_path):

@@ -110,6 +110,7 @@ def test_the_wheel_runs_the_demo_and_flashes_outside_the_checkout(tcpboard, netw
         wheel.extractall(site)
     env = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
 
+    assert (site / "tcp-stubs/__init__.pyi").exists()
     assert "all 4,194,304 came back intact" in tcpboard("demo", env=env).finish(timeout=180)
     assert str(tmp_path / "cache") in tcpboard("build", "--board", "esp32", "--profile", "small", env=env).finish(180)
 

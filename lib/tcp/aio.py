@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _LOOK_MS = const(10)  # between looks for an answer
 
-_streams: "Any" = __import__("asyncio.stream").stream  # its stubs lack what install() builds on
+_streams: "Any" = __import__("asyncio.stream", None, None, "_")  # its stubs lack what install() builds on
 _stock_start_server = _streams.start_server
 
 

@@ -13,7 +13,6 @@ from .core import clock, engine, features
 from .ip import arp, host
 from .ip.paths import ADDRESS_BYTES
 from .link import ethernet
-from .services import standby
 from .services.adverts import changed
 from .services.state import AS_SENT, NTP, client
 from .setting_values import check_host, check_names, read_addr4, read_address, read_config
@@ -56,6 +55,14 @@ class _Trial:
                     self.naming
                 )
                 configuration.wants_dhcp, features.resident, opening.defaults = self.others
+
+
+def _tell_server() -> None:
+    """What a DHCP request says has changed. A lease is renewed early for that (RFC 2131 section 4.4.5)."""
+    client.outdated = True
+    if client.lease:
+        client.due = clock.now
+        engine.wake_in(0)
 
 
 class Settings:
@@ -196,6 +203,7 @@ class Settings:
         if "timer" in new and configuration.active:
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
         with engine.lock:
+            told = client.hostname, client.vendor, client.asked
             with _Trial(configuration):
                 configuration.hostname = new.get("hostname", configuration.hostname)
                 configuration.wants_mdns = new.get("mdns", configuration.wants_mdns)
@@ -210,10 +218,10 @@ class Settings:
                 opening.quiet_until = clock.seconds + _QUIET_SECONDS if new["quiet_time"] else 0
             if "buffers" in new:
                 budget.configure(new["buffers"])
-            told = client.vendor, client.asked
-            client.vendor, client.asked = new.get("vendor_class", told[0]), new.get("dhcp_options", told[1])
-            if told != (client.vendor, client.asked):
-                standby.tell_server()
+            client.vendor = new.get("vendor_class", client.vendor)
+            client.asked = new.get("dhcp_options", client.asked)
+            if told != (client.hostname, client.vendor, client.asked):
+                _tell_server()
             if "mac" in new:
                 self._set_mac(new["mac"])
 

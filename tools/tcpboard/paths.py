@@ -15,6 +15,7 @@ BOARDS = ROOT / "boards"
 FIRMWARE = ROOT / "firmware"
 STANDARD_MODULES = FIRMWARE / "modules"  # network.py and its like, which a user may have too
 LOADERS = FIRMWARE / "loader"
+TYPES = PACKAGE.with_name("tcp-stubs")  # where a type checker finds them, once tcpboard is installed (PEP 561)
 ON_BOARD = PACKAGE / "on_board"  # MicroPython programs that the commands run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tcpboard"

@@ -107,11 +107,13 @@ def tick() -> None:
             raise
         finally:
             _let_go("dhcp")
-    if _begins(responder):
-        _run_mdns(None)
-    if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
-        responder.keep_until = None
-        _let_go("mdns")
+    try:
+        if _begins(responder):
+            _run_mdns(None)
+    finally:  # what a full heap has let load must not stay in it
+        if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
+            responder.keep_until = None
+            _let_go("mdns")
     if responder.keep_until is not None:
         engine.wake_at(responder.keep_until)
     if client.lease:
@@ -143,19 +145,9 @@ def start_dhcp() -> None:
     _start_over(client)
 
 
-def tell_server() -> None:
-    """What a request says has changed. A lease is renewed early for that (RFC 2131 section 4.4.5)."""
-    client.outdated = True
-    if client.lease:
-        client.due = clock.now
-        engine.wake_in(0)
-
-
 def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> None:
     """Tell the DHCP server this name. If it is to be `answered`, hold it and the adverts by mDNS."""
-    if hostname != client.hostname:
-        client.hostname = hostname
-        tell_server()
+    client.hostname = hostname
     if not answered:
         hostname, adverts = "", ()
     if hostname == responder.hostname and adverts == responder.adverts:

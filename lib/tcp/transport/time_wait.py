@@ -1,4 +1,4 @@
-"""TIME-WAIT (RFC 9293 section 3.6.1) in small records. When they run out, the oldest is reused."""
+"""TIME-WAIT (RFC 9293 section 3.6.1) in small records. When they run out and cannot grow, the oldest is reused."""
 
 from micropython import const
 
@@ -8,6 +8,7 @@ from ..core.hot import warm
 from ..core.records import record, u8, u30, view
 from ..ip.paths import LOCAL, PATH_BYTES, PEER, PEER_PORT, PORTS, port
 from ..wire.memory import copy, same_word
+from . import budget
 from .tcb import SND_UNA, TS_RECENT, Connection
 
 
@@ -24,6 +25,7 @@ RECORD_SND_NXT = const(16)  # these three are in the order of a TCB's
 RECORD_RCV_NXT = const(20)
 RECORD_TS_RECENT = const(24)
 RECORD_BYTES = const(32)
+_FIRST_RECORDS = const(4)
 _RECORDS = const(32)
 _TWO_MSL = const(240)  # seconds (MUST-13)
 
@@ -60,12 +62,25 @@ def prepare() -> None:
     global records, _peer_ports
     if not _peer_ports:
         heap.prepare_for_lasting()
-        records, _peer_ports = bytearray(_RECORDS * RECORD_BYTES), [0] * _RECORDS
+        records, _peer_ports = bytearray(_FIRST_RECORDS * RECORD_BYTES), [0] * _RECORDS
+
+
+def _grow() -> bool:
+    """Not while the program is so short of heap that the buffers are at their least."""
+    global records
+    if budget.state.chunks > budget.LEAST_CHUNKS or budget.state.configured == budget.LEAST_CHUNKS:
+        if larger := heap.new_buffer(_RECORDS * RECORD_BYTES):
+            copy(larger, records, 0, 0, len(records))
+            records = larger
+            return True
+    return False
 
 
 @warm
 def add(connection: Connection) -> None:
     global _next
+    if _next * RECORD_BYTES == len(records) and not _grow():
+        _next = 0
     at = _next * RECORD_BYTES
     _peer_ports[_next] = port(connection.words, PEER_PORT)
     _next = (_next + 1) % _RECORDS

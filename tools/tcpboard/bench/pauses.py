@@ -53,7 +53,7 @@ class Pauses:
             with self._watched(_EVENT_MS):
                 asker.sendto(question, address)
             asker.settimeout(1)
-            if address != _MDNS or self.bench.answers_mdns:
+            if address != _MDNS or self.bench.is_ours:
                 asker.recv(1500)
         return self.longest_ms
 

@@ -22,6 +22,7 @@ REPLIES, PAGE = Conditions("replies", web=True), Conditions("page", web=True)
 IPV6, IPV6_HEAP = Conditions("IPv6", ipv6=True), Conditions("heap with IPv6", ipv6=True)
 LEASED, RENEWED = Conditions("leased", renewal_seconds=3600), Conditions("renewed", renewal_seconds=RENEWAL_SECONDS)
 SETTLED = Conditions("settled", renewal_seconds=3600)
+UNLEASED = Conditions("unleased", renewal_seconds=3600)
 MEGABITS = "Mbit/s"
 _DIRECTIONS = ("receive", "received"), ("transmit", "sent")
 _EVENTS = {
@@ -48,7 +49,7 @@ class Row:
 
     @property
     def needs_emulator(self) -> bool:
-        needs_linux = self.conditions in (MOVING, UDP, LEASED, RENEWED, SETTLED)
+        needs_linux = self.conditions in (MOVING, UDP, LEASED, RENEWED, SETTLED, UNLEASED)
         return bool(
             self.conditions.cable or self.conditions.web or self.conditions.ipv6 or self.counts_spi or needs_linux
         )
@@ -107,6 +108,7 @@ def _rows() -> Iterator[Row]:
     for event, title in _EVENTS.items():
         conditions = RENEWED if event == "renewal" else LEASED
         yield Row(f"pause.{event}", f"Longest pause, {title}", "ms", conditions, partial(_pause, event))
+    yield Row("lease", "From active(True) to an address by DHCP", "ms", UNLEASED, Session.lease_ms)
     yield Row("held.count", "Connections held, of 256", "", HELD, lambda session: session.most_held[0])
     yield Row("held.bytes", "Heap for an idle connection", "bytes", HELD, _bytes_each, lwip=False)
     yield Row("heap.listening", "Heap free, listening", "bytes", HEAP, Session.free_heap)

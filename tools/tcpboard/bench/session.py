@@ -27,6 +27,13 @@ STEADY_BYTES = 128 * 1024  # little enough that a stack which allocates needs no
 HEAP_STEP = 1024
 SETTLING_SECONDS = 4  # a board announces its address and its name in these
 _DATA_SEGMENTS = struct.Struct("152xII")  # tcpi_data_segs_in and tcpi_data_segs_out, in Linux's struct tcp_info
+_AWAIT_LEASE = """
+began = time.ticks_ms()
+nic.active(True)
+{}
+while (took := time.ticks_diff(time.ticks_ms(), began)) < 30_000 and nic.ifconfig()[0] == "0.0.0.0":
+    time.sleep_ms(5)
+"""
 
 HostJob = Callable[[socket.socket, int], None]
 
@@ -174,6 +181,16 @@ class Session:
                     streams.expect(connection, b"k" * 200)
 
         return SHORT_CONNECTIONS / self._seconds("churn", churn, SHORT_CONNECTIONS, "connection")
+
+    def lease_ms(self) -> float:
+        """Both stacks have the same calls for this. lwIP's waits, but in steps that would round its time up."""
+        assert self.bench.servers
+        self.port.exec("import network, time\nnic = network.WIZNET5K()")
+        start = "" if self.bench.is_ours else "nic.ipconfig(dhcp4=True)"
+        self.port.exec(_AWAIT_LEASE.format(start), PATIENCE)
+        if not self.bench.servers.leases():
+            raise ToolError("The board got no lease.")
+        return float(self.port.eval("took"))
 
     @functools.cached_property
     def pauses(self) -> Pauses:

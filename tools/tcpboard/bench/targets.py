@@ -51,7 +51,7 @@ class Bench:
     bring_up: str
     emulator: EmulatedBoard | None = None
     servers: Servers | None = None
-    answers_mdns: bool = True  # lwIP's firmware does not, on this chip
+    is_ours: bool = True  # and not lwIP's firmware, which answers no mDNS on this chip
 
 
 def _bring_up_tcp(conditions: Conditions, address: str, config: Mapping[str, int]) -> str:
