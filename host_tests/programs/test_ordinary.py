@@ -43,7 +43,7 @@ assert not hasattr({module}, "absent") and not hasattr({module}, "_absent") and 
 
 def test_looking_into_the_package_loads_no_feature():
     files = "sorted(name for name, each in sys.modules.items() if name.startswith('tcp.'))"
-    code = f"import sys, tcp.socket, tcp.network, tcp.debug\nprint({files})\ndir(tcp)\nprint({files})"
+    code = f"import sys, tcp.socket, tcp.network, tcp.update, tcp.debug\nprint({files})\ndir(tcp)\nprint({files})"
     before, after = printed(code).splitlines()
     assert before == after
 

@@ -140,6 +140,12 @@ def test_without_confirmation_it_gets_one_start_in_which_it_cannot_stage_another
     assert board.start(USE_ALL) == f"{version('fast')} False"
 
 
+@pytest.mark.parametrize("first", ["import tcp", "import tcp.aio", "from tcp import socket", "import tcp_status"])
+def test_the_loader_leads_any_first_import_to_the_build(board, first):
+    program = f"{first}\nimport tcp.aio\nprint(tcp.aio.install is sys.modules['tcp'].aio.install, sys.path)\n{USE_ALL}"
+    assert board.start(program) == f"True ['', '.frozen', '/lib']\n{version('fast')} False"
+
+
 @pytest.mark.parametrize("name", ["__init__", "_core", "socket"])
 @pytest.mark.parametrize("fault", ["raises", "is no program", "is another build's"])
 def test_a_build_that_cannot_be_imported_is_given_up_in_the_same_start(board, name, fault):

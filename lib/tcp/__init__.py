@@ -134,7 +134,7 @@ def connections() -> "list[dict[str, object]]":
 
 def __getattr__(name: str) -> "ModuleType":
     """MicroPython comes here for `from tcp import socket` too, and dir() asks for every name that it knows."""
-    if name in ("socket", "network", "interface", "aio", "update", "debug"):
+    if name in ("socket", "network", "interface", "update", "debug") or name == "aio" and "tcp.aio" in sys.modules:
         if name not in (
             "update",
             "debug",

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from . import aio as aio
 from . import debug as debug
 from . import network as network
 from . import socket as socket

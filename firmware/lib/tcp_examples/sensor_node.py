@@ -10,6 +10,10 @@ import ssl
 import time
 
 import machine
+
+watchdog = machine.WDT(timeout=8000)  # first: if a new library fails or hangs, the reset brings the old one back
+
+# ruff: noqa: E402
 import ntptime
 import requests
 from microdot import Microdot  # type: ignore[import-not-found]
@@ -25,7 +29,6 @@ REPORT_SECONDS = 10
 TRIAL_SECONDS = 300  # for a new library to reach the broker
 WAIT_SECONDS = 4  # for any one answer. The watchdog allows 8.
 
-watchdog = machine.WDT(timeout=8000)
 nic = tcp.start(wait=0, hostname=NAME, keepalive=60)
 tcp.socket.setdefaulttimeout(WAIT_SECONDS)
 tcp.aio.install()
