@@ -32,6 +32,13 @@ def case_the_chip_is_set_up_to_answer_nothing_by_itself():
     assert [registers[0x1E:0x20] for registers in net.chip.sockets] == [b"\x10\x10"] + [b"\0\0"] * 7
 
 
+def case_speed_and_duplex_are_what_the_chip_has_negotiated():
+    net = Cabled()
+    for net.chip.negotiated, expected in (0, (10, "half")), (2, (100, "half")), (4, (10, "full")), (6, (100, "full")):
+        net.run(300, 10)
+        assert (net.nic.status("speed"), net.nic.status("duplex")) == expected
+
+
 def case_starts_from_any_chip_state():
     def scramble(chip):
         chip.common[:] = b"\x5b" * len(chip.common)

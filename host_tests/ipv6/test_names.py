@@ -132,3 +132,25 @@ def test_with_no_ipv4_mdns_denies_an_a_record(make_net):
     net.inject(question(IPv6(src=ROUTER, dst="ff02::fb"), A))
     (reply,) = net.sent()
     assert [(each.type, each.typebitmaps) for each in reply[DNS].an] == [(NSEC, b"\0\4\0\0\0\x08")]
+
+
+def test_a_numeric_address_needs_no_route(make_net):
+    net = make_net()
+    began = net.now
+    assert (look_up(net, FAR), net.now) == (FAR, began)
+
+
+def test_a_server_that_has_just_switched_ipv6_on_is_waited_for(make_net):
+    net = make_net()
+    serve_zone(net)
+    net.inject(advertisement(prefix()), after=1500)
+    net.exec(f"nic.ipconfig(dns={SERVER!r})")
+    assert look_up(net, "four.test") == PEER
+
+
+def test_with_no_router_the_wait_for_a_server_is_part_of_the_five_seconds(make_net):
+    net = make_net()
+    net.exec(f"nic.ipconfig(dns={SERVER!r})")
+    began = net.now
+    assert error_of(net, "socket.getaddrinfo('four.test', 80)") == -2
+    assert net.now - began <= 5010

@@ -163,3 +163,19 @@ def test_a_first_write_that_finds_the_heap_full_keeps_no_claim(stack):
     assert stack.count("repairs") == 1
     stack.exec("s.abort(); earlier.abort()")
     assert stack.claimed() == 0
+
+
+@pytest.mark.source_only
+def test_time_wait_keeps_to_four_records_only_while_the_heap_is_short(make_stack):
+    stack = make_stack(config={"resident": False})
+    port = 41000
+    for free, kept in (0, 4), (200_000, 8):  # two more fill the round, and then it grows
+        stack.exec(f"tcp.allocator.heap.free_bytes = lambda enough: {free}\ntcp.transport.budget._follow_heap()")
+        for port in range(port + 1, port + 7):  # noqa: B020
+            peer = accepted(stack, port=port)
+            stack.exec("s.close()")
+            peer.expect("FA")
+            peer.send("FA")
+            peer.expect("A")
+        waiting = stack.eval("[each['remote'][1] for each in tcp.connections() if each['state'] == 'TIME-WAIT']")
+        assert len(waiting) == kept and port in waiting

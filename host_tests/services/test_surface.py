@@ -80,3 +80,11 @@ def test_peek_and_dontwait(pair):
 def test_a_stream_method_says_none_where_it_would_block(pair):
     pair.exec("b.setblocking(False)")
     assert pair.eval("b.read(1), b.readline(), b.readinto(bytearray(1))") == (None, None, None)
+
+
+def test_the_links_speed_and_duplex(stack):
+    ask = "nic.status('speed'), nic.status('duplex'), nic.status('any other word')"
+    assert stack.eval(ask) == (100, "full", 2)
+    stack.cable(False)
+    stack.advance(250)
+    assert stack.eval(ask) == (0, None, 0)

@@ -69,6 +69,7 @@ class Spi:
 class W5500Model:
     # Faults
     cable = True
+    negotiated = 6  # the bits of PHYCFGR for 100 Mbit/s and full duplex
     stuck_at = None  # 0x00 or 0xFF: every byte reads as this, and writes are lost
     wrong_length = None  # the header of the next frame that arrives
     send_oks_to_lose = 0
@@ -208,7 +209,7 @@ class W5500Model:
             return self._load(self.rx, SN_RXBUF_SIZE, at, count)
         if block == COMMON:
             self.common[VERSIONR] = 4
-            self.common[PHYCFGR] = 0xB8 | 7 * self.linked()
+            self.common[PHYCFGR] = 0xB8 | (self.negotiated | 1) * self.linked()
             return self._registers(self.common, RESERVED_COMMON, at, count)
         self.set_word(SN_RX_RSR, self.waiting())
         self.socket[SN_CR] = self._command

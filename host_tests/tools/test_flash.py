@@ -11,7 +11,7 @@ import serial
 
 from support.network import BOARD_ADDRESS, require
 from support.stand_in_board import StandInBoard
-from tcpboard import board_port, boards, bundle, cli, paths, standard_modules
+from tcpboard import board_port, boards, bundle, cli, paths, slots, standard_modules
 from tcpboard.board_files import BoardFiles
 from tcpboard.board_port import BoardPort
 from tcpboard.commands.flash import NO_LINK, describe, parse_address
@@ -131,7 +131,8 @@ def test_a_board_keeps_its_profile(plug_in, flash):
 def test_firmware_whose_objects_are_unknown_gets_stock_viper(plug_in, flash):
     board = plug_in(implementation={"_mpy": ARMV6M})  # with words of 64 bits
     assert "gets stock viper" in flash(board.port, *PICO, status=1)
-    assert board.files().items() >= bundle.build(Variant("fast", "armv6m", stock_viper=True))[0].items()
+    build = bundle.build(Variant("fast", "armv6m", stock_viper=True))[0]
+    assert board.files().items() >= slots.installed(build, "armv6m").items()
 
 
 def test_make_flash_needs_no_network(network, plug_in):
@@ -164,6 +165,24 @@ def test_the_first_release_is_replaced_whole(plug_in, flash):
     assert "2 removed" in flash(board.port)
     expected = bundle.board_files(boards.load("w5500_evb_pico"), None) | standard_modules.modules()
     assert board.files() == expected | {bundle.BOARD_FILE: settings.encode(), "main.py": bundle.main_program()}
+
+
+@pytest.mark.parametrize(
+    "earlier",
+    [
+        {"lib/tcp/names.txt": "profile small\n", "lib/tcp/__init__.mpy": "M", "lib/tcp_status/page.mpy": "M"},
+        {"lib/tcp/slot": "ba", "lib/tcp/b/tcp/names.txt": "profile small\n", "lib/tcp/a/tcp/names.txt": "profile fast"},
+    ],
+    ids=["a release with no slots", "updated, and with another staged"],
+)
+def test_any_earlier_layout_is_replaced_whole_and_keeps_its_profile(plug_in, flash, earlier):
+    board = plug_in(implementation={"_mpy": ARMV6M})
+    for name, content in earlier.items():
+        (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
+        (board.flash / name).write_text(content)
+    assert "small profile" in flash(board.port, *PICO, "--stock-viper", status=1)  # the stand-in is no RP2040
+    expected = bundle.board_files(boards.load("w5500_evb_pico"), "armv6m", "small", stock_viper=True)
+    assert board.files() == expected | standard_modules.modules() | {"main.py": bundle.main_program()}
 
 
 def test_a_fixed_address_lasts_until_the_board_is_named_again(plug_in, flash):

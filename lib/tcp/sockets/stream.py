@@ -137,7 +137,8 @@ def _control(sock: "socket", request: int) -> int:
             pass  # a finaliser has no heap. The search for dropped sockets will close this one.
         except OSError:
             return -errno.EIO
-    return 0 if request in (STREAM_CLOSE, STREAM_FLUSH) else -errno.EINVAL
+        return 0
+    return 0 if request == STREAM_FLUSH else -errno.EINVAL
 
 
 class socket(io.IOBase):
