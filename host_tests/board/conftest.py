@@ -65,6 +65,7 @@ from tcpboard.emulator.library import library_files
 PROFILE = "small" if support_library.PROFILE == "small" else "fast"
 RESIDENT = os.environ.get("TCP_RESIDENT", "") not in ("", "0")
 PATIENCE = 120  # seconds; only a failing test waits this long
+PAGE_PATIENCE_MS = 60_000  # of board time, which a busy host can make ten times slower
 ETH_P_ALL = 3
 IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # and the variables that name them
 
@@ -142,10 +143,9 @@ class Board(EmulatedBoard):
 
     def status_page(self):
         """Return the page, as soon as the board serves it."""
-        deadline = time.monotonic() + PATIENCE
-        while self.running and time.monotonic() < deadline:
-            with contextlib.suppress(OSError), self.network.connect((BOARD_ADDRESS, 80), 3) as server:
-                server.settimeout(PATIENCE)
+        deadline = self.counts()["board_ms"] + PAGE_PATIENCE_MS
+        while self.counts()["board_ms"] < deadline:
+            with contextlib.suppress(OSError), self.connect(80) as server:
                 server.sendall(b"GET / HTTP/1.0\r\n\r\n")
                 return server.makefile("rb").read().decode()
             time.sleep(0.2)

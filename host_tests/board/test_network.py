@@ -107,7 +107,9 @@ def test_a_network_that_boot_py_starts_comes_back_after_mpremote_and_resets_its_
     board = make_board({"boot.py": f"import tcp; tcp.start('{BOARD_ADDRESS}/24')".encode()})
     board.exec("import socket; listener = socket.socket(); listener.bind(('', 7)); listener.listen(1)")
     with board.connect(7) as peer:
-        board.repl.enter_raw_repl()  # mpremote's own soft reset, with patience for a slow emulator
+        serial = board.repl.transport.serial  # mpremote's own soft reset, but it would give a slow boot.py only 10 s
+        serial.write(b"\x04")
+        assert serial.read_until(b"raw REPL; CTRL-B to exit").endswith(b"exit")
         peer.sendall(b"anybody?")
         with pytest.raises(ConnectionResetError):
             peer.recv(1)

@@ -24,6 +24,7 @@ pytestmark = pytest.mark.timeout(900)
 
 KIB = 1024
 ASSETS = 10
+SETTLING_MS = 1000  # until the connection of the first page has ended, and given its two buffers back
 TLS_IMAGE, TLS_PROFILE = "W5500_EVB_PICO", "small"
 
 MICRODOT = {
@@ -102,6 +103,7 @@ def finish(board, what):
 @pytest.mark.parametrize("profile, post_bytes", [("fast", 8 * KIB), ("small", 16 * KIB)])
 def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, network, tmp_path, profile, post_bytes):
     board = boot(profile, files=MICRODOT | site(post_bytes), resident=False)  # it needs the heap
+    board.sleep(SETTLING_MS)
     server = board.start("import asyncio, web_app; asyncio.run(web_app.main(port=80))")
     assert server.read_line(300) == "serving"
     network.start(*browser(tmp_path), "--remote-debugging-port=0", f"http://{BOARD_ADDRESS}/")  # so that it stays
@@ -144,7 +146,7 @@ def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, prof
 @pytest.mark.parametrize("profile, pixel_bytes, mode", [("fast", 1, "GS8"), ("small", 2, "RGB565")])
 def test_a_frame_buffer_of_320_by_240_fits_beside_the_status_page(boot, profile, pixel_bytes, mode):
     board = boot(profile, dnsmasq=["--dhcp-option=option:T1,12"], resident=False)  # it needs the heap
-    board.sleep(1000)  # the first page's connection has not ended yet, and has two buffers
+    board.sleep(SETTLING_MS)
     board.exec(f"""
         import framebuf
         screen = framebuf.FrameBuffer(bytearray(320 * 240 * {pixel_bytes}), 320, 240, framebuf.{mode})

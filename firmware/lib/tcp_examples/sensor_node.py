@@ -28,6 +28,7 @@ BROKER = "broker.example"
 REPORT_SECONDS = 10
 TRIAL_SECONDS = 300  # for a new library to reach the broker
 WAIT_SECONDS = 4  # for any one answer. The watchdog allows 8.
+FAILURES = OSError, ValueError, MQTTException, IndexError  # the last is umqtt's, for a packet that is cut short
 
 nic = tcp.start(wait=0, hostname=NAME, keepalive=60)
 tcp.socket.setdefaulttimeout(WAIT_SECONDS)
@@ -116,12 +117,7 @@ async def main() -> None:
             tcp.update.confirm()
             log("connected with tcp", tcp.__version__)
             await report(client)
-        except (
-            OSError,
-            ValueError,
-            IndexError,
-            MQTTException,
-        ) as error:  # umqtt's way to say that a packet is cut short
+        except FAILURES as error:
             log("failed:", repr(error))
             await asyncio.sleep(2)
         finally:

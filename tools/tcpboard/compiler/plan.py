@@ -91,7 +91,7 @@ LIBRARY = Plan(
         "_tcp": ["transport.dispatch", "transport.timers"],
     },
     on_arm={
-        "fast": {STACK: ["link.bus_rp2", "link.w5500", "udp.datagrams", "ip.igmp"]},
+        "fast": {STACK: ["link.bus_rp2", "link.w5500", "sockets.whole_reads", "udp.datagrams", "ip.igmp"]},
         "small": {"_core": ["link.bus_rp2"]},
     },
     early=("link.*", "core.background_*"),

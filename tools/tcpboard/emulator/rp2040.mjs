@@ -36,6 +36,7 @@ export function watchForReset(mcu, earlier, onReset) {
   if (last?.hasFired) Object.assign(watchdog, { reason: last.reason, scratchData: last.scratchData });
   watchdog.onWatchdogTrigger = () => {
     watchdog.hasFired = true;
+    watchdog.alarm.enable = false; // or it would fire again and again, with no time between
     onReset();
   };
 }
