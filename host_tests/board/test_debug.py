@@ -10,6 +10,7 @@ from scapy.layers.inet import TCP
 from scapy.utils import rdpcap
 
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+from tcpboard import bundle
 
 PATIENCE = 280
 TCPBOARD = (sys.executable, "-m", "tcpboard")
@@ -105,6 +106,7 @@ def test_doctor_on_a_healthy_network(bare_board):
     report = tcpboard(bare_board, "doctor", "--name", "printer.test").finish(PATIENCE)
     assert [line[:2] for line in report.splitlines()] == ["ok"] * 7
     assert all(text in report for text in ("up to 24 MHz", "leased 192.0.2.50", "printer.test is 192.0.2.77"))
+    assert f"with tcp {bundle.release()}+{bare_board.profile}." in report
 
 
 @pytest.mark.parametrize(

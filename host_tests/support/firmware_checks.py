@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+from tcpboard import bundle
 
 
 def echo_server(network, start):
@@ -97,6 +98,7 @@ def status_page_in_browser(network, folder):
     }
     board = dict(tables["board"])
     assert (board["Address"], board["Link"]) == (BOARD_ADDRESS, "up")
+    assert board["Version"].startswith(bundle.release())
     assert re.fullmatch(r"[1-9]\d{4,} bytes", board["Free heap"])
     assert any(row[0] == f"{BOARD_ADDRESS}:80" and row[2] == "ESTABLISHED" for row in tables["connections"])
     assert tables["counters"]

@@ -26,6 +26,8 @@ AS_SENT = const(256)  # in terms, this plus a code leads to an option that the p
 
 
 class Service:
+    """Every attribute is set here. One that came later would make its table grow amid code, and split the heap."""
+
     def __init__(self) -> None:
         self.hostname = ""
         self.phase = FIRST_PHASE
@@ -35,12 +37,11 @@ class Service:
 
 
 class _Dhcp(Service):
-    vendor = b""  # its class, for option 60
-    asked = b""  # the codes of the options that the program wants
-    outdated = False  # these or the hostname have changed since the last request
-
     def __init__(self) -> None:
         super().__init__()
+        self.vendor = b""  # its class, for option 60
+        self.asked = b""  # the codes of the options that the program wants
+        self.outdated = False  # these or the hostname have changed since the last request
         self.xid = b""  # of the exchange that awaits a reply
         self.tries = 0
         self.refusals = 0  # NAKs in a row
