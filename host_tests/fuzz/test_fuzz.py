@@ -9,7 +9,7 @@ STATES = "CLOSED TIME-WAIT LISTEN SYN-SENT SYN-RECEIVED ESTABLISHED CLOSE-WAIT F
 PARSERS = """ip/arp ip/inbound ip/options ip/source_route ip/reassembly ip/icmp ip/failures ip/igmp udp/datagrams
 udp/endpoints transport/segment transport/prediction transport/input transport/reassembly transport/recovery
 transport/cookies transport/time_wait_input transport/path_errors
-services/dhcp_message services/dns_message services/lookup services/mdns"""
+services/dhcp_reply services/dns_message services/lookup services/mdns"""
 IPV6_PARSERS = "inbound extensions fragments icmp6 errors failures discovery discovery_message routers mld"
 
 

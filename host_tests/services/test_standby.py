@@ -7,7 +7,8 @@ from support.dhcp_server import Server
 from support.scripted import PEER
 
 SMALL_HEAP = "700k"  # with which the stack is not resident
-TRANSIENT = "dhcp dhcp_message link_local mdns mdns_records dns_message lookup lookups adverts settings status".split()
+TRANSIENT = """dhcp dhcp_reply dhcp_request link_local mdns mdns_records dns_message lookup lookups adverts settings
+status""".split()
 TRANSIENT += ["activation", "switching"]
 
 

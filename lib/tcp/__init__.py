@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from .interface import Interface
 
+    Wires = tuple[SPI, Pin, Pin | None, Pin | None, bool]
+
 try:
     from .core import lock  # noqa: F401  (the first of the viper modules)
 except SyntaxError:
@@ -46,13 +48,28 @@ def _load(feature: str) -> None:
         raise MemoryError("no room for tcp: try flash --profile small")
 
 
-def _new_w5500(wires: "tuple[SPI, Pin, Pin | None, Pin | None, bool] | None") -> "Interface":
+def _connect_w5500(wires: "Wires | None") -> "tuple[str, str, str, str] | None":
+    """Return the board file's address. This code leaves before more loads, whose names would else lie above it."""
+    with features.using("board", True), features.importing(tidy=True):  # it imports the bus that suits the wires
+        from .board import by_file, by_wires
+
+        if not wires:
+            return by_file()
+        by_wires(*wires)
+    return None
+
+
+def _new_w5500(wires: "Wires | None") -> "Interface":
     _load("stack")
     _load("w5500")
-    with features.using("board", True), features.importing(tidy=True):  # it imports the bus that suits the wires
-        from .board import from_file, from_wires
+    address = _connect_w5500(wires)
+    from .interface import Interface
+    from .link import w5500
 
-        return from_wires(*wires) if wires else from_file()
+    nic = Interface(w5500)  # type: ignore[arg-type]  # a board's link has no wait()
+    if address:
+        nic.ifconfig(address)
+    return nic
 
 
 def W5500(

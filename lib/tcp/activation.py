@@ -38,6 +38,7 @@ def stop_dhcp(configuration: Configuration, keep_address: bool) -> None:
         client.due = client.lease = client.offer = arp.observer = None
         client.xid = b""
         client.inbox.clear()
+        client.replies.clear()
 
 
 def prepare(configuration: Configuration) -> None:

@@ -14,7 +14,8 @@ from .ip import arp, host
 from .ip.paths import ADDRESS_BYTES
 from .link import ethernet
 from .services.adverts import changed
-from .services.state import AS_SENT, NTP, client
+from .services.dhcp_options import AS_SENT, NTP
+from .services.state import client
 from .setting_values import check_host, check_names, read_addr4, read_address, read_config
 from .transport import budget, opening, table
 from .transport.deadlines import R2_SYN_MS

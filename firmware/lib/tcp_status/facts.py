@@ -4,6 +4,10 @@ from micropython import const
 
 import tcp
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .server import Server
+
 _MOST_ROWS = const(12)
 _COLUMNS = "local remote state unread unacknowledged".split()
 
@@ -13,11 +17,12 @@ def _cell(value: object) -> object:
     return ("[%s]:%s" if ":" in value[0] else "%s:%s") % value if isinstance(value, tuple) else value
 
 
-def run() -> "tuple[int, list[str]]":
-    """Return how many connections there are, and the first rows of their table."""
+def run(server: "Server") -> "tuple[int, list[str], list[str]]":
+    """Return how many connections there are, the first rows of their table, and the rows of the IPv6 addresses."""
     count, rows = 0, ["<tr><th>" + "<th>".join(_COLUMNS)]
     for each in tcp.each_connection():
         count += 1
         if len(rows) <= _MOST_ROWS and each["state"] != "TIME-WAIT":  # each reload of the page leaves one of those
             rows.append("<tr>" + "".join("<td>%s" % _cell(each[key]) for key in _COLUMNS))
-    return count, rows
+    addresses = server.nic.ipconfig("addr6")
+    return count, rows, addresses and server.call("ipv6", addresses)

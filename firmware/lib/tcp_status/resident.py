@@ -4,7 +4,7 @@ import gc
 
 from micropython import const
 
-from . import facts, head, ipv6, page, request  # noqa: F401
+from . import facts, ipv6, page, request  # noqa: F401
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def prepare(server: "Server") -> None:
-    facts.run()  # which loads what it needs
+    facts.run(server)  # which loads what it needs
     if server.nic.ifconfig()[0] != "0.0.0.0":  # or else DHCP will do this
         server.nic.config("hostname")  # the page shows it, and its first use switches mDNS on
     gc.collect()

@@ -9,6 +9,7 @@ from tcp import socket
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from tcp.interface import Interface
@@ -52,8 +53,7 @@ class Server:
         while len(self.clients) > keep:
             self.clients.pop(0)[0].close()
 
-    def send(self, peer: socket.socket, parts: "list[str]") -> None:
-        """A reply is made whole before it is sent, so that its code and its buffers take turns in the heap."""
+    def send(self, peer: socket.socket, parts: "Iterable[str]") -> None:
         for text in parts:
             for at in range(0, len(text), _PART_BYTES):
                 peer.sendall(text[at : at + _PART_BYTES])
@@ -65,7 +65,7 @@ class Server:
             while ready:
                 peer, request = ready[0][:2]
                 try:
-                    self.send(peer, self.call("head", request) if request else self.page())
+                    self.send(peer, self.reply(request))
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
@@ -80,15 +80,13 @@ class Server:
             except Exception:  # none is waiting, or the heap is still full
                 pass
 
-    def page(self) -> "Any":
-        """The tables come last: among them, a short heap has no block in which to open another file."""
-        try:
-            addresses = self.nic.ipconfig("addr6")
-            addresses = addresses and self.call("ipv6", addresses)
-            facts = self.call("facts") + (addresses,)
-        except MemoryError:  # the connections take more heap than the rest
-            facts = "not counted: the heap is short", (), ()
-        return self.call("head", None, self.nic.config("hostname")) + self.call("page", self, *facts)
+    def reply(self, request: "tuple[bytes, bytes] | None") -> "Any":
+        if not request:
+            try:
+                return self.call("page", self, None, *self.call("facts", self))
+            except MemoryError:
+                pass  # amid the rows, a short heap may have no block in which to open the next file
+        return self.call("page", self, request)
 
     def call(self, module: str, *arguments: object) -> "Any":
         modules = sys.modules["tcp_status"].__dict__

@@ -58,7 +58,8 @@ views: wire.objects
 postponed: sockets.postponed
 udp: udp.endpoints udp.holdings udp.prediction sockets.postponed sockets.datagram_options
   sockets.datagram_reads sockets.datagram + loopback
-dhcp: services.dhcp_message services.dhcp + link_local
+dhcp: services.dhcp_request services.dhcp + dhcp_reply link_local
+dhcp_reply: services.dhcp_reply
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
 names: udp.endpoints transport.active_open services.resolver sockets.host_names + lookups connect
@@ -72,13 +73,14 @@ rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.exten
 _AMPLE = 100_000 * struct.calcsize("P")  # bytes of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
 _ROOMY = const(600_000)  # there a collection takes long, and a gap does no harm
 _GARBAGE_BYTES = const(4096)
+_MOST_MODULES = const(26)  # after the default boot, while the page, DHCP and mDNS are all at work
 _PATIENCE_MS = const(2000)
 _CALLS_IN_A_FILE = const(3)  # opening one takes as much C stack as these, and the two calls before them
 
 _PREFIX = __name__.split(".")[0] + "."
 _package = sys.modules[_PREFIX[:-1]]  # a module becomes its attribute once it has loaded
 _heap_bytes = gc.mem_free() + gc.mem_alloc()
-_loaded: "dict[str, object]" = {}  # by feature: its last module
+_loaded: "set[str]" = set()
 _users: "list[str]" = []  # a feature's name for each using() that has not ended
 _importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefault() tests and sets in one step
 
@@ -86,6 +88,13 @@ resident = _heap_bytes >= _AMPLE
 cramped = _heap_bytes < _ROOMY
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
+
+# Make room for the modules that come and go. A table that grew later would lie above their code, and split the heap.
+_modules: "dict[object, object]" = sys.modules  # type: ignore[assignment]
+for _place in range(len(_modules), _MOST_MODULES):
+    _modules[_place] = sys
+for _place in range(_MOST_MODULES):
+    _modules.pop(_place, None)
 
 # To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
 # work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.
@@ -181,13 +190,12 @@ def is_at_hand(feature: str) -> bool:
 
 
 def _bring_in(feature: str) -> None:
-    last = None
     for name in _entry(feature)[0]:
-        last = module(name)
+        module(name)
     wire(feature)
     if resident:
         _bring_needs(feature)
-    _loaded[feature] = last
+    _loaded.add(feature)
 
 
 def _bring_needs(feature: str) -> None:
@@ -231,11 +239,12 @@ def _forget_feature(feature: str, ended: bool) -> bool:
             leaving.difference_update(_entry(other)[0])
         if not leaving:
             return False
-    last = _loaded.pop(feature, None)
+    _loaded.discard(feature)
+    last = _entry(feature)[0][-1]
     for name in leaving:
+        if ended and name == last:
+            sys.modules[_PREFIX + name].__dict__.clear()
         _forget(_PREFIX + name)
-    if ended and last:
-        last.__dict__.clear()
     return True
 
 

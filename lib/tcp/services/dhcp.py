@@ -11,11 +11,12 @@ from micropython import const
 from ..core import clock, engine, features
 from ..core.counters import count
 from ..ip import arp, host
-from ..ip.paths import new_path
+from ..ip.paths import ADDRESS_BYTES, new_path
 from ..udp import datagrams
-from . import dhcp_message as message
-from .dhcp_message import DNS, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER, option
-from .state import ADDRESS, DHCP_PORT, FIRST_PHASE, client, drop_lease, watch_offer
+from . import dhcp_request as request
+from .dhcp_options import ADDRESS, DNS, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER
+from .dhcp_request import option
+from .state import DHCP_PORT, FIRST_PHASE, client, drop_lease, watch_offer
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -91,11 +92,11 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
     client.asked_at = clock.seconds  # a lease is dated from the last request before its grant (section 4.4.1)
     own = host.address if client.phase >= _BOUND else host.ANY
     if kind != _DECLINE:
-        options += message.introduction()
+        options += request.introduction()
     if kind == _REQUEST:
         client.outdated = False
     # While another address is held, an answer that is sent to the new one would not be let in.
-    data = message.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
+    data = request.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
     datagrams.send(new_path(own, DHCP_PORT, peer, _SERVER_PORT), data, len(data))
 
 
@@ -105,7 +106,8 @@ def _naming(terms: "Terms | None", *codes: int) -> bytes:
 
 def _bind(terms: "Terms") -> None:
     if host.dns is client.dns or not host.dns:
-        host.dns = client.dns = message.addresses(terms.get(DNS, b""))
+        servers = terms.get(DNS, b"")
+        host.dns = client.dns = tuple(servers[at : at + ADDRESS_BYTES] for at in range(0, len(servers), ADDRESS_BYTES))
     new = host.address != terms[ADDRESS]
     ends_at = client.asked_at + _times(terms)[-1]
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
@@ -186,22 +188,17 @@ def _completed(terms: "Terms", sender: bytes) -> "Terms | None":
                 terms[code] = earlier[code]
     if not (address := terms.get(ADDRESS)):
         return None
-    if SERVER not in terms and message.is_host(sender):
+    if SERVER not in terms and sender:
         terms[SERVER] = sender
     if MASK not in terms:  # that of its class
         terms[MASK] = bytes((255, 255 if address[0] >= 128 else 0, 255 if address[0] >= 192 else 0, 0))
-    all_ones = message.host_bits(terms[MASK])
+    all_ones = int.from_bytes(terms[MASK], "big") ^ 0xFFFFFFFF
     return terms if all_ones <= 1 or 0 < int.from_bytes(address, "big") & all_ones < all_ones else None
 
 
-def _receive(data: bytes, sender: bytes) -> None:
-    try:
-        reply = message.parse(data, client.xid)
-    except ValueError:
-        return count("dhcp_malformed")
-    if not (reply and client.tries) or client.phase not in (_SELECTING, _REQUESTING, _REBOOTING, _EXTENDING):
+def _receive(xid: bytes, kind: int, stated: "Terms", sender: bytes) -> None:
+    if xid != client.xid or not client.tries or client.phase not in (_SELECTING, _REQUESTING, _REBOOTING, _EXTENDING):
         return
-    kind, stated = reply
     if client.phase == _REQUESTING and client.offer and stated.get(SERVER) not in (None, client.offer.get(SERVER)):
         if kind != _ACK or stated.get(ADDRESS) != client.offer[ADDRESS]:  # a failover partner may grant it
             return
@@ -221,9 +218,8 @@ def _receive(data: bytes, sender: bytes) -> None:
 
 
 def work() -> None:
-    while client.inbox:
-        data, sender, _, _ = client.inbox.pop(0)
-        _receive(data, sender)
+    while client.replies:
+        _receive(*client.replies.pop(0))
     while client.due is not None and clock.until(client.due) <= 0:
         if client.lease and clock.seconds >= client.ends_at:  # a grant that came too late; standby.py ends it
             return engine.wake_in(0)

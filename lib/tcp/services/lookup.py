@@ -15,9 +15,10 @@ from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
 from . import dns_over_tcp
+from .dhcp_options import DOMAIN, SEARCH_LIST
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
 from .dns_names import encode
-from .state import DOMAIN, MDNS_GROUP, MDNS_PORT, MDNS_TTL, SEARCH_LIST, client, responder
+from .state import MDNS_GROUP, MDNS_PORT, MDNS_TTL, client, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from .state import DHCP_PORT, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, client, drop_l
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .state import Advert, Service
+    from .state import Advert, Service, Terms
 
 _RETRY_SECONDS = const(2)
 _INBOX = const(4)  # datagrams
@@ -63,7 +63,19 @@ def _begins(service: "Service") -> bool:
     return True
 
 
+def _read_dhcp_replies() -> None:
+    """This code and the client's take turns, since a short heap has no room for both."""
+    try:
+        from . import dhcp_reply
+
+        client.replies = dhcp_reply.take_all()
+    finally:
+        _let_go("dhcp_reply")
+
+
 def _run_dhcp() -> None:
+    if client.inbox:
+        _read_dhcp_replies()
     features.load("dhcp")
     from . import dhcp
 
@@ -83,6 +95,10 @@ def _run_mdns(successor: "tuple[str, tuple[Advert, ...]] | None") -> None:
     responder.retry_at = 0
 
 
+def _terms_moved_down(terms: "Terms") -> "Terms":
+    return {code: moved_down(term) for code, term in terms.items()}
+
+
 def _let_go(feature: str) -> None:
     """What a service has made lies above its code, and would split the heap once that has gone: move it down."""
     if features.release(feature, ended=True):
@@ -90,7 +106,9 @@ def _let_go(feature: str) -> None:
         host.address, host.mask, host.gateway = map(moved_down, (host.address, host.mask, host.gateway))
         responder.held, responder.own_words = moved_down(responder.held), tuple(map(moved_down, responder.own_words))
         if client.lease:
-            client.lease = {code: moved_down(term) for code, term in client.lease.items()}
+            client.lease = _terms_moved_down(client.lease)
+        for index, (xid, kind, terms, sender) in enumerate(client.replies):
+            client.replies[index] = moved_down(xid), kind, _terms_moved_down(terms), moved_down(sender)
         if host.dns is client.dns:
             host.dns = client.dns = tuple(map(moved_down, host.dns))
 

@@ -4,11 +4,13 @@ from micropython import const
 
 from ..core import clock, engine
 from ..ip import arp, host
+from .dhcp_options import ADDRESS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     Datagram = tuple[bytes, bytes, int, bytes]  # the payload, its sender's address and port, and where it was sent
     Terms = dict[int, bytes]  # of an offer or a lease: DHCP options by their code
+    Reply = tuple[bytes, int, Terms, bytes]  # of a DHCP server: its xid, kind and terms, and its sender or b""
     Advert = tuple[bytes, bytes, int, bytes]  # a service's instance label or b"", its type, port and TXT data
 
 DHCP_PORT = const(68)
@@ -16,13 +18,6 @@ MDNS_PORT = const(5353)
 MDNS_TTL = const(255)  # RFC 6762 section 11
 MDNS_GROUP = b"\xe0\0\0\xfb"
 FIRST_PHASE = const(0)  # from which either service starts over
-
-# DHCP options that others read too.
-DOMAIN = const(15)
-NTP = const(42)
-ADDRESS = const(50)  # in a request, the one that is wanted; in terms, the one that is offered
-SEARCH_LIST = const(119)
-AS_SENT = const(256)  # in terms, this plus a code leads to an option that the program has asked for, unchecked
 
 
 class Service:
@@ -43,6 +38,7 @@ class _Dhcp(Service):
         self.asked = b""  # the codes of the options that the program wants
         self.outdated = False  # these or the hostname have changed since the last request
         self.xid = b""  # of the exchange that awaits a reply
+        self.replies: "list[Reply]" = []  # read, and kept until the client's code has loaded
         self.tries = 0
         self.refusals = 0  # NAKs in a row
         self.began = self.asked_at = self.leased_at = self.ends_at = 0  # clock.seconds

@@ -1,0 +1,35 @@
+"""The messages that the DHCP client sends (RFC 2131 section 2)."""
+
+import struct
+
+from micropython import const
+
+from ..link import ethernet
+from .dhcp_options import CLIENT_ID, COOKIE, END, HOSTNAME, KIND, LONGEST_REPLY, VENDOR_CLASS, WANTED, WISHES
+from .state import client
+
+_BOOTREQUEST = const(1)
+_ETHERNET = const(1)
+_BROADCAST_FLAG = const(0x8000)
+_REQUEST = "!BBBx4sHH4s12x16s192x4s"  # op, htype, hlen, xid, secs, flags, ciaddr, chaddr, cookie
+_SHORTEST = const(300)  # older relays drop less (RFC 1542 section 2.1)
+
+
+def option(code: int, value: bytes) -> bytes:
+    return bytes((code, len(value))) + value
+
+
+def introduction() -> bytes:
+    """Return the options that say what the board wants, and what it is."""
+    options = option(WISHES, WANTED + bytes(code for code in client.asked if code not in WANTED))
+    options += option(LONGEST_REPLY, struct.pack("!H", 1500)) + option(HOSTNAME, client.hostname.encode())
+    return options + option(VENDOR_CLASS, client.vendor) if client.vendor else options
+
+
+def build(kind: int, xid: bytes, seconds: int, own: bytes, broadcast: bool, options: bytes) -> bytes:
+    mac, flags = ethernet.mac, _BROADCAST_FLAG if broadcast else 0
+    message = struct.pack(
+        _REQUEST, _BOOTREQUEST, _ETHERNET, len(mac), xid, min(seconds, 0xFFFF), flags, own, mac, COOKIE
+    )
+    message += option(KIND, bytes((kind,))) + option(CLIENT_ID, bytes((_ETHERNET,)) + mac) + options + bytes((END,))
+    return message + bytes(max(_SHORTEST - len(message), 0))
