@@ -1,9 +1,10 @@
 """Unless the stack is resident, code that has done its job leaves RAM, and comes back for the next."""
 
+import pytest
 from scapy.layers.dns import DNS, DNSQR
 from scapy.layers.inet import IP, UDP
 
-from support.dhcp_server import Server
+from support.dhcp_server import ACK, Server
 from support.scripted import PEER
 
 SMALL_HEAP = "700k"  # with which the stack is not resident
@@ -53,6 +54,37 @@ def test_dhcp_is_out_of_ram_between_its_steps(make_stack):
         assert loaded(stack) == set()
         stack.advance(100)
     assert stack.eval("nic.isconnected()")
+
+
+NO_ROOM_FOR_DHCP = """
+features = tcp.core.features
+load = features.load
+
+def fail_for_dhcp(feature):
+    if feature == "dhcp":
+        raise MemoryError
+    load(feature)
+
+features.load = fail_for_dhcp
+"""
+
+
+@pytest.mark.source_only
+def test_a_grant_waits_until_there_is_room_for_the_client(make_stack):
+    stack = make_stack(address=None, heap=SMALL_HEAP)
+    server = Server(stack, renewal_time=100)
+    stack.advance(seconds=10)
+    server.take()
+    server.silent = True
+    stack.advance(seconds=95)
+    (request,) = server.take()
+    stack.exec(NO_ROOM_FOR_DHCP)
+    stack.inject(server.reply(request, ACK))
+    stack.advance(seconds=5)
+    assert (stack.count("dhcp_leases"), loaded(stack)) == (1, set())
+    stack.exec("features.load = load")
+    stack.advance(seconds=3)
+    assert (stack.count("dhcp_leases"), server.take()) == (2, [])
 
 
 def test_probing_for_the_name_and_changing_a_setting_leave_nothing_loaded_in_between(make_stack):
