@@ -1,5 +1,6 @@
 """Installing on the emulated board through its serial port, as a new user would."""
 
+import re
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ from tcpboard.emulator.library import library_files
 pytestmark = pytest.mark.timeout(900)  # the emulated serial port is slow
 
 PICO = ("--board", "w5500_evb_pico")
+MAC = "02:00:00:00:00:56"
 
 
 def flash(board, *options, status=0):
@@ -71,6 +73,49 @@ def test_a_users_endless_programs_are_kept_and_restarted(make_board):
     board.sleep(500)
     assert board.eval("started") == "mine"
     assert {name: board.eval(f"open({name!r}, 'rb').read()") for name in own} == own
+
+
+def lease_requests(network):
+    """Start a DHCP server that has an address for one MAC, and another for any other."""
+    dnsmasq = [require("dnsmasq", "dnsmasq-base"), "--no-daemon", "--conf-file=/dev/null", "--port=0", "--no-ping"]
+    leases = "--leasefile-ro", "--dhcp-range=192.0.2.55,192.0.2.55", f"--dhcp-host={MAC},192.0.2.56"
+    server = network.start(*dnsmasq, *leases)
+    server.expect("IP range")
+    return server
+
+
+def senders(server):
+    """Return the MACs, and the names, of all requests so far."""
+    log = server.output
+    return set(re.findall(r"(?:\w\w:){5}\w\w", log)), set(re.findall(r"DHCPACK.*:\w\w (\w+)", log))
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        None,
+        "import network, machine\nnetwork.WIZNET5K(machine.SPI(0, sck=18, mosi=19, miso=16), 17, 20).active(True)",
+    ],
+    ids=["the default main.py", "a program with its own wires"],
+)
+def test_the_board_has_its_identity_from_its_first_frame(make_board, network, program):
+    server = lease_requests(network)
+    board = make_board()
+    if program:
+        board.exec(f"with open('main.py', 'w') as file: file.write({program!r})")
+    assert "192.0.2.56" in flash(board, "--hostname", "hall", "--mac", MAC, "--wait", "120").splitlines()[-1]
+    assert senders(server) == ({MAC}, {"hall"})
+
+
+def test_a_program_that_chooses_its_identity_is_never_on_the_network_without_it(make_board, network):
+    server = lease_requests(network)
+    board = make_board()
+    program = f"import tcp, time\ntcp.start(mac={MAC!r}, hostname='mine')\nwhile True:\n    time.sleep(1)\n"
+    board.exec(f"with open('main.py', 'w') as file: file.write({program!r})")
+    flash(board, "--hostname", "overruled", "--wait", "0")
+    server.expect("DHCPACK")
+    assert flash(board, "--wait", "60").endswith("With your main.py the board is at 192.0.2.56\n")
+    assert senders(server) == ({MAC}, {"mine"})
 
 
 def test_a_boot_py_that_never_ends_does_not_lock_the_tools_out(make_board):

@@ -18,11 +18,12 @@ RUN_MAIN = 76
 class StandInBoard:
     """`implementation` overrides fields of sys.implementation."""
 
-    def __init__(self, network, flash, implementation=None):
+    def __init__(self, network, flash, implementation=None, unique_id="e66100"):
         self.flash = flash
         flash.mkdir()
         self._network = network
         self._implementation = repr(implementation or {})
+        self._unique_id = unique_id
         self._serial, self._far_end = pty.openpty()
         tty.setraw(self._far_end)
         self.port = os.ttyname(self._far_end)
@@ -33,7 +34,7 @@ class StandInBoard:
         self._watcher.start()
 
     def _power_on(self, mode):
-        words = [Path(__file__).with_name("stand_in_repl.py"), self.flash, mode, self._implementation]
+        words = [Path(__file__).with_name("stand_in_repl.py"), self.flash, mode, self._implementation, self._unique_id]
         self._process = unix_port.start(words, self._network, stdin=self._serial, stdout=self._serial)
 
     def _restart_on_soft_reset(self):

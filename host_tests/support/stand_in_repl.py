@@ -3,12 +3,13 @@
 import os
 import sys
 
+import machine
 import vfs
 
 SOFT_RESET, RUN_MAIN = 75, 76
 BANNER = "raw REPL; CTRL-B to exit\r\n>"
 
-flash, mode, overrides = sys.argv[1:]
+flash, mode, overrides, unique_id = sys.argv[1:]
 vfs.umount("/")
 vfs.mount(vfs.VfsPosix(flash), "/")
 os.chdir("/")
@@ -61,10 +62,13 @@ def repl(raw):
 
 if changes := eval(overrides):
     sys.modules["sys"] = Overlay(sys, implementation=Overlay(sys.implementation, **changes))
+sys.modules["machine"] = Overlay(machine, unique_id=lambda: bytes.fromhex(unique_id))
 for name in ("boot.py", "main.py") if mode == "main" else ("boot.py",):
     if name in os.listdir():
         with open(name) as file:
-            exec(file.read(), variables)
-if mode == "raw":
-    write(BANNER)
+            try:
+                exec(file.read(), variables)
+            except Exception as error:
+                sys.print_exception(error)
+write(BANNER if mode == "raw" else "MicroPython v1.28.0\r\n>>> ")
 repl(mode == "raw")

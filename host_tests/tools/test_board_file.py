@@ -51,6 +51,12 @@ def test_however_an_editor_saves_it(encoding, newline):
     assert parse((PICO + "# 25 °C\n").replace("\n", newline), encoding) == parse(PICO)
 
 
+def test_a_name_and_a_mac():
+    board = parse(PICO + 'HOSTNAME = "Hall.local"\nMAC = "02-00-00-00-00-0A"\n')
+    assert (board.hostname, board.mac) == ("Hall", "02:00:00:00:00:0a")
+    assert parse(board.source) == board
+
+
 def test_reset_and_interrupt_are_optional():
     text = PICO.replace("RESET = 20\n", "").replace("INTERRUPT = 21", "INTERRUPT = None")
     assert parse(text) == dataclasses.replace(parse(PICO), reset=None, interrupt=None)
@@ -61,6 +67,8 @@ def test_reset_and_interrupt_are_optional():
     [
         ("CS = 17", "", "does not set CS"),
         ("CS = 17", "CS = 17\nRESIDENT = 'no'", "RESIDENT is 'no'.\nIt must be True, False or None"),
+        ("CS = 17", "CS = 17\nHOSTNAME = 'hall 3'", "HOSTNAME is 'hall 3'.\nIt must be 1-63 letters"),
+        ("CS = 17", "CS = 17\nMAC = '03:00:00:00:00:01'", "with an even first byte"),
         ("CS = 17", "CS = None", "line 11: CS is None.\nIt must be a GPIO number"),
         ("CS = 17", "CS = GP17", "CS is GP17"),
         ("CS = 17", 'CS = "17"', "CS is '17'"),

@@ -14,10 +14,10 @@ from support.stand_in_board import StandInBoard
 from tcpboard import board_port, boards, bundle, cli, paths, slots, standard_modules
 from tcpboard.board_files import BoardFiles
 from tcpboard.board_port import BoardPort
-from tcpboard.commands.flash import NO_LINK, describe, parse_address
 from tcpboard.compiler import Variant
 from tcpboard.errors import ToolError
 from tcpboard.firmware_check import Firmware
+from tcpboard.first_start import NO_LINK, why_no_address
 
 PICO = ("--board", "w5500_evb_pico")
 ARMV6M = 6 | 3 << 8 | 4 << 10  # sys.implementation._mpy
@@ -38,7 +38,7 @@ def plug_in(network, tmp_path):
     made = []
 
     def plug_in(**options):
-        made.append(StandInBoard(network, tmp_path / "flash", **options))
+        made.append(StandInBoard(network, tmp_path / f"flash{len(made)}", **options))
         return made[-1]
 
     yield plug_in
@@ -185,26 +185,99 @@ def test_any_earlier_layout_is_replaced_whole_and_keeps_its_profile(plug_in, fla
     assert board.files() == expected | standard_modules.modules() | {"main.py": bundle.main_program()}
 
 
-def test_a_fixed_address_lasts_until_the_board_is_named_again(plug_in, flash):
+def settings_of(board):
+    found = boards.parse(board.files()[bundle.BOARD_FILE], "board")
+    return found.hostname, found.mac, found.ifconfig, found.resident
+
+
+def test_a_boards_own_settings_last_until_they_are_changed(plug_in, flash, tmp_path):
     board = plug_in()
     preload(board)
+    own = "--hostname hall --mac 02-00-00-00-00-0A --address 192.0.2.2/24 --gateway 192.0.2.1 --resident"
+    assert "Changed address: DHCP -> 192.0.2.2/24\n" in flash(board.port, *own.split())
+    for options in (), PICO:
+        output = flash(board.port, *options)
+        assert "Kept: hostname hall, MAC 02:00:00:00:00:0a, address 192.0.2.2/24" in output and "Changed" not in output
+        assert settings_of(board) == ("hall", "02:00:00:00:00:0a", STATIC, True)
 
-    def address():
-        return boards.parse(board.files()[bundle.BOARD_FILE], "board").ifconfig
-
-    flash(board.port, "--address", "192.0.2.9/25", "--gateway", "192.0.2.1")
-    flash(board.port)
-    assert address() == ("192.0.2.9", "255.255.255.128", "192.0.2.1", "192.0.2.1")
-    flash(board.port, *PICO)
-    assert address() is None
+    (tmp_path / "mine.py").write_text((paths.BOARDS / "w5500_evb_pico.py").read_text() + "IFCONFIG = None\n")
+    output = flash(board.port, "--board", str(tmp_path / "mine.py"), "--mac", "none", "--no-resident")
+    assert "Changed address: 192.0.2.2/24 -> DHCP\n" in output and "MAC: 02:00:00:00:00:0a -> the default" in output
+    assert settings_of(board) == ("hall", None, None, False)
 
 
-def test_residency_lasts_until_it_is_changed_or_the_board_is_named_again(plug_in, flash):
+def test_a_setting_that_does_not_suit_the_board_leaves_it_untouched(plug_in, flash):
+    board = plug_in()
+    assert "needs a fixed address" in flash(board.port, *PICO, "--dns", "192.0.2.53", status=1)
+    assert board.files() == {}
+
+
+def test_a_damaged_board_file_is_shown_before_it_is_replaced(plug_in, flash):
     board = plug_in()
     preload(board)
-    for options, resident in (["--resident"], True), ([], True), (["--no-resident"], False), (PICO, None):
-        flash(board.port, *options)
-        assert boards.parse(board.files()[bundle.BOARD_FILE], "board").resident is resident
+    (board.flash / bundle.BOARD_FILE).write_text("IFCONFIG = (192.0.2.9")
+    assert "line 1" in flash(board.port, status=1)
+    assert "It was:\nIFCONFIG = (192.0.2.9" in flash(board.port, *PICO)
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("import tcp; mine = tcp.start('192.0.2.56/24')", "With your main.py the board is at 192.0.2.56\n"),
+        ("print('blink')", "has ended, and has not started the network.\n"),
+        ("import absent", "ImportError: no module named 'absent'\n"),
+    ],
+)
+def test_the_address_is_the_one_that_a_users_program_takes(plug_in, flash, program, message):
+    board = plug_in()
+    preload(board)
+    (board.flash / "main.py").write_text(program)
+    assert flash(board.port, "--wait", "60").endswith(message)
+
+
+INVENTORY = "Hostname;MAC;IP;ID\r\nfirst;02-00-00-00-00-01;192.0.2.11/24;\r\nsecond;;;E661BB\r\nthird;;;\r\n"
+
+
+@pytest.fixture
+def flash_fleet(capsys, monkeypatch, tmp_path):
+    def flash_fleet(ports, *options, inventory=INVENTORY, status=0):
+        monkeypatch.setattr(board_port, "usb_ports", ports)
+        (path := tmp_path / "boards.csv").write_bytes(inventory.encode())
+        result = cli.main(["flash", "--inventory", str(path), "--wait", "0", *PICO, *options])
+        output = "".join(capsys.readouterr())
+        assert result == status, output
+        return output, path.read_bytes().decode()
+
+    return flash_fleet
+
+
+def test_each_attached_board_gets_its_row_and_one_that_fails_takes_none(plug_in, flash_fleet):
+    known, foreign = plug_in(unique_id="e661bb"), plug_in(implementation={"name": "circuitpython"})
+    new = plug_in(unique_id="e661aa")
+    preload(known), preload(new)
+    output, saved = flash_fleet(lambda: [known.port, foreign.port, new.port], "--gateway", "192.0.2.1", status=1)
+    assert saved == INVENTORY.replace("/24;", "/24;e661aa")
+    assert settings_of(known) == ("second", None, None, None)
+    assert settings_of(new) == ("first", "02:00:00:00:00:01", ("192.0.2.11", *STATIC[1:]), None)
+    *rows, last = [line.split() for line in output.splitlines()[-4:]]
+    assert rows[0][:4] == [known.port, "e661bb", "3", "second"]
+    assert rows[1][:2] == [foreign.port, "FAILED:"]
+    assert rows[2][:6] == [new.port, "e661aa", "2", "first", "02:00:00:00:00:01", "192.0.2.11/24"]
+    assert " ".join(last) == "1 of 3 rows are free."
+
+
+def test_boards_one_after_another_until_each_row_has_one(plug_in, flash_fleet):
+    one, other = plug_in(unique_id="aa"), plug_in(unique_id="bb")
+    preload(one), preload(other)
+    attached = iter([[], [one.port], [one.port], [], [other.port]])
+    output, saved = flash_fleet(lambda: next(attached), "--watch", inventory="hostname\na\nb\n")
+    assert (saved, output.count("Plug in the next board")) == ("hostname,id\na,aa\nb,bb\n", 2)
+    assert (settings_of(one)[0], settings_of(other)[0]) == ("a", "b")
+
+
+def test_a_duplicate_is_refused_before_any_board_is_touched(flash_fleet):
+    output, _ = flash_fleet(lambda: pytest.fail("it looked for boards"), inventory="name\na\nA\n", status=1)
+    assert "line 3: the hostname A is also on line 2" in output
 
 
 @pytest.mark.parametrize(
@@ -268,6 +341,21 @@ def test_a_busy_port(plug_in, flash):
         assert "is busy.\nClose the program" in flash(board.port, *PICO, status=1)
 
 
+@pytest.mark.parametrize(
+    ("cause", "message"),
+    [
+        ("PermissionError(13, 'Access is denied.', None, 5)", "COM5 is busy.\nClose the program that has it open"),
+        ("FileNotFoundError(2, 'The system cannot find the file specified.', None, 2)", "There is no port COM5"),
+    ],
+)
+def test_a_port_that_windows_does_not_open(flash, monkeypatch, cause, message):
+    def as_pyserial_does_there(port, **_):
+        raise serial.SerialException(f"could not open port {port!r}: {cause}")
+
+    monkeypatch.setattr(serial, "serial_for_url", as_pyserial_does_there)
+    assert message in flash("COM5", *PICO, status=1)
+
+
 def test_a_port_that_is_missing_or_is_no_port(tmp_path, flash):
     assert "There is no port" in flash(str(tmp_path / "ttyACM0"), *PICO, status=1)
     (tmp_path / "notes").write_text("kept")
@@ -312,21 +400,5 @@ def test_the_architecture_comes_from_the_board(mpy, architecture):
     assert Firmware("micropython", (1, 28, 0), "", mpy).architecture == architecture
 
 
-@pytest.mark.parametrize(
-    ("address", "gateway", "message"),
-    [
-        ("192.0.2.9", None, "needs an address and a prefix length"),
-        (None, "192.0.2.1", "needs an address and a prefix length"),
-        ("192.0.2.300/24", None, "not an IPv4 address"),
-        ("192.0.2.0/24", None, "cannot have the address"),
-        ("192.0.2.255/24", None, "cannot have the address"),
-        ("192.0.2.9/25", "192.0.2.200", "must be another host in 192.0.2.0/25"),
-    ],
-)
-def test_a_wrong_address(address, gateway, message):
-    with pytest.raises(ToolError, match=message):
-        parse_address(address, gateway)
-
-
 def test_no_link_is_told_from_no_dhcp():
-    assert "Plug the Ethernet cable" in describe(NO_LINK, "0.0.0.0", True, 10)
+    assert "Plug the Ethernet cable" in why_no_address(NO_LINK, 10, "")

@@ -63,6 +63,7 @@ def _new_w5500(wires: "Wires | None") -> "Interface":
     _load("stack")
     _load("w5500")
     address = _connect_w5500(wires)
+    features.release("naming")
     from .interface import Interface
     from .link import w5500
 

@@ -69,7 +69,8 @@ class Activation:
         import machine
 
         seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
-        ethernet.mac[:] = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
+        derived = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
+        ethernet.mac[:] = self.configuration.mac or derived
         host.configure(host.ANY, host.ANY, host.ANY)
         host.dns = ()
         client.vendor = client.asked = b""

@@ -20,6 +20,7 @@ _LOADING_MS = const(2000)  # however long the code for that takes to load
 
 
 class Configuration:
+    mac = b""  # from the board file
     hostname = "micropython"
     named = False  # the program or a DHCP server has used the hostname, so the board is to be found by it
     wants_dhcp = True

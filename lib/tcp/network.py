@@ -42,11 +42,7 @@ def WIZNET5K(
     pin_intn: "Pin | int | None" = None,
 ) -> "Interface":
     """With no arguments, return the interface that there is, or else the one that the board file describes."""
-    if _has_wifi() and not interface.current:  # the program may have named the board already
-        try:
-            _name_interfaces(_firmware().hostname())
-        except ValueError:
-            pass  # Wi-Fi takes names that DNS does not
+    is_first = not interface.current
     if spi:
         from machine import Pin
 
@@ -56,6 +52,11 @@ def WIZNET5K(
         nic = W5500(spi, *pins)  # type: ignore[arg-type]
     else:
         nic = interface.current or _new_interface()
+    if is_first and _has_wifi() and not Configuration.named:  # the program may have named the board through Wi-Fi's
+        try:
+            _name_interfaces(_firmware().hostname())
+        except ValueError:
+            pass  # Wi-Fi takes names that DNS does not
     install()
     return nic
 

@@ -1,13 +1,10 @@
 """The values that nic.config(), ifconfig() and ipconfig() take: reading each, and refusing a bad one."""
 
-import binascii
-
 from micropython import const
 
 from .core.clock import LONGEST_SPAN_MS
 from .ip import host
-from .link.ethernet import MAC_BYTES
-from .services.naming import checked_hostname
+from .services.naming import checked_hostname, checked_mac
 from .transport.budget import LEAST_CHUNKS
 from .transport.deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL, LONGEST_KEEP, MOST_KEEP_COUNT, R2_SYN_MS
 from .transport.rings import CHUNK_BYTES
@@ -74,25 +71,6 @@ def read_addr4(value: object) -> "tuple[bytes, bytes]":
     return own, mask
 
 
-def _mac_bytes(value: "Any") -> bytes:
-    if not isinstance(value, str):
-        return b"" if isinstance(value, int) else bytes(value)
-    groups = value.strip().replace("-", ":").replace(".", ":").replace(" ", ":").split(":")
-    width = 12 // len(groups)
-    digits = "".join("0" * (width == 2 and len(group) == 1) + group for group in groups)
-    return binascii.unhexlify(digits) if all(len(group) <= width for group in groups) else b""
-
-
-def _mac(value: object) -> bytes:
-    try:
-        mac = _mac_bytes(value)
-    except (ValueError, TypeError):
-        mac = b""
-    if len(mac) != MAC_BYTES or mac[0] & 1 or not any(mac):
-        raise ValueError("mac must be 6 bytes or like '02:00:00:12:34:56', with an even first byte")
-    return mac
-
-
 def _whole_number(name: str, value: object, least: int, most: int) -> int:
     if not (isinstance(value, int) and least <= value <= most):
         raise ValueError(f"{name} must be {least}-{most}")
@@ -142,7 +120,7 @@ def _dhcp_options(codes: object) -> bytes:
 def read_config(name: str, value: object) -> "Any":
     """Return a keyword of nic.config() as the stack keeps it. A default for connections becomes their settings."""
     if name == "mac":
-        return _mac(value)
+        return checked_mac(value)
     if name == "hostname":
         return checked_hostname(value)
     if name == "vendor_class":

@@ -20,6 +20,7 @@ from .errors import ToolError
 
 _STDOUT = threading.Lock()  # two threads that redirect it at once would leave it redirected
 PORT_VARIABLE = "TCPBOARD_PORT"
+_KEPT_OUTPUT = 4096  # bytes, which hold a traceback
 
 
 class BoardError(ToolError):
@@ -34,18 +35,38 @@ def add_port_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", help=f"the board's serial port (default: ${PORT_VARIABLE}, or the only USB one)")
 
 
-def find_port(port: str | None = None) -> str:
+def usb_ports() -> list[str]:
+    return sorted(each.device for each in serial.tools.list_ports.comports() if each.vid is not None)
+
+
+def find_ports(port: str | None = None) -> list[str]:
+    """Return the port that was chosen, or else all that could be boards."""
     if port := port or os.environ.get(PORT_VARIABLE):
-        return port
-    found = sorted(each.device for each in serial.tools.list_ports.comports() if each.vid is not None)
-    if not found:
+        return [port]
+    if not (found := usb_ports()):
         raise ToolError(
             "No board found on a USB serial port.",
             "Use a USB cable that carries data, and install MicroPython first: https://micropython.org/download/",
         )
+    return found
+
+
+def find_port(port: str | None = None) -> str:
+    found = find_ports(port)
     if len(found) > 1:
         raise ToolError(f"There are several serial ports: {', '.join(found)}.", "Choose one with --port (make: PORT=).")
     return found[0]
+
+
+def _windows_code(error: Exception) -> int | None:
+    """There pyserial only quotes the error, and a port that is in use is "access denied"."""
+    return (
+        errno.EBUSY
+        if "PermissionError(" in str(error)
+        else errno.ENOENT
+        if "FileNotFoundError(" in str(error)
+        else None
+    )
 
 
 def _explain_closed_port(port: str) -> ToolError:
@@ -53,7 +74,7 @@ def _explain_closed_port(port: str) -> ToolError:
     try:
         serial.serial_for_url(port, exclusive=True).close()
     except (OSError, ValueError) as error:
-        code = getattr(error, "errno", None)
+        code = getattr(error, "errno", None) or _windows_code(error)
         if code == errno.ENOENT:
             return ToolError(f"There is no port {port}.", "Plug the board in. `mpremote devs` lists the ports.")
         if code == errno.EACCES:
@@ -116,6 +137,17 @@ class BoardPort:
             self.transport.exit_raw_repl()
             self.transport.serial.write(b"\x04")
             self.transport.read_until(1, b"soft reboot", timeout_overall=self.timeout)
+
+    def await_prompt(self, seconds: float) -> str | None:
+        """After restart(): return what the program has printed, or None if it has not ended in this time."""
+        deadline, output = time.monotonic() + seconds, b""
+        with self.talking():
+            while not output.endswith(b"\n>>> "):
+                if time.monotonic() > deadline:
+                    return None
+                time.sleep(0.02)
+                output = output[-_KEPT_OUTPUT:] + self.transport.serial.read(self.transport.serial.in_waiting)
+        return output.decode(errors="replace").replace("\r\n", "\n").removesuffix(">>> ")
 
     def exec(self, code: str | bytes, timeout: float | None = 60, output: Callable[[bytes], Any] | None = None) -> str:
         """Run `code` and return what it printed, or hand that to `output` as it comes. `timeout` bounds a silence."""

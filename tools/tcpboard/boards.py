@@ -5,16 +5,16 @@ import difflib
 import ipaddress
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from . import paths, text_files
+from . import identity, paths, text_files
 from .errors import ToolError
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 PINS = ("SCK", "MOSI", "MISO", "CS", "RESET", "INTERRUPT")
-OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG", "RESIDENT")
+OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG", "RESIDENT", "HOSTNAME", "MAC")
 CURE = "Compare it with a file in boards/; docs/boards.md describes the settings."
 
 Ifconfig = tuple[str, str, str, str]
@@ -36,6 +36,9 @@ class Board:
     interrupt: int | None = None
     ifconfig: Ifconfig | None = None
     resident: bool | None = None  # None leaves it to the size of the heap
+    hostname: str | None = None
+    mac: str | None = None
+    stated: frozenset[str] = field(default=frozenset(), compare=False)  # the fields that its file sets, if only to None
 
     @property
     def source(self) -> str:
@@ -64,6 +67,11 @@ def _is_ifconfig(value: Any) -> bool:
         return False
 
 
+def _is_read_by(reader: Callable[[str], str]) -> Callable[[Any], Any]:
+    return lambda value: isinstance(value, str) and reader(value)
+
+
+_READERS = {"HOSTNAME": identity.hostname, "MAC": identity.mac}
 SETTINGS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "CHIP": (lambda value: isinstance(value, str) and value, 'a name such as "RP2040" or "ESP32-S3"'),
     "ARCHITECTURE": (lambda value: value in ARCHITECTURES, f"one of {', '.join(map(repr, ARCHITECTURES))}"),
@@ -72,6 +80,8 @@ SETTINGS: dict[str, tuple[Callable[[Any], Any], str]] = {
     **{name: (_is_between(0, 63), "a GPIO number") for name in PINS},
     "IFCONFIG": (_is_ifconfig, 'four addresses, as in ("192.0.2.2", "255.255.255.0", "192.0.2.1", "192.0.2.1")'),
     "RESIDENT": (lambda value: isinstance(value, bool), "True, False or None"),
+    "HOSTNAME": (_is_read_by(identity.hostname), "1-63 letters, digits, underscores and inner hyphens, in quotes"),
+    "MAC": (_is_read_by(identity.mac), 'like "02:00:00:12:34:56", with an even first byte'),
 }
 
 
@@ -87,6 +97,8 @@ def _read_setting(statement: ast.stmt, where: str) -> tuple[str, Any]:
     try:
         value = ast.literal_eval(expression)
         if is_valid(value) or (value is None and name in OPTIONAL):
+            if value and name in _READERS:
+                value = _READERS[name](value)
             return name, tuple(value) if isinstance(value, list) else value
     except (TypeError, ValueError):
         pass
@@ -117,7 +129,8 @@ def parse(data: bytes, origin: str) -> Board:
     if missing := [name for name in SETTINGS if name not in settings and name not in OPTIONAL]:
         raise ToolError(f"{origin} does not set {', '.join(missing)}.", CURE)
     name = Path(origin).stem
-    return Board(name, (title or name).splitlines()[0], **{key.lower(): value for key, value in settings.items()})
+    fields = {key.lower(): value for key, value in settings.items()}
+    return Board(name, (title or name).splitlines()[0], stated=frozenset(fields), **fields)
 
 
 def names() -> list[str]:

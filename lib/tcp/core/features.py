@@ -38,6 +38,7 @@ timer: core.background_timer
 thread: transport.exiting core.background_thread
 chip: link.w5500_setup
 settings: activation services.dns_message services.dns_names services.adverts services.naming setting_values settings
+naming: services.naming
 status: transport.status
 icmp: ip.failures ip.fragmentation ip.icmp
 fragments: ip.reassembly
