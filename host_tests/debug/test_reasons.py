@@ -13,7 +13,7 @@ def strings(node):
 
 
 def test_reasons_match_the_counters():
-    counted = {"frames_received", "frames_sent"}
+    counted = {"frames_received", "frames_sent", "bytes_received", "bytes_sent"}
     for path in paths.LIBRARY.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) in COUNTING_CALLS:

@@ -100,3 +100,18 @@ def test_trace_shows_segments_and_states_of_one_port_until_it_is_stopped(network
     with network.connect((BOARD_ADDRESS, 7)):
         output = board.finish()
     assert output.endswith("stopped") and ":9 " not in output
+
+
+def test_lwips_trace_setting_starts_and_stops_the_trace(network):
+    board = network.micropython(f"""{LISTEN}
+            for bits in 6, 0:
+                nic.config(trace=bits)
+                print("listening", bits)
+                listener.accept()
+    """)
+    board.expect("listening 6")
+    with network.connect((BOARD_ADDRESS, 7)):
+        board.expect("ESTABLISHED")
+        board.expect("listening 0")
+        with network.connect((BOARD_ADDRESS, 7)):
+            assert "ESTABLISHED" not in board.finish().partition("listening 0")[2]

@@ -6,7 +6,7 @@ import pytest
 from scapy.layers.inet import ICMP, IP
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 
-from support.scripted import BOARD, BOARD_MAC, PEER, PEER_MAC, mac_of
+from support.scripted import BOARD, BOARD_MAC, CHECK_MS, PEER, PEER_MAC, mac_of
 
 EVERYONE = "ff:ff:ff:ff:ff:ff"
 PING = IP(src=PEER, dst=BOARD) / ICMP()
@@ -29,6 +29,7 @@ def neighbours(stack):
 @pytest.fixture
 def stack(make_stack):
     stack = make_stack(answer_arp=False)
+    stack.advance(CHECK_MS)
     stack.sent()
     return stack
 
@@ -48,7 +49,6 @@ def stack(make_stack):
         (arp(3), "arp_malformed"),
         (arp(hwsrc=EVERYONE), "arp_malformed"),
         *((arp(sender=sender), "arp_malformed") for sender in ("192.0.2.255", "224.0.0.1", "127.0.0.1")),
-        (arp(sender=BOARD, target=PEER), "arp_conflict"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -58,7 +58,9 @@ def test_a_bad_frame_is_counted_and_not_answered(stack, frame, counter):
 
 
 def test_the_address_is_announced(make_stack):
-    (frame,) = make_stack(answer_arp=False).sent()
+    stack = make_stack(answer_arp=False)
+    stack.advance(1000)
+    frame = stack.sent()[-1]
     assert (frame.dst, frame.op, frame.psrc, frame.pdst) == (EVERYONE, 1, BOARD, BOARD)
 
 

@@ -39,7 +39,7 @@ def report():
     time.sleep_ms(500)  # it ends after its wait of 5 ms
     gc.collect()
     used = gc.mem_alloc()
-    thread.start(link, None)
+    thread.start(link)
     print("heap", used, "errors", tcp.counters().get("internal_error", 0))
 
 print("listening")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from support.scripted import CHECK_MS
 from support.tcp_peer import accepted
 
 CROWD = 40
@@ -19,6 +20,7 @@ engine.pollers.insert(0, note)
 
 @pytest.fixture
 def crowd(stack):
+    stack.advance(CHECK_MS)
     stack.exec("crowd = []")
     for number in range(CROWD):
         accepted(stack, port=41000 + number)

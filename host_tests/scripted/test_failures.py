@@ -5,7 +5,7 @@ import errno
 import pytest
 from scapy.layers.inet import ICMP, IP
 
-from support.scripted import BOARD, PEER
+from support.scripted import BOARD, CHECK_MS, PEER
 from support.tcp_peer import accepted, connected, connecting, error_of, reports, set_option
 
 SO_ERROR = "s.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)"
@@ -37,6 +37,7 @@ def test_r1_tells_the_program_after_three_retransmissions(stack):
 
 
 def test_r1_makes_ip_check_the_next_hop(stack):
+    stack.advance(CHECK_MS)
     with_data_in_flight(stack)
     stack.answer_arp(False)
     stack.advance(1700)

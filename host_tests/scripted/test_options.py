@@ -213,3 +213,18 @@ def test_ecn_in_a_simultaneous_open_is_no_sign_of_congestion(stack):
     peer.expect("SAE")
     peer.send("SAE", seq=300)
     assert (peer.status()["options"], peer.status()["congestion_window"]) == (("ecn",), 4380)
+
+
+def test_quick_acknowledgements_go_at_once_and_pass_to_accepted_connections(stack):
+    peer = accepted(stack)
+    peer.send("PA", b"SET 1\n")
+    peer.expect_nothing()
+    stack.exec(set_option("IPPROTO_TCP", "TCP_QUICKACK", 1) + set_option("IPPROTO_TCP", "TCP_QUICKACK", 1, "server"))
+    peer.expect("A", ack=peer.seq)
+    for each in peer, accepted(stack, port=40001, name="later"):
+        for _ in range(2):
+            each.send("PA", b"SET 2\n")
+            each.expect("A", ack=each.seq)
+    stack.exec(set_option("IPPROTO_TCP", "TCP_QUICKACK", 0))
+    peer.send("PA", b"SET 3\n")
+    peer.expect_nothing()

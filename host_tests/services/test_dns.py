@@ -299,3 +299,30 @@ def test_a_short_name_is_tried_in_the_domains_of_the_lease(make_stack, options, 
     stack.answer_arp(True)
     asked = zone(stack, "www.b.test", "broker.office.local", "bare")
     assert (look_up(stack, name), asked) == (ADDRESS, expected)
+
+
+def test_several_servers_and_search_domains_of_the_programs_choosing(stack):
+    stack.exec(f"nic.ipconfig(dns=[{PEER!r}, {SECOND!r}], search='lab.test example.test.')")
+    assert stack.eval("[nic.ipconfig(name) for name in ('dns', 'dns_servers', 'search')]") == [
+        PEER,
+        (PEER, SECOND),
+        ("lab.test", "example.test"),
+    ]
+
+    def respond(query):
+        if query[IP].dst == SECOND:
+            known = query[DNS].qd[0].qname == NAME.encode() + b"."
+            return [answer(query, address_record()) if known else answer(query, rcode=3)]
+        return None
+
+    serve(stack, respond)
+    assert look_up(stack, "www") == ADDRESS
+    stack.exec("nic.ipconfig(search=None)")
+    failure(stack, "www")
+
+
+@pytest.mark.parametrize("bad", ["dns=['192.0.2.9', 'x']", "dns=['192.0.2.9'] * 4", "dns=5", "search='a..b'"])
+def test_bad_servers_or_domains_change_nothing(stack, bad):
+    with pytest.raises(ValueError):
+        stack.exec(f"nic.ipconfig(gw4='192.0.2.254', {bad})")
+    assert stack.eval("nic.ifconfig()[2:]") == (PEER, PEER)

@@ -88,3 +88,10 @@ def test_the_links_speed_and_duplex(stack):
     stack.cable(False)
     stack.advance(250)
     assert stack.eval(ask) == (0, None, 0)
+
+
+def test_the_interface_has_every_name_of_lwips(stack):
+    names = "active config ifconfig ipconfig isconnected regs send_ethernet status".split()
+    assert [name for name in names if name not in stack.eval("dir(nic)")] == []
+    stack.exec("from tcp import network")
+    assert stack.eval("network.route() == [nic]")

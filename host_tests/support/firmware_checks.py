@@ -10,6 +10,8 @@ import struct
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
 from tcpboard import bundle
 
@@ -103,3 +105,13 @@ def status_page_in_browser(network, folder):
     assert any(row[0] == f"{BOARD_ADDRESS}:80" and row[2] == "ESTABLISHED" for row in tables["connections"])
     assert tables["counters"]
     assert all(int(count) > 0 for _, count in tables["counters"])
+
+
+def metrics(network):
+    """Return the counters at /metrics, as Prometheus's own parser reads them."""
+    curl = require("curl", "curl"), "-sSf", "--write-out", "# %{content_type}\n", f"http://{BOARD_ADDRESS}/metrics"
+    text = network.run(*curl, timeout=120)
+    assert text.endswith("# text/plain; version=0.0.4\n")
+    families = list(text_string_to_metric_families(text))
+    assert {family.type for family in families} == {"counter"}
+    return {sample.name: sample.value for family in families for sample in family.samples}

@@ -35,6 +35,7 @@ BOARD = "192.0.2.2"
 PEER = "192.0.2.1"  # also the gateway and the DNS server
 BOARD_MAC = "02:00:c0:00:02:02"
 STATIC = (BOARD, "255.255.255.0", PEER, PEER)
+CHECK_MS = 3000  # after which a fixed address has been probed for and announced
 DEVICE = Path(__file__).with_name("scripted_device.py")
 
 

@@ -46,11 +46,10 @@ def test_the_status_page_in_a_browser(network, status_page, tmp_path):
     firmware_checks.status_page_in_browser(network, tmp_path)
 
 
-def test_text_from_the_network_is_escaped(network, status_page):
+def test_no_text_from_the_network_comes_back(network, status_page):
     reply = ask(network, b'GET /<script>alert("\xff&")</script> HTTP/1.0\r\n\r\n')
     assert reply.startswith("HTTP/1.0 404 ")
-    assert "/&lt;script&gt;alert(&quot;?&amp;&quot;)&lt;/script&gt;" in reply
-    assert "<script" not in reply
+    assert "alert" not in reply
 
 
 @pytest.mark.parametrize(
@@ -61,20 +60,20 @@ def test_text_from_the_network_is_escaped(network, status_page):
         ([b"GET / HTTP/1.1\r\nCookie: " + b"x" * 20_000 + b"\r\n\r\n"], 200, True),
         ([b"GET http://192.0.2.2/ HTTP/1.1\r\n\r\n"], 200, True),
         ([b"GET HTTP://192.0.2.2:80?x HTTP/1.1\r\n\r\n"], 200, True),
-        ([b"GET http://192.0.2.2/other HTTP/1.1\r\n\r\n"], 404, True),
+        ([b"GET http://192.0.2.2/other HTTP/1.1\r\n\r\n"], 404, False),
         ([b"\r\nGET / HTTP/1.1\r\n\r\n"], 200, True),
         ([b"\r\n", b"\r\n", b"GET / HTTP/1.1\r\n\r\n"], 200, True),
         ([b"HEAD / HTTP/1.1\r\n\r\n"], 200, False),
-        ([b"GET /" + b"x" * 5000 + b" HTTP/1.1\r\n\r\n"], 404, True),
-        ([b"DELETE / HTTP/1.1\r\n\r\n"], 405, True),
-        ([b"\x00\xfe\n\n"], 405, True),
+        ([b"GET /" + b"x" * 5000 + b" HTTP/1.1\r\n\r\n"], 404, False),
+        ([b"DELETE / HTTP/1.1\r\n\r\n"], 405, False),
+        ([b"\x00\xfe\n\n"], 405, False),
     ],
 )
 def test_requests(network, status_page, pieces, status, has_body):
     head, _, body = ask(network, *pieces).partition("\r\n\r\n")
     assert head.startswith(f"HTTP/1.0 {status} ")
     assert body.startswith("<!doctype html>") if has_body else body == ""
-    assert body.endswith("</table>") == (has_body and status == 200)
+    assert body.endswith("</table>") == has_body
 
 
 def test_idle_clients_do_not_lock_others_out(network, status_page):
@@ -143,3 +142,12 @@ def test_start_with_no_timer_gets_a_lease(network):
 def test_start_without_a_board_file_names_the_cure(network):
     program = network.micropython("import tcp; tcp.start()", prelude="import os; os.unsetenv('TAP_FD')")
     assert "tcpboard flash --board" in program.finish(status=1)
+
+
+def test_metrics(network, status_page):
+    first, second = firmware_checks.metrics(network), firmware_checks.metrics(network)
+    assert first.keys() == second.keys() and first["net_tcp_failed_total"] == 0
+    assert second["net_tcp_accepted_total"] == first["net_tcp_accepted_total"] + 1
+    assert second["net_bytes_sent_total"] > first["net_bytes_sent_total"] + 5000
+    assert ask(network, b"HEAD /metrics HTTP/1.0\r\n\r\n").endswith("no-store\r\n\r\n")
+    assert ask(network, b"POST /metrics HTTP/1.0\r\n\r\n").startswith("HTTP/1.0 405")

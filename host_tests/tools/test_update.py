@@ -1,4 +1,4 @@
-"""Updates through the real loader and builds, on the Unix port with a littlefs of a Pico's size for its flash."""
+"""Updates through the real loader and builds, on the Unix port with a littlefs for its flash."""
 
 import functools
 import hashlib
@@ -17,6 +17,7 @@ from tcpboard.emulator.flash_image import ERASE_BYTES, FILE_SYSTEM_BYTES, PROGRA
 
 pytestmark = pytest.mark.source_only  # it makes its own builds
 
+FLASH_BYTES = 1600 * 1024  # more than a Pico has, since a PC's machine code is larger
 OWN = {"main.py": b"# mine", "lib/tcp_board.py": b"SPI = 0", "log/today.csv": bytes(5000)}
 WRITE = struct.Struct("<II")  # where in flash, and how many bytes follow
 
@@ -71,7 +72,7 @@ def package_of(files, profile="small", architecture=None, mpy=bundle.MPY_VERSION
 def mounted(image):
     context = UserContext(0)
     context.buffer = bytearray(image)
-    blocks = FILE_SYSTEM_BYTES // ERASE_BYTES
+    blocks = FLASH_BYTES // ERASE_BYTES
     disk = LittleFS(context, mount=False, block_size=ERASE_BYTES, block_count=blocks, prog_size=PROGRAM_BYTES)
     disk.mount()
     return disk
@@ -88,7 +89,7 @@ class Board:
 
     def __init__(self, folder, files):
         self.folder, self.writes = folder, []
-        disk = LittleFS(block_size=ERASE_BYTES, block_count=FILE_SYSTEM_BYTES // ERASE_BYTES, prog_size=PROGRAM_BYTES)
+        disk = LittleFS(block_size=ERASE_BYTES, block_count=FLASH_BYTES // ERASE_BYTES, prog_size=PROGRAM_BYTES)
         for name, content in (slots.installed(build("fast"), library.architecture()) | OWN | files).items():
             disk.makedirs("/" + name.rpartition("/")[0], exist_ok=True)
             with disk.open(name, "wb") as file:
@@ -303,6 +304,13 @@ def test_files_of_two_builds_never_run_together(make_board, name):
     name = f"lib/{name}.mpy"
     result = make_board({slots.place(name): build("small")[name]}).start(USE_ALL)
     assert result == "ImportError: files of two builds of tcp are mixed: run tcpboard flash"
+
+
+@pytest.mark.parametrize("profile", ["fast", "small"])
+def test_a_pico_holds_two_builds_and_250_kb_of_the_users(profile):
+    files = bundle.build(Variant(profile, "armv6m"))[0]
+    blocks = sum(len(content) // ERASE_BYTES + 1 for content in files.values())
+    assert 2 * blocks * ERASE_BYTES + 250_000 <= FILE_SYSTEM_BYTES
 
 
 def test_a_package_of_the_first_format_is_still_read(board):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
+    from .board import Connected
     from .interface import Interface
 
     Wires = tuple[SPI, Pin, Pin | None, Pin | None, bool]
@@ -48,26 +49,22 @@ def _load(feature: str) -> None:
         raise MemoryError("no room for tcp: try flash --profile small")
 
 
-def _connect_w5500(wires: "Wires | None") -> "tuple[str, str, str, str] | None":
-    """Return the board file's address. This code leaves before more loads, whose names would else lie above it."""
+def _connect_w5500(wires: "Wires | None") -> "Connected":
+    """The code for this leaves before more loads, whose names would else lie above it."""
     with features.using("board", True), features.importing(tidy=True):  # it imports the bus that suits the wires
         from .board import by_file, by_wires
 
-        if not wires:
-            return by_file()
-        by_wires(*wires)
-    return None
+        return by_wires(*wires) if wires else by_file()
 
 
 def _new_w5500(wires: "Wires | None") -> "Interface":
     _load("stack")
     _load("w5500")
-    address = _connect_w5500(wires)
+    link, address = _connect_w5500(wires)
     features.release("naming")
     from .interface import Interface
-    from .link import w5500
 
-    nic = Interface(w5500)  # type: ignore[arg-type]  # a board's link has no wait()
+    nic = Interface(link)
     if address:
         nic.ifconfig(address)
     return nic
@@ -125,10 +122,18 @@ def install() -> None:
     sys.modules["socket"] = sys.modules["usocket"] = __getattr__("socket")
 
 
-def counters() -> "dict[str, int]":
-    from .core.counters import counts, traffic
+def counters(zeros: bool = False) -> "dict[str, int]":
+    """Return the totals, and the events that have happened. With `zeros`, the keys are always the same."""
+    from .core.counters import totals
 
-    return dict(counts, frames_received=traffic.received, frames_sent=traffic.sent)
+    found = totals()
+    if zeros:
+        with features.importing():
+            from .core import counter_keys
+
+        features.release("keys")
+        counter_keys.add_zeros(found)
+    return found
 
 
 def each_connection() -> "Iterator[dict[str, object]]":
@@ -153,11 +158,8 @@ def connections() -> "list[dict[str, object]]":
 def __getattr__(name: str) -> "ModuleType":
     """MicroPython comes here for `from tcp import socket` too, and dir() asks for every name that it knows."""
     if name in ("socket", "network", "interface", "update", "debug") or name == "aio" and "tcp.aio" in sys.modules:
-        if name not in (
-            "update",
-            "debug",
-        ):  # from the bottom up: an import leaves small gaps, which only a later one fills
-            _load("stack")
+        if name != "update" and name != "debug":
+            _load("stack")  # from the bottom up: an import leaves small gaps, which only a later one fills
         try:
             return features.module(name)
         except ImportError:

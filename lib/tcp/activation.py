@@ -7,14 +7,18 @@ from micropython import const
 
 from .configuration import Configuration
 from .core import engine, features
+from .core.engine import VIRTUAL_TIMER
 from .ip import arp, host
 from .link import ethernet
+from .services import publishing
 from .services.state import client, drop_lease
 from .transport import budget, opening, shutdown
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from machine import Timer
 
     from .link.device import Link
 
@@ -23,6 +27,18 @@ def _has_timers() -> bool:
     import machine
 
     return hasattr(machine, "Timer")
+
+
+def _new_timer(timer_id: "int | None") -> "Timer":
+    """The RP2040 has only virtual timers. An ESP32 has only hardware ones: take its last."""
+    from machine import Timer
+
+    for candidate in (VIRTUAL_TIMER, 3, 2, 1, 0) if timer_id is None else (timer_id,):
+        try:
+            return Timer(candidate)
+        except ValueError:
+            continue
+    raise ValueError("no such timer")
 
 
 def check_current(configuration: Configuration) -> None:
@@ -41,6 +57,16 @@ def stop_dhcp(configuration: Configuration, keep_address: bool) -> None:
         client.replies.clear()
 
 
+def _answers_to_its_name(configuration: Configuration) -> bool:
+    return configuration.wants_mdns and (configuration.named or configuration.wants_dhcp)
+
+
+def publish(configuration: Configuration) -> None:
+    """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
+    answered = configuration.active and _answers_to_its_name(configuration)
+    publishing.publish(configuration.hostname, answered, configuration.adverts)
+
+
 def prepare(configuration: Configuration) -> None:
     """Load what an active interface needs. When resident, that is all that its background work could."""
     needed = ["online"]
@@ -50,7 +76,7 @@ def prepare(configuration: Configuration) -> None:
         needed.append("keepalive")
     if features.resident and configuration.wants_dhcp:
         needed.append("dhcp")
-    if features.resident and configuration.wants_mdns and (configuration.named or configuration.wants_dhcp):
+    if features.resident and _answers_to_its_name(configuration):
         needed.append("mdns")
     for feature in needed:
         features.load(feature)
@@ -71,8 +97,9 @@ class Activation:
         seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
         derived = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
         ethernet.mac[:] = self.configuration.mac or derived
+        arp.check_address = arp.observer = None
         host.configure(host.ANY, host.ANY, host.ANY)
-        host.dns = ()
+        host.dns = host.domains = ()
         client.vendor = client.asked = b""
         if host.ipv6:
             host.ipv6.forget_settings()
@@ -91,19 +118,23 @@ class Activation:
                 if self.poller not in engine.pollers:
                     engine.pollers.insert(0, self.poller)
                 configuration.active = True
-                configuration.publish()
+                publish(configuration)
                 configuration.follow_cable(link.maintain())
         if configuration.timer is not False and not configuration.running:
             if _has_timers():
-                from .core import background_timer as background
+                from .core import background_timer
+
+                configuration.stop_background = background_timer.stop
+                background_timer.stop()
+                background_timer.start(link, _new_timer(configuration.timer))
             else:
-                from .core import background_thread as background  # type: ignore[no-redef, unused-ignore]
+                from .core import background_thread
                 from .transport import exiting
 
                 engine.unfinished = exiting.unfinished
-            configuration.stop_background = background.stop
-            background.stop()
-            background.start(link, configuration.timer)
+                configuration.stop_background = background_thread.stop
+                background_thread.stop()
+                background_thread.start(link)
             configuration.running = True
 
     def stop_background(self) -> None:
@@ -118,7 +149,7 @@ class Activation:
                 for reset in reversed(engine.resets):  # from the top layer down
                     reset()
                 configuration.active = configuration.cable = False
-                configuration.publish()
+                publish(configuration)
                 stop_dhcp(configuration, keep_address=False)
                 self.link.stop()
                 engine.pollers.remove(self.poller)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
+    Connected = tuple[Any, tuple[str, str, str, str] | None]  # the link, and the board's fixed address
+
 
 def _board_file() -> "Any":
     """Return it, or None if there is none. Whichever wires the program uses, the board has the identity in it."""
@@ -43,13 +45,13 @@ def _connect(spi: "SPI", cs: "Pin", reset: "Pin | None", interrupt: "Pin | None"
     w5500_wiring.connect(spi, cs, reset, interrupt, portable)
 
 
-def by_wires(spi: "SPI", cs: "Pin", reset: "Pin | None", interrupt: "Pin | None", portable: bool) -> None:
+def by_wires(spi: "SPI", cs: "Pin", reset: "Pin | None", interrupt: "Pin | None", portable: bool) -> "Connected":
     _board_file()
     _connect(spi, cs, reset, interrupt, portable)
+    return w5500, None
 
 
-def by_file() -> "tuple[str, str, str, str] | None":
-    """Return the board's fixed address, if it has one."""
+def by_file() -> "Connected":
     if not (board := _board_file()):
         raise ImportError("no /lib/tcp_board.py: run `tcpboard flash --board NAME`, or on a PC `tcpboard run`")
     from machine import SPI, Pin
@@ -71,4 +73,4 @@ def by_file() -> "tuple[str, str, str, str] | None":
         in_mode()
     if (resident := getattr(board, "RESIDENT", None)) is not None:
         features.set_resident(bool(resident))
-    return getattr(board, "IFCONFIG", None)
+    return w5500, getattr(board, "IFCONFIG", None)

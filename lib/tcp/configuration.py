@@ -1,4 +1,4 @@
-"""An interface's settings and condition, and keeping DHCP and mDNS in step with them."""
+"""An interface's settings and condition."""
 
 from micropython import const
 
@@ -34,15 +34,11 @@ class Configuration:
     stop_background: "Callable[[], object]" = int
 
     def has_address(self) -> bool:
-        """A link-local one, which is taken for lack of a lease, does not count."""
-        return client.lease is not None if self.wants_dhcp else host.address != host.ANY
+        """A link-local one, which is taken for lack of a lease, does not count. Nor does another host's."""
+        return client.lease is not None if self.wants_dhcp else host.address != host.ANY and not host.contested
 
     def put_off_dhcp(self, for_an_address: bool) -> None:
         self.dhcp_at = clock.after(_LOADING_MS if for_an_address else _DHCP_DELAY_MS)
-
-    def publish(self) -> None:
-        """Under the lock, after a change: pass the name and the adverts on to DHCP and mDNS."""
-        standby.publish(self.hostname, self.active and self.named and self.wants_mdns, self.adverts)
 
     @frequent
     def follow_cable(self, cable: bool) -> None:
@@ -56,5 +52,4 @@ class Configuration:
             engine.wake_in(0)
         if cable and self.wants_dhcp and client.due is None and not 0 < clock.until(self.dhcp_at) <= _LOADING_MS:
             self.named = True
-            self.publish()
             standby.start_dhcp()

@@ -8,16 +8,17 @@ from micropython import const
 from .configuration import Configuration
 from .core import clock, engine, features
 from .core.hot import frequent
-from .ip import host
+from .ip import arp, host
 from .link import ethernet
 from .wiring import wire
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
     from .activation import Activation
+    from .core.pointers import Buffer
     from .link.device import Hold, Link
     from .settings import Settings
 
@@ -80,6 +81,8 @@ class Interface:
     def status(self, name: "str | None" = None) -> "int | str | None":
         if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
             engine.poll()
+        if name == "conflict":
+            return arp.rival.hex(":") or None
         if name in ("speed", "duplex"):
             return self._settings(True).cable(self._link)[name]
         return NO_LINK if not self._configuration.cable else READY if self._configuration.has_address() else NO_ADDRESS
@@ -127,6 +130,20 @@ class Interface:
     ) -> None:
         """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
         self._settings().advertise(service, port, name, txt)
+
+    def allow(self, networks: "Sequence[str] | str | None", port: "int | None" = None) -> None:
+        """Let only these networks reach the port, or every port that has no rule. None removes the rule."""
+        self._settings().allow(networks, port)
+
+    def on_change(self, callback: "Callable[[Interface], object] | None") -> None:
+        """Call callback(nic) in the background when the link or an address has changed."""
+        self._settings().on_change(self, callback)
+
+    def send_ethernet(self, buffer: "Buffer") -> None:
+        with features.importing():
+            from .link.raw import send
+
+        send(buffer)
 
     def lightsleep(self, milliseconds: int) -> None:
         """machine.lightsleep() for the whole time. By itself that ends at the first tick of background work."""

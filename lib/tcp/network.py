@@ -87,6 +87,10 @@ def ipconfig(*name: str, **values: object) -> "Any":
     return (interface.current or WIZNET5K()).ipconfig(*name, **values) if name or values else None
 
 
+def route() -> "list[Interface]":
+    return [interface.current] if interface.current else []
+
+
 def country(code: "str | None" = None) -> "str | None":
     """Only remembered: a cable is the same everywhere."""
     global _country
@@ -101,7 +105,7 @@ def __getattr__(name: str) -> object:
         from .wlan import NAMES
 
         if name == "__all__":
-            return ["WIZNET5K", "LAN", "hostname", "ipconfig", "country"] + list(NAMES)
+            return ["WIZNET5K", "LAN", "hostname", "ipconfig", "route", "country"] + list(NAMES)
         if name in NAMES:
             return NAMES[name]
     raise AttributeError(f"'network' has no attribute '{name}'")

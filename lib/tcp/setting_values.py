@@ -2,8 +2,10 @@
 
 from micropython import const
 
+from .core import features
 from .core.clock import LONGEST_SPAN_MS
-from .ip import host
+from .ip import host, ipv4
+from .services.dns_names import encode
 from .services.naming import checked_hostname, checked_mac
 from .transport.budget import LEAST_CHUNKS
 from .transport.deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL, LONGEST_KEEP, MOST_KEEP_COUNT, R2_SYN_MS
@@ -19,6 +21,9 @@ _LONGEST_OPTION = const(255)  # of DHCP
 _LAST_ASCII = const(127)
 _LAST_OPTION = const(254)
 _MOST_OPTIONS = const(16)
+_MOST_SERVERS = const(3)
+_MOST_DOMAINS = const(6)
+_LEAST_MTU = const(576)
 
 
 def check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "dict[str, object]") -> None:
@@ -69,6 +74,53 @@ def read_addr4(value: object) -> "tuple[bytes, bytes]":
         raise ValueError(f"that is the network's or its broadcast address: {value!r}")
     check_host(own, mask)
     return own, mask
+
+
+def _texts(name: str, value: object) -> "list[str]":
+    """One may stand for a list of one."""
+    texts = [value] if isinstance(value, str) else value
+    if not (isinstance(texts, (tuple, list, set)) and all(isinstance(text, str) for text in texts)):
+        raise ValueError(f"{name} must be text, or a list of texts")
+    return [text.strip() for text in texts]
+
+
+def _network(text: str) -> "tuple[bytes, int]":
+    start, slash, prefix = text.partition("/")
+    if ":" in start:
+        with features.importing():
+            from .ip6.text import parse
+
+        address = parse(start)
+    else:
+        address = host.parse(start)
+    if not address or slash and not (prefix.isdigit() and int(prefix) <= 8 * len(address)):
+        raise ValueError(f"not a network like '192.0.2.0/28' or '2001:db8::/32': {text!r}")
+    return address, int(prefix) if slash else 8 * len(address)
+
+
+def read_rule(networks: object, port: object) -> "tuple[int | None, tuple[tuple[bytes, int], ...] | None]":
+    number = None if port is None else _whole_number("port", port, 1, 0xFFFF)
+    return number, None if networks is None else tuple(map(_network, _texts("networks", networks)))
+
+
+def read_servers(value: object) -> "list[str]":
+    """Those of IPv6 are checked later, by its own code."""
+    texts = _texts("dns", value)
+    if len(texts) > _MOST_SERVERS:
+        raise ValueError(f"dns takes at most {_MOST_SERVERS} servers")
+    return [text for text in texts if ":" in text or read_address(text) != host.ANY]
+
+
+def read_domains(value: object) -> "tuple[str, ...]":
+    domains = tuple(word.rstrip(".") for text in _texts("search", value or ()) for word in text.split())
+    if len(domains) > _MOST_DOMAINS:
+        raise ValueError(f"search takes at most {_MOST_DOMAINS} domains")
+    for domain in domains:
+        try:
+            encode(domain)
+        except ValueError:
+            raise ValueError(f"not a domain: {domain!r}")
+    return domains
 
 
 def _whole_number(name: str, value: object, least: int, most: int) -> int:
@@ -131,6 +183,8 @@ def read_config(name: str, value: object) -> "Any":
         return _whole_number(name, value, LEAST_CHUNKS * CHUNK_BYTES, _LARGEST_BUDGET) // CHUNK_BYTES
     if name == "max_connections":
         return _whole_number(name, value, 1, _MOST_CONNECTIONS)
+    if name == "mtu":
+        return _whole_number(name, value, _LEAST_MTU, ipv4.HEADER_BYTES + ipv4.PAYLOAD_LIMIT) - ipv4.HEADER_BYTES
     if name == "connect_timeout":
         return _connect_timeout(value)
     if name == "keepalive":

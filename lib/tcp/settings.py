@@ -7,17 +7,26 @@ import errno
 
 from micropython import const
 
-from .activation import check_current, prepare, stop_dhcp
+from .activation import check_current, prepare, publish, stop_dhcp
 from .configuration import Configuration
 from .core import clock, engine, features
-from .ip import arp, host
+from .ip import arp, host, ipv4
 from .ip.paths import ADDRESS_BYTES
 from .link import ethernet
 from .services.adverts import changed
 from .services.dhcp_options import AS_SENT, NTP
 from .services.state import client
-from .setting_values import check_host, check_names, read_addr4, read_address, read_config
-from .transport import budget, opening, table
+from .setting_values import (
+    check_host,
+    check_names,
+    read_addr4,
+    read_address,
+    read_config,
+    read_domains,
+    read_rule,
+    read_servers,
+)
+from .transport import budget, opening, segment, table
 from .transport.deadlines import R2_SYN_MS
 from .transport.rings import CHUNK_BYTES
 
@@ -25,7 +34,10 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from .interface import Interface
     from .link.device import Link
+    from .transport.tcb import Connection
+    from .watching import Callback
 
 _LEASE_WAIT_MS = const(10_000)
 _QUIET_SECONDS = const(120)  # one MSL (RFC 9293 section 3.4.3)
@@ -48,7 +60,7 @@ class _Trial:
         try:
             if not kind and configuration.active:
                 prepare(configuration)
-                configuration.publish()
+                publish(configuration)
             failed = bool(kind)
         finally:
             if failed:
@@ -66,6 +78,21 @@ def _tell_server() -> None:
         engine.wake_in(0)
 
 
+def _fit_segments(connection: "Connection") -> None:
+    connection.tcb.mss = min(connection.tcb.mss, opening.effective_mss(connection, segment.LARGEST_MSS))
+
+
+def _limit_payload(limit: int) -> None:
+    """Under the lock."""
+    segment.own_mss_option = segment.own_mss_option[:2] + (limit - segment.HEADER_BYTES).to_bytes(2, "big")
+    ipv4.payload_limit = limit
+    table.for_each(_fit_segments)
+    if host.ipv6:
+        from .ip6 import state
+
+        state.route_known = False
+
+
 class Settings:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
@@ -77,6 +104,7 @@ class Settings:
                 stop_dhcp(configuration, keep_address=True)
                 with _Trial(configuration):
                     configuration.wants_dhcp = wanted
+                arp.check_address = arp.observer = None
                 host.configure(host.ANY, host.ANY, host.ANY)
                 if wanted:
                     host.dns = ()
@@ -85,9 +113,14 @@ class Settings:
 
     def _set_address(self, address: bytes, mask: bytes, gateway: bytes) -> None:
         check_current(self.configuration)
+        with features.importing():
+            from .services import address_check
+
         with engine.lock:
+            address_check.switch_on()
             stop_dhcp(self.configuration, keep_address=True)
             self.configuration.wants_dhcp = False
+            publish(self.configuration)
             host.configure(address, mask, gateway)
 
     def _wait_for_lease(self) -> None:
@@ -115,6 +148,7 @@ class Settings:
             "addr4": (host.show(host.address), host.show(host.mask)),
             "gw4": host.show(host.gateway),
             "dns": host.show(host.dns[0] if host.dns else host.ANY),
+            "search": host.domains,
             "autoconf6": False,
             "addr6": [],
             "prefer": 4,
@@ -123,11 +157,14 @@ class Settings:
             check_names(names, values, known)
             self._set_addresses(values)
             return None
-        lease = client.lease or {}
+        with engine.lock:  # which reads the clock
+            lease = client.lease or {}
         ntp = lease.get(NTP, b"")
         known.update(
             {
                 "has_dhcp4": wants_dhcp and self.configuration.has_address(),
+                "lease": max(client.ends_at - clock.seconds, 0) if lease else None,
+                "dns_servers": tuple(map(host.show, host.dns)),
                 "ntp": tuple(host.show(ntp[at : at + ADDRESS_BYTES]) for at in range(0, len(ntp), ADDRESS_BYTES)),
                 "dhcp_options": {code: lease[AS_SENT + code] for code in client.asked if AS_SENT + code in lease},
                 "has_autoconf6": False,
@@ -144,16 +181,18 @@ class Settings:
 
     def _set_addresses(self, values: "dict[str, object]") -> None:
         gateway = read_address(values["gw4"]) if "gw4" in values else host.gateway
-        dns_over_ipv6 = ":" in str(values.get("dns"))
-        dns = read_address(values["dns"]) if "dns" in values and not dns_over_ipv6 else host.ANY
+        servers = read_servers(values.get("dns", ()))
+        over_ipv6 = [text for text in servers if ":" in text]
+        domains = read_domains(values["search"]) if "search" in values else host.domains
         if "addr4" in values and values.get("dhcp4"):
             raise ValueError("give addr4 or dhcp4=True, not both")
         fixed = read_addr4(values["addr4"]) if "addr4" in values else None
-        if "autoconf6" in values or "addr6" in values or "prefer" in values or dns_over_ipv6:
+        handles: "dict[str, bytes]" = {}
+        if "autoconf6" in values or "addr6" in values or "prefer" in values or over_ipv6:
             with features.importing():
                 from .ip6.settings import write
 
-            dns = write(values) or dns
+            handles = write(values, over_ipv6)
         if fixed:
             self._set_address(fixed[0], fixed[1], gateway)
         else:
@@ -163,7 +202,21 @@ class Settings:
                 with engine.lock:
                     host.configure(host.address, host.mask, gateway)
         if "dns" in values:
-            host.dns = (dns,) if dns != host.ANY else ()
+            host.dns = tuple(handles.get(text) or read_address(text) for text in servers)
+        host.domains = domains
+
+    def allow(self, networks: object, port: object) -> None:
+        rule = read_rule(networks, port)
+        with features.importing():
+            from .services import access
+
+        access.set_rule(*rule)
+
+    def on_change(self, nic: "Interface", callback: "Callback | None") -> None:
+        with features.importing():
+            from .watching import watch
+
+        watch(nic, self.configuration, callback)
 
     def cable(self, link: "Link") -> "dict[str, int | str | None]":
         speed, full = link.mode() if self.configuration.cable else (0, False)
@@ -185,6 +238,8 @@ class Settings:
             "vendor_class": client.vendor.decode(),
             "dhcp_options": tuple(client.asked),
             "mdns": configuration.wants_mdns,
+            "ping": host.answers_pings,
+            "mtu": ipv4.HEADER_BYTES + ipv4.payload_limit,
             "buffers": budget.state.configured * CHUNK_BYTES,
             "max_connections": table.limit,
             "connect_timeout": opening.defaults.get("connect_timeout", R2_SYN_MS) / 1000,
@@ -193,6 +248,8 @@ class Settings:
             "resident": features.resident,
             "timer": configuration.timer,
         }
+        if "trace" in values:  # lwIP's, which cannot be read
+            known["trace"] = None
         check_names(names, values, known)
         if values or names == ("hostname",):  # a program that asks for the name means the board to be found by it
             self._configure(values or {"hostname": configuration.hostname})
@@ -203,6 +260,8 @@ class Settings:
         new = {name: read_config(name, value) for name, value in values.items()}
         if "timer" in new and configuration.active:
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
+        if "trace" in new:
+            features.module("debug").trace(new["trace"])
         with engine.lock:
             told = client.hostname, client.vendor, client.asked
             with _Trial(configuration):
@@ -217,6 +276,9 @@ class Settings:
             table.limit = new.get("max_connections", table.limit)
             if "quiet_time" in new:
                 opening.quiet_until = clock.seconds + _QUIET_SECONDS if new["quiet_time"] else 0
+            host.answers_pings = new.get("ping", host.answers_pings)
+            if "mtu" in new:
+                _limit_payload(new["mtu"])
             if "buffers" in new:
                 budget.configure(new["buffers"])
             client.vendor = new.get("vendor_class", client.vendor)

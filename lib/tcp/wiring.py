@@ -8,7 +8,7 @@ import os
 from .allocator import heap
 from .core import clock, engine, features
 from .core.engine import enlist
-from .ip import arp, host, igmp, inbound, ipv4, waiting
+from .ip import arp, host, igmp_standby, inbound, ipv4, waiting
 from .link import ethernet
 from .services import standby
 from .sockets import stream
@@ -29,7 +29,7 @@ def _wire_stack() -> None:
     ethernet.handlers[ethernet.ARP] = arp.receive
     arp.unreachable = inbound.note_unreachable
     inbound.receive_tcp = dispatch.receive
-    ipv4.handlers[ipv4.IGMP] = igmp.receive
+    ipv4.handlers[ipv4.IGMP] = igmp_standby.receive
     ipv4.handlers[ipv4.UDP] = datagrams.receive
     ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
     engine.pollers[:] = [output.pay]
@@ -38,7 +38,7 @@ def _wire_stack() -> None:
         host.tell_of_changes,
         arp.tick,
         waiting.tick,
-        igmp.tick,
+        igmp_standby.tick,
         budget.tick,
         upkeep.watch_capacity,
         standby.tick,
@@ -46,8 +46,8 @@ def _wire_stack() -> None:
     ]
     engine.repairs[:] = [features.mend, upkeep.repair]
     engine.resets[:] = [arp.reset]
-    host.changes[:] = [arp.announce, upkeep.follow_address, igmp.rejoin, standby.probe_again]
-    host.link_ups[:] = [arp.announce, timers.hurry, igmp.rejoin, standby.link_up]
+    host.changes[:] = [arp.announce, upkeep.follow_address, igmp_standby.rejoin, standby.probe_again]
+    host.link_ups[:] = [arp.announce, timers.hurry, igmp_standby.rejoin, standby.link_up]
     stream.other_class = _other_class
     heap.socket_types.add(id(stream.socket))
 

@@ -8,8 +8,9 @@ from .board_port import BoardError, BoardPort
 from .errors import ToolError
 
 NO_LINK, NO_ADDRESS, READY = range(3)
+PROBING_MS = 1000  # within which the board has probed for a fixed address
 # It leaves no name among the program's.
-_OWN_INTERFACE = "'tcp' in __import__('sys').modules and __import__('tcp.debug.inside').debug.inside.active_interface()"
+OWN_INTERFACE = "'tcp' in __import__('sys').modules and __import__('tcp.debug.inside').debug.inside.active_interface()"
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ def _follow_own_main(port: BoardPort, wait: float) -> Outcome:
     output = port.await_prompt(wait)
     port.enter_raw_repl(soft_reset=False)
     try:
-        if not port.eval(f"bool({_OWN_INTERFACE})"):
+        if not port.eval(f"bool({OWN_INTERFACE})"):
             return Outcome(_why_not_started(output, wait))
-        status, address = _await_address(port, f"({_OWN_INTERFACE})", deadline)
+        status, address = _await_address(port, f"({OWN_INTERFACE})", deadline)
     except BoardError as error:  # the program may have filled the heap
         return Outcome(f"Your main.py runs, but the board could not be asked for its address: {error.last_line}")
     finally:
@@ -74,9 +75,21 @@ def _why_not_started(output: str | None, wait: float) -> str:
 
 
 def _await_address(port: BoardPort, nic: str, deadline: float) -> tuple[int, str]:
-    while (status := port.eval(f"{nic}.status()")) != READY and time.monotonic() < deadline:
+    while port.eval(f"{nic}.status() != {READY} and not {nic}.status('conflict')") and time.monotonic() < deadline:
         time.sleep(0.2)
-    return status, port.eval(f"{nic}.ifconfig()[0]")
+    if port.eval(f"{nic}.isconnected()"):
+        port.exec(f"__import__('time').sleep_ms({PROBING_MS})")
+    status, address, rival = port.eval(f"({nic}.status(), {nic}.ifconfig()[0], {nic}.status('conflict'))")
+    if rival:
+        raise conflict(address, rival)
+    return status, address
+
+
+def conflict(address: str, rival: str) -> ToolError:
+    return ToolError(
+        f"Another host has the board's address, {address}. Its MAC is {rival}.",
+        "Give the board a free one with `tcpboard flash --address`, or move the other host.",
+    )
 
 
 def why_no_address(status: int, wait: float, hostname: str) -> str:

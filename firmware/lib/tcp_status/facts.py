@@ -1,4 +1,4 @@
-"""The rows of connections. They are made first, so that this code and the page's take turns."""
+"""The rows of connections and of IPv6 addresses. They are made first, so that this code and the page's take turns."""
 
 from micropython import const
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = const(12)
 _COLUMNS = "local remote state unread unacknowledged".split()
+_STATES = {0x10: "deprecated", 0x30: "preferred", 0x40: "duplicate"}
 
 
 def _cell(value: object) -> object:
@@ -24,5 +25,7 @@ def run(server: "Server") -> "tuple[int, list[str], list[str]]":
         count += 1
         if len(rows) <= _MOST_ROWS and each["state"] != "TIME-WAIT":  # each reload of the page leaves one of those
             rows.append("<tr>" + "".join("<td>%s" % _cell(each[key]) for key in _COLUMNS))
-    addresses = server.nic.ipconfig("addr6")
-    return count, rows, addresses and server.call("ipv6", addresses)
+    addresses = ["<tr><th>address<th>state<th>seconds left"]
+    for address, state, _, valid in server.nic.ipconfig("addr6"):
+        addresses.append("<tr><td>%s<td>%s<td>%s" % (address, _STATES.get(state, "tentative"), valid or ""))
+    return count, rows, addresses if len(addresses) > 1 else []

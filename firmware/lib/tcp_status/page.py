@@ -13,34 +13,29 @@ if TYPE_CHECKING:
     from .server import Server
 
 _SUMMARY = const("Address,Netmask,Gateway,DNS,MAC,Link,Connections,Free heap,Version")
-_ENTITIES = const('&&amp; <&lt; >&gt; "&quot;')  # each after its character
-
-
-def _head(status: str, title: str) -> "list[str]":
-    return [
-        "HTTP/1.0 %s\r\nContent-Type: text/html; charset=utf-8\r\nAllow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n"
-        % status,
-        """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<link rel="icon" href="data:,"><style>:root{color-scheme:light dark}
-body{font:16px system-ui;max-width:46em;margin:2em auto;padding:0 1em}h2{font-size:1.1em;margin:1.6em 0 .3em}
+_HEADER = const("HTTP/1.0 %s\r\nContent-Type: text/%s\r\nAllow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n")
+_HTML = const("html; charset=utf-8")
+_HEAD = const("""<!doctype html><html lang="en"><meta charset="utf-8"><meta http-equiv="refresh" content="5">
+<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">""")
+_STYLE = const("""<style>:root{color-scheme:light dark}
+body{font:16px system-ui;max-width:46em;margin:2em auto;padding:0 1em}h2{font-size:1.1em;margin:1.6em 0 .3em}""")
+_TABLE_STYLE = const("""
 table{border-collapse:collapse;width:100%}td,th{text-align:left;padding:.25em .8em .25em 0;border-top:1px solid #8884}
-</style>""",
-        "<title>%s</title><h1>%s</h1>" % (title, title),
-    ]
+</style>""")
 
 
-def _other(method: bytes, path: bytes) -> "list[str]":
+def _other(server: "Server", method: bytes, path: bytes) -> "Iterator[str]":
     """Answer anything but a GET of the page."""
-    status = "200 OK" if path == b"/" else "404 Not Found"
-    if method not in (b"GET", b"HEAD"):
-        status = "405 Method Not Allowed"
-    parts = _head(status, status)
-    if method == b"HEAD":
-        return parts[:1]
-    text = "".join(chr(byte) if byte < 127 else "?" for byte in method + b" " + path)
-    for entity in _ENTITIES.split():
-        text = text.replace(entity[0], entity[1:])
-    return parts + ["<p>" + text]
+    if method != b"GET" and method != b"HEAD":
+        yield _HEADER % ("405 Method Not Allowed", "plain")
+    elif path == b"/":
+        yield _HEADER % ("200 OK", _HTML)
+    elif path != b"/metrics":
+        yield _HEADER % ("404 Not Found", "plain")
+    else:
+        yield _HEADER % ("200 OK", "plain; version=0.0.4")  # Prometheus's format
+        for name, total in sorted(tcp.counters(server.zeros).items()) if method == b"GET" else ():
+            yield "# TYPE net_%s_total counter\nnet_%s_total %d\n" % (name, name, total)
 
 
 def _table(title: str, rows: "Iterable[str]") -> "Iterator[str]":
@@ -60,18 +55,21 @@ def run(
     connections: "Iterable[str]" = (),
     addresses: "Iterable[str]" = (),
 ) -> "Iterator[str]":
-    """With no `request`, it is a GET of the page. Nothing that the page shows comes from the network as text."""
+    """With no `request`, it is a GET of the page. No reply has text that came from the network."""
     if request:
-        yield from _other(*request)
+        yield from _other(server, *request)
         return
     nic, free = server.nic, server.free_heap
     if not free:
         gc.collect()
         free = gc.mem_free()
-    yield from _head("200 OK", nic.config("hostname"))
-    yield '<meta http-equiv="refresh" content="5">'
+    yield _HEADER % ("200 OK", _HTML)
+    yield from (_HEAD, _STYLE, _TABLE_STYLE)  # in pieces, which fit the gaps of a short heap
+    yield "<title>{0}</title><h1>{0}</h1>".format(nic.config("hostname"))
     values = nic.ifconfig() + (nic.config("mac").hex(":"), "up" if nic.status() else "down", count, "%d bytes" % free)
     yield from _table("Board", map(_pair, zip(_SUMMARY.split(","), values + (tcp.__version__,))))
+    if nic.status("conflict"):
+        yield "<p><b>Another host has this address. Its MAC is %s.</b>" % nic.status("conflict")
     if server.free_heap:
         yield "<p>The stack is resident, so the heap was measured only once, as this page was started."
     if addresses:

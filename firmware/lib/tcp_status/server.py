@@ -31,6 +31,7 @@ class Server:
     """It works in callbacks, between two bytecodes of the program: it never waits for a request."""
 
     free_heap = 0  # when resident: to measure it for each page would hold the program up
+    zeros = True  # /metrics has the counters that are 0 too
 
     nic: "Interface"
     listener: socket.socket

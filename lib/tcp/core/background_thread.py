@@ -80,7 +80,7 @@ def _widen_module_table() -> None:
         del modules[number]  # the table keeps its size
 
 
-def start(link: "Link", _timer_id: "int | None") -> None:
+def start(link: "Link") -> None:
     global _link, _exit_hooked, _earlier_exit
     _link = link
     engine.pause = _pause

@@ -49,7 +49,6 @@ _DEEP = const(2700)  # bytes of stack
 _VERY_DEEP = const(3600)
 _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
-_VIRTUAL = const(-1)  # a timer's id
 _RP2 = sys.platform == "rp2"
 _SETBACKS = OSError, MemoryError, RuntimeError
 
@@ -278,20 +277,10 @@ def _listen() -> int:
     return earlier != _listen_seen
 
 
-def _new_timer(timer_id: "int | None") -> machine.Timer:
-    # The RP2040 has only virtual timers (-1). An ESP32 has only hardware ones: take its last.
-    for candidate in (_VIRTUAL, 3, 2, 1, 0) if timer_id is None else (timer_id,):
-        try:
-            return machine.Timer(candidate)
-        except ValueError:
-            continue
-    raise ValueError("no such timer")
-
-
-def start(link: "Link", timer_id: "int | None") -> None:
+def start(link: "Link", timer: machine.Timer) -> None:
     global _link, _timer, _rescuer, _wind_up, _one_shot, _edge_due
-    _timer, _one_shot = _new_timer(timer_id), machine.Timer.ONE_SHOT
-    _rescuer = machine.Timer(_VIRTUAL) if _RP2 else None
+    _timer, _one_shot = timer, machine.Timer.ONE_SHOT
+    _rescuer = machine.Timer(engine.VIRTUAL_TIMER) if _RP2 else None
     _link, _wind_up, _edge_due = link, _timer.init, 0
     engine.pause = _pause
     engine.listen, engine.rouse, engine.lock_ends_sleep = _listen, _rouse, _RP2

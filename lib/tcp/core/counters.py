@@ -4,6 +4,7 @@ from . import clock
 from .records import LARGEST_U30, new, record, u30
 
 COUNT_MASK = LARGEST_U30  # counts wrap, and so stay small ints
+LAP_BYTES = COUNT_MASK // 2 + 1  # so that a frame more is a small int too
 
 
 @record
@@ -11,6 +12,12 @@ class Traffic:
     received = u30(0)  # frames
     sent = u30(4)
     waiting = u30(8)  # not 0 while the link is known to hold more
+    bytes_in = u30(12)  # these two wrap at LAP_BYTES
+    bytes_out = u30(16)
+    received_laps = u30(20)  # how often each has wrapped
+    sent_laps = u30(24)
+    bytes_in_laps = u30(28)
+    bytes_out_laps = u30(32)
 
 
 traffic = new(Traffic)
@@ -39,3 +46,13 @@ def throttled(name: str, per_second: int) -> bool:
         return True
     _replies[name] = used + 1
     return False
+
+
+def totals() -> "dict[str, int]":
+    return dict(
+        counts,
+        frames_received=traffic.received_laps * (COUNT_MASK + 1) + traffic.received,
+        frames_sent=traffic.sent_laps * (COUNT_MASK + 1) + traffic.sent,
+        bytes_received=traffic.bytes_in_laps * LAP_BYTES + traffic.bytes_in,
+        bytes_sent=traffic.bytes_out_laps * LAP_BYTES + traffic.bytes_out,
+    )

@@ -34,6 +34,7 @@ except ImportError:
     from .threadless import allocate_lock, get_ident  # type: ignore[assignment, unused-ignore]
 
 TICK_MS = const(250)
+VIRTUAL_TIMER = const(-1)  # its id
 LONGEST_REST_SECONDS = const(60)
 _LONGEST_REST_MS = const(1000 * LONGEST_REST_SECONDS)
 _CONTEND_MS = const(5000)

@@ -31,16 +31,19 @@ _TABLE = """
 stack: allocator.heap ip.inbound transport.dispatch sockets.stream wiring interface
 w5500: link.w5500
 board: allocator.margin link.w5500_setup link.w5500_wiring board
-switching: activation
-online: + chip icmp fragments mishaps recovery reordering cookies urgent capacity binding reads views
-  postponed
+switching: ip.igmp activation
+online: + chip icmp igmp fragments mishaps recovery reordering cookies urgent capacity binding reads
+  views postponed
 timer: core.background_timer
 thread: transport.exiting core.background_thread
 chip: link.w5500_setup
-settings: activation services.dns_message services.dns_names services.adverts services.naming setting_values settings
+settings: ip.igmp activation services.dns_message services.dns_names services.adverts services.naming
+  setting_values settings
 naming: services.naming
+keys: core.counter_keys
 status: transport.status
 icmp: ip.failures ip.fragmentation ip.icmp
+igmp: ip.igmp
 fragments: ip.reassembly
 mishaps: ip.failures ip.fragmentation ip.options transport.time_wait_input transport.path_errors
   transport.retransmission
@@ -57,7 +60,7 @@ options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: udp.endpoints udp.holdings udp.prediction sockets.postponed sockets.datagram_options
+udp: ip.igmp udp.endpoints udp.holdings udp.prediction sockets.postponed sockets.datagram_options
   sockets.datagram_reads sockets.datagram + loopback
 dhcp: services.dhcp_request services.dhcp + dhcp_reply link_local
 dhcp_reply: services.dhcp_reply
@@ -71,8 +74,8 @@ rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.exten
   ip6.settings services.mdns_ipv6
 """
 
-_AMPLE = 100_000 * struct.calcsize("P")  # bytes of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
-_ROOMY = const(600_000)  # there a collection takes long, and a gap does no harm
+_AMPLE_WORDS = const(100_000)  # of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
+_ROOMY = const(600_000)  # bytes; there a collection takes long, and a gap does no harm
 _GARBAGE_BYTES = const(4096)
 _MOST_MODULES = const(26)  # after the default boot, while the page, DHCP and mDNS are all at work
 _PATIENCE_MS = const(2000)
@@ -85,17 +88,16 @@ _loaded: "set[str]" = set()
 _users: "list[str]" = []  # a feature's name for each using() that has not ended
 _importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefault() tests and sets in one step
 
-resident = _heap_bytes >= _AMPLE
+resident = _heap_bytes >= _AMPLE_WORDS * struct.calcsize("P")
 cramped = _heap_bytes < _ROOMY
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
 
 # Make room for the modules that come and go. A table that grew later would lie above their code, and split the heap.
-_modules: "dict[object, object]" = sys.modules  # type: ignore[assignment]
-for _place in range(len(_modules), _MOST_MODULES):
-    _modules[_place] = sys
+for _place in range(len(sys.modules), _MOST_MODULES):
+    sys.modules[_place] = sys  # type: ignore[index]
 for _place in range(_MOST_MODULES):
-    _modules.pop(_place, None)
+    sys.modules.pop(_place, None)  # type: ignore[call-overload]
 
 # To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
 # work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.

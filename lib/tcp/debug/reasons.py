@@ -7,6 +7,7 @@ from ..core import engine
 
 # One string, since a dict of these would take twice the memory. A reason that starts with "dropped" lost a frame.
 REASONS = """
+access_denied dropped: nic.allow() or nic.config(ping=False) keeps its sender out
 arp_conflict another host uses this board's address
 arp_malformed dropped: an ARP packet made no sense
 arp_queue_full dropped: too many packets were waiting for ARP
@@ -15,6 +16,8 @@ arp_unanswered dropped: a neighbour did not answer ARP; is it on, and on this ne
 background_skipped background work was put off, since the stack was busy or memory was short
 bus_overrun the SPI controller lost a byte, so the frame was read again
 bus_without_dma no DMA channels were free, so the slower, portable bus is used
+bytes_received in frames read from the link
+bytes_sent in frames given to the link
 chip_bad_length dropped: the W5500 gave an impossible frame length; check the SPI wires
 chip_lost the W5500 lost its settings or did not answer; check its supply and wires
 chip_reopened the W5500 was set up again after a fault
@@ -77,6 +80,7 @@ nd_unanswered dropped: an IPv6 neighbour did not answer; is it on, and on this n
 out_of_memory the heap was full, so the stack left some work for later
 out_of_stack the program was too deep in its calls, so the stack left some work for later
 repairs the stack tidied up after an exception, such as Ctrl-C, cut its work short
+tcp_accepted connections that the program has accepted
 tcp_backlog_full dropped: a connection came while the listener's queue was full; accept sooner
 tcp_bad_ack dropped: it acknowledged what was never sent
 tcp_bad_checksum dropped: a damaged segment; check the SPI wires
@@ -88,6 +92,7 @@ tcp_cookies_sent a SYN was answered with a cookie, since many connections were h
 tcp_dropped_sockets sockets that the program dropped without close() were closed
 tcp_duplicate dropped: an old copy of a segment
 tcp_evicted a half-open or closing connection was ended to make room
+tcp_failed connections that were refused or reset, or timed out
 tcp_fast_retransmissions the peer's acknowledgements showed a loss, and recovery began
 tcp_icmp_unmatched dropped: an ICMP error about no segment that is in flight
 tcp_inexact_reset dropped: a reset that was not at the very next sequence number; the peer was asked to confirm
@@ -98,6 +103,7 @@ tcp_no_buffer dropped: the buffers had no room for the data; read sooner, or rai
 tcp_no_connection dropped: for a closed port, or a connection that has ended
 tcp_not_acceptable dropped: a segment that was broadcast, or larger than the MSS
 tcp_old_timestamp dropped: its timestamp was older than the last one seen
+tcp_opened connections that the board has begun to open
 tcp_out_of_order data came early, after a loss, and was kept
 tcp_out_of_window dropped: outside the receive window, as repeats and probes are
 tcp_path_mtu_lowered a router asked for smaller packets

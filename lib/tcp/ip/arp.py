@@ -20,6 +20,7 @@ _LIFETIME = const(120)  # seconds
 _ANY_LIFETIME = const(255)
 _REFRESH = const(5)  # an entry in use is asked for again during its last seconds
 _WATCHED = const(15)  # it is in use if a packet needs it after this many were left
+_DEFEND_SECONDS = const(10)
 
 _IPV4_OVER_ETHERNET = b"\0\1\x08\0\6\4"
 _UNKNOWN_MAC = b"\0\0\0\0\0\0"
@@ -54,6 +55,9 @@ _due = 0
 
 unreachable: "Callable[[bytes], object]" = len  # given each packet that ARP gave up on
 observer: "Callable[[], None] | None" = None  # sees each valid ARP packet in `incoming`
+check_address: "Callable[[], None] | None" = None  # for a fixed address: probes for it, and then announces it
+rival = b""  # the MAC address of another host that has this one's IP address
+_defend_from = 0  # clock.seconds
 
 
 class _Queue(waiting.Queue):
@@ -151,6 +155,17 @@ def _learn(sender: bytes, at: int) -> None:
         ethernet.send(len(packet), False)
 
 
+def _defend() -> None:
+    """RFC 5227 section 2.4 (c). An observer is still probing, or has a defence of its own."""
+    global rival, _defend_from
+    if contests(host.address):
+        count("arp_conflict")
+        if not observer and clock.seconds >= _defend_from:
+            _defend_from = clock.seconds + _DEFEND_SECONDS + 1  # the second under way may be nearly over
+            request(host.address, host.address)
+        rival = bytes(incoming[_SENDER_MAC:_SENDER])
+
+
 def receive(length: int) -> None:
     operation = _arp_in.operation
     is_ours = length >= _PACKET_BYTES and incoming.startswith(_IPV4_OVER_ETHERNET, IP_AT)
@@ -160,7 +175,7 @@ def receive(length: int) -> None:
         observer()
     sender = bytes(incoming[_SENDER:_TARGET_MAC])
     if sender == host.address != host.ANY:
-        return count("arp_conflict")
+        return _defend()
     addressed = host.address != host.ANY and incoming.startswith(host.address, _TARGET)
     at = _find(sender)
     if not (addressed or at >= 0 or sender in waiting.queues):
@@ -207,10 +222,14 @@ def _age(seconds: int) -> None:
 
 def announce() -> None:
     """Forget the neighbours, and tell them this host's address (RFC 5227 section 2.3)."""
+    global rival
+    rival = b""
     _age(_ANY_LIFETIME)
     for hop in waiting.queues:
         waiting.queues[hop].tries = 0  # earlier requests may have gone into a dead cable
-    if host.address != host.ANY:
+    if check_address:
+        check_address()
+    elif host.address != host.ANY:
         request(host.address, host.address)
 
 

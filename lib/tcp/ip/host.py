@@ -37,7 +37,13 @@ _NEXT_BROADCAST = const(8)  # while it is worked out
 _subnet_broadcast = part(words, SUBNET_BROADCAST, ADDRESS_BYTES)
 
 dns: "tuple[bytes, ...]" = ()
+domains: "tuple[str, ...]" = ()  # to search, in place of the lease's
+contested = False  # another host has answered the probes for a fixed address
+answers_pings = True
 groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
+reports_due: "dict[bytes, int]" = {}  # clock.now, when IGMP is to report a group
+rejoining = False  # it is to report them all anew
+igmp_v1_until = 0  # clock.seconds, while a router of version 1 is present
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
 _changes_due = _link_ups_due = 0  # a bit for each job that has yet to come to its end

@@ -89,7 +89,9 @@ def _receive(buffer: bytearray, length: int) -> None:
         observer(buffer, length)
     message = view(Icmp, buffer, TRANSPORT_AT)
     if message.kind == ECHO:
-        if not throttled("icmp_echo_limited", 500):
+        if not host.answers_pings:
+            count("access_denied")
+        elif not throttled("icmp_echo_limited", 500):
             message.kind = ECHO_REPLY
             send(arrived, buffer, length)
     elif message.kind in (UNREACHABLE, TIME_EXCEEDED, PARAMETER_PROBLEM):

@@ -11,6 +11,7 @@ from ..link import ethernet
 from ..wire.checksum import checksum
 from ..wire.frames import TRANSPORT_AT, outgoing
 from . import host, ipv4
+from .host import reports_due
 from .inbound import ALL_HOSTS
 from .ipv4 import SOURCE, ip_out
 from .paths import TO_GROUP, arrived
@@ -37,14 +38,11 @@ class _Igmp:
 _GROUP = const(4)
 _MESSAGE_BYTES = const(8)
 
-_due: "dict[bytes, int]" = {}  # when to report each group
-_v1_until = 0
-
 
 def _send(kind: int, group: bytes) -> None:
     if host.address == host.ANY or group == ALL_HOSTS:
         return
-    if clock.seconds < _v1_until:
+    if clock.seconds < host.igmp_v1_until:
         if kind == _LEAVE:
             return
         kind = _V1_REPORT
@@ -71,7 +69,7 @@ def _set_filter() -> None:
 
 def _report_twice(group: bytes) -> None:
     _send(_REPORT, group)
-    _due[group] = clock.after(_REPEAT_MS)
+    reports_due[group] = clock.after(_REPEAT_MS)
 
 
 def _tell(group: bytes) -> None:
@@ -96,37 +94,35 @@ def leave(group: bytes) -> None:
     host.groups[group] -= 1
     if not host.groups[group]:
         del host.groups[group]
-        _due.pop(group, 0)
+        reports_due.pop(group, 0)
         _tell(group)
 
 
 def receive(buffer: bytearray, length: int) -> None:
-    global _v1_until
     if length < _MESSAGE_BYTES or checksum(buffer, 0, TRANSPORT_AT, length):
         return count("igmp_malformed")
     message = view(_Igmp, buffer, TRANSPORT_AT)
     asked = bytes(buffer[TRANSPORT_AT + _GROUP : TRANSPORT_AT + _MESSAGE_BYTES])
     if message.kind in (_REPORT, _V1_REPORT) and arrived[TO_GROUP]:
-        _due.pop(asked, 0)  # another member has answered
+        reports_due.pop(asked, 0)  # another member has answered
     elif message.kind == _QUERY:
         if length == _MESSAGE_BYTES and not message.longest_delay:
-            _v1_until = clock.seconds + _V1_SECONDS
+            host.igmp_v1_until = clock.seconds + _V1_SECONDS
         longest_ms = (message.longest_delay or _V1_DELAY) * 100
         for group in host.groups:
-            if asked in (group, host.ANY) and (group not in _due or clock.until(_due[group]) > longest_ms):
-                _due[group] = clock.after(max(longest_ms - engine.TICK_MS, 0) * os.urandom(1)[0] // 256)
+            is_later = group not in reports_due or clock.until(reports_due[group]) > longest_ms
+            if is_later and asked in (group, host.ANY):
+                reports_due[group] = clock.after(max(longest_ms - engine.TICK_MS, 0) * os.urandom(1)[0] // 256)
 
 
-def tick() -> None:
-    for group in _due:
-        if clock.until(_due[group]) <= 0:
+def report() -> None:
+    """Send what is due."""
+    if host.rejoining:
+        _set_filter()
+        for group in host.groups:
+            _report_twice(group)
+        host.rejoining = False
+    for group in reports_due:
+        if clock.until(reports_due[group]) <= 0:
             _send(_REPORT, group)
-            del _due[group]  # MicroPython allows this while iterating
-        else:
-            engine.wake_in(clock.until(_due[group]))
-
-
-def rejoin() -> None:
-    _set_filter()
-    for group in host.groups:
-        _report_twice(group)
+            del reports_due[group]  # MicroPython allows this while iterating

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _FRAGMENTED = MORE_FRAGMENTS | FRAGMENT_OFFSET
+FRAGMENT = const(44)  # for ipv4.gate: the number that IPv6 gives its fragments
 ALL_HOSTS = b"\xe0\0\0\1"
 _local, _peer = part(arrived, LOCAL, ADDRESS_BYTES), part(arrived, PEER, ADDRESS_BYTES)
 
@@ -113,6 +114,8 @@ def _receive_irregular(header: int, total: int) -> None:
 
 
 def reassemble(length: int, identification: bytes) -> "tuple[bytearray, int] | None":
+    if ipv4.gate and not ipv4.gate(FRAGMENT, identification):
+        return None
     features.load("fragments")
     from . import reassembly
 

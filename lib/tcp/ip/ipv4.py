@@ -66,6 +66,9 @@ handlers: "dict[int, Callable[[bytearray, int], object]]" = {}
 # first 8 bytes of payload, an errno, whether the error is hard, and a new payload limit or 0.
 error_handlers: "dict[int, Callable[[bytearray, bytes, int, bool, int], object]]" = {}
 add_options: "Callable[[int], int] | None" = None  # may lengthen the packet in `outgoing`; returns its length
+# While there are access rules. It is given a protocol, and says whether the packet of `arrived` may come in.
+gate: "Callable[..., bool] | None" = None
+payload_limit = PAYLOAD_LIMIT  # of what is sent, by nic.config(mtu=)
 
 _identification = 0
 _peer = fixed(ADDRESS_BYTES)  # of the last packet

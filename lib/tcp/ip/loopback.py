@@ -23,6 +23,8 @@ def send(length: int, is_tcp: bool) -> None:
         engine.pollers.insert(0, _receive)
     _queue.append(bytes(memoryview(outgoing)[IP_AT : IP_AT + length]))
     traffic.sent = (traffic.sent + 1) & COUNT_MASK
+    if not traffic.sent:
+        traffic.sent_laps += 1
 
 
 def _receive() -> int:
@@ -30,6 +32,8 @@ def _receive() -> int:
     for _ in range(handled):
         packet = _queue.pop(0)
         traffic.received = (traffic.received + 1) & COUNT_MASK
+        if not traffic.received:
+            traffic.received_laps += 1
         ethernet.frame_in.kind = ethernet.LOOPED_BACK
         ethernet.frame_in.to_group = False
         copy(incoming, packet, IP_AT, 0, len(packet))

@@ -9,7 +9,7 @@ correcting (as in RFC 6296). Those bytes also expose a handle whose slot has gon
 from micropython import const
 
 from ..core import clock
-from ..core.counters import count
+from ..core.counters import count, traffic
 from ..core.records import fixed
 from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET
@@ -38,6 +38,7 @@ table = fixed(TABLE_BYTES)
 lent: "list[bytes]" = []  # the last ones that the program was given, which may be on their way to a socket
 _wanted = fixed(ADDRESS_BYTES)  # word-aligned, which a constant need not be
 _last_taken = 0
+_newest = _newest_frame = -1  # the entry that was last put to use, and traffic.received at that time
 full_at = -1  # clock.seconds; within that second, it is not worth looking for unused slots again
 
 
@@ -106,12 +107,20 @@ def known(address: bytes) -> bytes:
 
 def obtain(address: bytes) -> bytes:
     """Return the handle of any address but ::, or b"" if every slot is in use."""
+    global _newest, _newest_frame
     at = _entry(address)
     if at < 0 and (at := _add(address)) < 0:
         return b""
     if not table[at + ROLE]:
         table[at + ROLE] = _role(address)
+        _newest, _newest_frame = at, traffic.received
     return bytes(table[at + HANDLE : at + ROLE])
+
+
+def take_back(path: bytearray, at: int) -> None:
+    """The packet that has just arrived is dropped. If it was given this handle, the slot is free again."""
+    if _newest_frame == traffic.received and _newest == path[at + SLOT] * ENTRY_BYTES:
+        table[_newest + ROLE] = FREE
 
 
 def address_of(handle: "bytes | bytearray", at: int = 0) -> bytes:

@@ -10,7 +10,7 @@ from ..ip.ipv4 import TCP, ip_out
 from ..ip.paths import USUAL_TTL
 from ..link import ethernet
 from ..transport import segment
-from ..transport.segment import NO_OPERATION, OPTIONS_AT, OWN_MSS_OPTION, SYN, tcp_out
+from ..transport.segment import NO_OPERATION, OPTIONS_AT, SYN, tcp_out
 from ..wire.checksum import checksum
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
 from ..wire.memory import copy, same_word
@@ -44,7 +44,7 @@ _room = 0  # for payload, on its path
 
 
 def largest_segment() -> int:
-    return state.mtu - HEADER_BYTES - segment.HEADER_BYTES
+    return state.link_mtu() - HEADER_BYTES - segment.HEADER_BYTES
 
 
 @hot
@@ -80,7 +80,7 @@ def send(length: int, defer: bool) -> None:
 def _lower_mss(length: int) -> None:
     """TCP has offered what fits behind an IPv4 header."""
     at = OPTIONS_AT
-    while outgoing[at] != OWN_MSS_OPTION[0]:
+    while outgoing[at] != segment.own_mss_option[0]:
         at += 1 if outgoing[at] == NO_OPERATION else outgoing[at + 1]
     mss = min(outgoing[at + 2] << 8 | outgoing[at + 3], largest_segment())
     outgoing[at + 2], outgoing[at + 3] = mss >> 8, mss & 0xFF
@@ -100,7 +100,7 @@ def _look_up(length: int) -> bool:
     copy(_addresses, source + destination, 0, 0, ADDRESSES_BYTES)
     _destination = destination
     _room = state.path_mtu(destination) - HEADER_BYTES
-    if length <= _room or ip_out.protocol == TCP and length <= state.mtu - HEADER_BYTES:  # TCP finds its own MTU
+    if length <= _room or ip_out.protocol == TCP and length <= state.link_mtu() - HEADER_BYTES:  # TCP finds its own MTU
         return True
     payload = bytes(memoryview(outgoing)[TRANSPORT_AT : TRANSPORT_AT + length])
     send_payload(source, destination, ip_out.protocol, payload, ip_out.ttl, ip_out.traffic_class)

@@ -31,18 +31,18 @@ def _address_and_length(value: "Any") -> "tuple[bytes, int]":
     return address, int(length)
 
 
-def write(values: "dict[str, Any]") -> bytes:
-    """Nothing changes unless all of these are right. Return the handle of `dns` if that is an IPv6 address."""
+def write(values: "dict[str, Any]", name_servers: "list[str]") -> "dict[str, bytes]":
+    """Nothing changes unless all of these are right. Return the handle of each server."""
     fixed = None if values.get("addr6") is None else _address_and_length(values["addr6"])
-    server = _host_address(values["dns"]) if ":" in str(values.get("dns")) else b""
+    servers = {each: _host_address(each) for each in name_servers}
     if values.get("prefer", 4) not in (4, 6):
         raise ValueError("prefer must be 4 or 6")
     if "autoconf6" in values:
         switch.automatic = bool(values["autoconf6"])
-    if fixed or server or values.get("autoconf6") or values.get("prefer") == 6:
+    if fixed or servers or values.get("autoconf6") or values.get("prefer") == 6:
         switch.on()
     if not host.ipv6:
-        return b""
+        return {}
     from . import configuration, names, state
 
     if "prefer" in values:
@@ -51,4 +51,4 @@ def write(values: "dict[str, Any]") -> bytes:
         configuration.set_autoconf(switch.automatic)
     if "addr6" in values:
         configuration.set_fixed(fixed)
-    return server and names.handle_of(server)
+    return {each: names.handle_of(servers[each]) for each in servers}

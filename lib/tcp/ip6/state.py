@@ -4,6 +4,7 @@ from micropython import const
 
 from ..core import clock
 from ..core.counters import count
+from ..ip import ipv4
 from ..ip.paths import USUAL_TTL
 from .address import LOOPBACK, common_bits, is_link_local, is_multicast
 
@@ -122,8 +123,12 @@ def next_hop(peer: bytes) -> "bytes | None":
     return routers.items[0] if routers.items else None
 
 
+def link_mtu() -> int:
+    return max(min(mtu, ipv4.HEADER_BYTES + ipv4.payload_limit), LEAST_MTU)
+
+
 def path_mtu(peer: bytes) -> int:
-    return min(narrow_paths[peer][1], mtu) if peer in narrow_paths else mtu
+    return min(narrow_paths[peer][1], link_mtu()) if peer in narrow_paths else link_mtu()
 
 
 def source_for(peer: bytes) -> "bytes | None":

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core.counters import COUNT_MASK, count, traffic
+from ..core.counters import COUNT_MASK, LAP_BYTES, count, traffic
 from ..core.hot import hot
 from ..core.records import fixed, flag, header, u16, view
 from ..wire.frames import FRAME_AT, IP_AT, SHORTEST_FRAME, incoming, outgoing
@@ -52,8 +52,8 @@ observer: "Callable[[bytearray, int], object] | None" = None  # sees each frame:
 
 _own = fixed(IP_AT)  # the header of a frame to this host, laid out as `incoming`
 _own_header = view(Ethernet, _own, FRAME_AT)
-_next = fixed(IP_AT)  # the header that address() has made, laid out as `outgoing`
-next_header = view(Ethernet, _next, FRAME_AT)
+next_frame = fixed(IP_AT)  # the header that address() has made, laid out as `outgoing`
+next_header = view(Ethernet, next_frame, FRAME_AT)
 addressed_for_ip = False  # IP has noted whom that header reaches, and may use it again
 
 
@@ -72,6 +72,12 @@ def _is_own() -> bool:
 @hot
 def receive(length: int) -> None:
     traffic.received = (traffic.received + 1) & COUNT_MASK
+    if not traffic.received:
+        traffic.received_laps += 1
+    traffic.bytes_in += length
+    if traffic.bytes_in >= LAP_BYTES:
+        traffic.bytes_in -= LAP_BYTES
+        traffic.bytes_in_laps += 1
     if observer:
         observer(incoming, length)
     if length >= HEADER_BYTES and not frame_in.from_group and (frame_in.to_group or _is_own()):
@@ -99,8 +105,8 @@ def _receive_other(length: int) -> None:
 def address(destination: "bytes | bytearray", at: int, kind: int) -> None:
     """Choose where send() sends: to the MAC address at destination[at]."""
     forget_address()
-    copy(_next, destination, FRAME_AT, at, MAC_BYTES)
-    copy(_next, mac, SOURCE, 0, MAC_BYTES)
+    copy(next_frame, destination, FRAME_AT, at, MAC_BYTES)
+    copy(next_frame, mac, SOURCE, 0, MAC_BYTES)
     next_header.kind = kind
 
 
@@ -114,16 +120,22 @@ def forget_address() -> None:
 @hot
 def send(length: int, defer: bool) -> None:
     """Send the `length` bytes of payload in `outgoing`."""
-    copy_word(outgoing, _next, _FIRST_WORD, _FIRST_WORD)
-    copy_word(outgoing, _next, _FIRST_WORD + 4, _FIRST_WORD + 4)
-    copy_word(outgoing, _next, _FIRST_WORD + 8, _FIRST_WORD + 8)
-    copy_word(outgoing, _next, _FIRST_WORD + 12, _FIRST_WORD + 12)
+    copy_word(outgoing, next_frame, _FIRST_WORD, _FIRST_WORD)
+    copy_word(outgoing, next_frame, _FIRST_WORD + 4, _FIRST_WORD + 4)
+    copy_word(outgoing, next_frame, _FIRST_WORD + 8, _FIRST_WORD + 8)
+    copy_word(outgoing, next_frame, _FIRST_WORD + 12, _FIRST_WORD + 12)
     length += HEADER_BYTES
     while length < SHORTEST_FRAME:  # or the padding would show an earlier frame
         outgoing[FRAME_AT + length] = 0
         length += 1
     if link:
         traffic.sent = (traffic.sent + 1) & COUNT_MASK
+        if not traffic.sent:
+            traffic.sent_laps += 1
+        traffic.bytes_out += length
+        if traffic.bytes_out >= LAP_BYTES:
+            traffic.bytes_out -= LAP_BYTES
+            traffic.bytes_out_laps += 1
         if observer:
             observer(outgoing, length)
         _send(length, defer)

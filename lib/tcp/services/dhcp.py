@@ -14,28 +14,40 @@ from ..ip import arp, host
 from ..ip.paths import ADDRESS_BYTES, new_path
 from ..udp import datagrams
 from . import dhcp_request as request
-from .dhcp_options import ADDRESS, DNS, LEASE_TIME, MASK, REBINDING_TIME, RENEWAL_TIME, ROUTER, SERVER
+from .dhcp_options import (
+    ACK,
+    ADDRESS,
+    DECLINE,
+    DISCOVER,
+    DNS,
+    LEASE_TIME,
+    MASK,
+    NAK,
+    OFFER,
+    REBINDING_TIME,
+    RENEWAL_TIME,
+    REQUEST,
+    ROUTER,
+    SERVER,
+)
 from .dhcp_request import option
-from .state import DHCP_PORT, FIRST_PHASE, client, drop_lease, watch_offer
+from .state import (
+    BOUND,
+    DHCP_PORT,
+    EXTENDING,
+    FIRST_PHASE,
+    PROBING,
+    REBOOTING,
+    REQUESTING,
+    SELECTING,
+    client,
+    drop_lease,
+    watch_offer,
+)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .state import Terms
-
-# Phases. From _BOUND on, messages come from the leased address.
-_SELECTING = const(1)
-_REQUESTING = const(2)
-_PROBING = const(3)
-_REBOOTING = const(4)
-_BOUND = const(5)
-_EXTENDING = const(6)  # RENEWING, and after T2 REBINDING
-
-_DISCOVER = const(1)
-_OFFER = const(2)
-_REQUEST = const(3)
-_DECLINE = const(4)
-_ACK = const(5)
-_NAK = const(6)
 
 _SERVER_PORT = const(67)
 _TRIES = const(3)  # of a request, of the probe for a conflict, and before a link-local address is taken
@@ -49,13 +61,14 @@ _UNSTATED_LEASE = const(3600)
 _FOR_EVER = const(0x1FFFFFFF)  # 17 years, and a small int when added to the clock
 
 
+def _seconds(lease: "Terms", code: int) -> int:
+    return min(int.from_bytes(lease.get(code, b""), "big"), _FOR_EVER)
+
+
 def _times(lease: "Terms") -> "tuple[int, int, int]":
     """Return the ages at which to renew, to rebind and to give up (RFC 2131 section 4.4.5)."""
-    renew, rebind, end = (
-        min(int.from_bytes(lease.get(code, b""), "big"), _FOR_EVER)
-        for code in (RENEWAL_TIME, REBINDING_TIME, LEASE_TIME)
-    )
-    end = max(end or _UNSTATED_LEASE, _SHORTEST_LEASE)
+    renew, rebind = _seconds(lease, RENEWAL_TIME), _seconds(lease, REBINDING_TIME)
+    end = max(_seconds(lease, LEASE_TIME) or _UNSTATED_LEASE, _SHORTEST_LEASE)
     rebind = rebind if 0 < rebind < end else end - end // 8
     return renew if 0 < renew <= rebind else min((end + 1) // 2, rebind), rebind, end
 
@@ -72,10 +85,10 @@ def _wait(milliseconds: int) -> None:
 
 
 def _enter(phase: int, delay_ms: int = 0) -> None:
-    if phase == _PROBING or arp.observer is watch_offer:
+    if phase == PROBING or arp.observer is watch_offer:
         client.contested = False
-        arp.observer = watch_offer if phase == _PROBING else None
-    if phase not in (_REQUESTING, _PROBING):
+        arp.observer = watch_offer if phase == PROBING else None
+    if phase not in (REQUESTING, PROBING):
         client.xid = b""
     _wait(delay_ms)
     client.phase, client.tries = phase, 0
@@ -90,10 +103,10 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
     if not client.xid:
         client.xid, client.began = os.urandom(4), clock.seconds
     client.asked_at = clock.seconds  # a lease is dated from the last request before its grant (section 4.4.1)
-    own = host.address if client.phase >= _BOUND else host.ANY
-    if kind != _DECLINE:
+    own = host.address if client.phase >= BOUND else host.ANY
+    if kind != DECLINE:
         options += request.introduction()
-    if kind == _REQUEST:
+    if kind == REQUEST:
         client.outdated = False
     # While another address is held, an answer that is sent to the new one would not be let in.
     data = request.build(kind, client.xid, clock.seconds - client.began, own, own != host.address, options)
@@ -101,7 +114,11 @@ def _send(kind: int, peer: bytes, options: bytes) -> None:
 
 
 def _naming(terms: "Terms | None", *codes: int) -> bytes:
-    return b"".join(option(code, terms[code]) for code in codes if code in terms) if terms else b""
+    options = b""
+    for code in codes:
+        if terms and code in terms:
+            options += option(code, terms[code])
+    return options
 
 
 def _bind(terms: "Terms") -> None:
@@ -113,7 +130,7 @@ def _bind(terms: "Terms") -> None:
     host.configure(terms[ADDRESS], terms[MASK], terms.get(ROUTER, host.ANY))  # which announces a new address
     client.lease, client.leased_at, client.ends_at = terms, client.asked_at, ends_at
     client.refusals = 0
-    _enter(_BOUND, _ANNOUNCE_MS if new and not client.outdated else 0)
+    _enter(BOUND, _ANNOUNCE_MS if new and not client.outdated else 0)
     client.tries, client.offer = int(not new), None
     count("dhcp_leases")
 
@@ -121,8 +138,8 @@ def _bind(terms: "Terms") -> None:
 def _probe(offer: "Terms") -> None:
     if client.contested:
         count("dhcp_conflicts")
-        _send(_DECLINE, host.BROADCAST, _naming(offer, ADDRESS, SERVER))
-        _enter(_SELECTING, _DECLINE_MS)
+        _send(DECLINE, host.BROADCAST, _naming(offer, ADDRESS, SERVER))
+        _enter(SELECTING, _DECLINE_MS)
     elif client.tries > _TRIES:
         _bind(offer)
     else:
@@ -132,14 +149,14 @@ def _probe(offer: "Terms") -> None:
 
 def _acquire() -> None:
     _wait(_back_off(client.tries))
-    if client.phase == _SELECTING:
-        _send(_DISCOVER, host.BROADCAST, _naming(client.lease, ADDRESS))
+    if client.phase == SELECTING:
+        _send(DISCOVER, host.BROADCAST, _naming(client.lease, ADDRESS))
     elif client.tries > _TRIES:
-        _enter(_SELECTING)
-    elif client.phase == _REQUESTING:
-        _send(_REQUEST, host.BROADCAST, _naming(client.offer, ADDRESS, SERVER))
+        _enter(SELECTING)
+    elif client.phase == REQUESTING:
+        _send(REQUEST, host.BROADCAST, _naming(client.offer, ADDRESS, SERVER))
     else:
-        _send(_REQUEST, host.BROADCAST, _naming(client.lease, ADDRESS))
+        _send(REQUEST, host.BROADCAST, _naming(client.lease, ADDRESS))
     if max(client.tries, client.refusals) >= _TRIES and host.address == host.ANY:
         features.load("link_local")
         from . import link_local
@@ -150,71 +167,50 @@ def _acquire() -> None:
 def _hold(lease: "Terms") -> None:
     renew, rebind, end = _times(lease)
     age = _age()
-    if client.phase == _BOUND:
+    if client.phase == BOUND:
         if client.tries == 1:  # the second announcement (RFC 5227 section 2.3)
             arp.request(host.address, host.address)
         if age < renew and not client.outdated:
             return _wait(1000 * min(renew - age, _LONGEST_WAIT))
-        return _enter(_EXTENDING)
+        return _enter(EXTENDING)
     if age >= renew:
         left = (rebind if age < rebind else end) - age
         _wait(1000 * min(max(left // 2, 60), left, _LONGEST_WAIT))  # RFC 2131 section 4.4.5
     elif client.tries > _TRIES:  # an early one, to tell of a change. The usual one will do that too.
-        return _enter(_BOUND)
+        return _enter(BOUND)
     else:
         _wait(_back_off(client.tries))
-    _send(_REQUEST, lease.get(SERVER, host.BROADCAST) if age < rebind else host.BROADCAST, b"")
+    _send(REQUEST, lease.get(SERVER, host.BROADCAST) if age < rebind else host.BROADCAST, b"")
 
 
 def _step() -> None:
-    if client.phase == FIRST_PHASE or client.phase >= _REBOOTING and not client.lease:
-        _enter(_REBOOTING if client.lease else _SELECTING)
+    if client.phase == FIRST_PHASE or client.phase >= REBOOTING and not client.lease:
+        _enter(REBOOTING if client.lease else SELECTING)
     client.tries += 1
-    if client.phase >= _BOUND and client.lease:
+    if client.phase >= BOUND and client.lease:
         _hold(client.lease)
-    elif client.phase == _PROBING and client.offer:
+    elif client.phase == PROBING and client.offer:
         _probe(client.offer)
     else:
         _acquire()
 
 
-def _completed(terms: "Terms", sender: bytes) -> "Terms | None":
-    """What a reply leaves out is as the offer or the lease had it. Return None if it gives no host an address."""
-    earlier = client.offer if client.phase == _REQUESTING else None if client.phase == _SELECTING else client.lease
-    if earlier and terms.get(ADDRESS, earlier[ADDRESS]) == earlier[ADDRESS]:
-        stale = (RENEWAL_TIME, REBINDING_TIME) if LEASE_TIME in terms else ()
-        for code in earlier:
-            if code not in terms and code not in stale:
-                terms[code] = earlier[code]
-    if not (address := terms.get(ADDRESS)):
-        return None
-    if SERVER not in terms and sender:
-        terms[SERVER] = sender
-    if MASK not in terms:  # that of its class
-        terms[MASK] = bytes((255, 255 if address[0] >= 128 else 0, 255 if address[0] >= 192 else 0, 0))
-    all_ones = int.from_bytes(terms[MASK], "big") ^ 0xFFFFFFFF
-    return terms if all_ones <= 1 or 0 < int.from_bytes(address, "big") & all_ones < all_ones else None
-
-
-def _receive(xid: bytes, kind: int, stated: "Terms", sender: bytes) -> None:
-    if xid != client.xid or not client.tries or client.phase not in (_SELECTING, _REQUESTING, _REBOOTING, _EXTENDING):
+def _receive(xid: bytes, kind: int, terms: "Terms") -> None:
+    if xid != client.xid or not client.tries or client.phase not in (SELECTING, REQUESTING, REBOOTING, EXTENDING):
         return
-    if client.phase == _REQUESTING and client.offer and stated.get(SERVER) not in (None, client.offer.get(SERVER)):
-        if kind != _ACK or stated.get(ADDRESS) != client.offer[ADDRESS]:  # a failover partner may grant it
-            return
-    if kind == _NAK and client.phase != _SELECTING:
+    if kind == NAK and client.phase != SELECTING:
         count("dhcp_refused")
         if client.lease:
             drop_lease()
-        _enter(_SELECTING, _back_off(client.refusals) if client.refusals else 0)
+        _enter(SELECTING, _back_off(client.refusals) if client.refusals else 0)
         client.refusals += 1
-    elif kind == (_OFFER if client.phase == _SELECTING else _ACK):
-        if not (terms := _completed(stated, sender)):
+    elif kind == (OFFER if client.phase == SELECTING else ACK):
+        if not terms:
             return count("dhcp_malformed")
-        if kind == _ACK and terms[ADDRESS] == host.address:
+        if kind == ACK and terms[ADDRESS] == host.address:
             return _bind(terms)
         client.offer = terms
-        _enter(_REQUESTING if kind == _OFFER else _PROBING)
+        _enter(REQUESTING if kind == OFFER else PROBING)
 
 
 def work() -> None:

@@ -26,6 +26,14 @@ MICROSOFT_ROUTES = const(249)
 END = const(255)
 AS_SENT = const(256)  # in terms, this plus a code leads to an option that the program has asked for, unchecked
 
+# The values of KIND
+DISCOVER = const(1)
+OFFER = const(2)
+REQUEST = const(3)
+DECLINE = const(4)
+ACK = const(5)
+NAK = const(6)
+
 COOKIE = b"\x63\x82\x53\x63"  # the options follow it
 
 # Routes come before the router (RFC 3442).

@@ -12,6 +12,7 @@ from ..ip import host
 from ..ip.paths import ADDRESS_BYTES
 from ..link import ethernet
 from .dhcp_options import (
+    ACK,
     ADDRESS,
     AS_SENT,
     COOKIE,
@@ -33,7 +34,7 @@ from .dhcp_options import (
     SERVER,
     WANTED,
 )
-from .state import client
+from .state import REQUESTING, SELECTING, client
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -106,8 +107,33 @@ def _usable_terms(options: "Terms", address: bytes) -> "Terms":
     return {code: term for code, term in terms.items() if term}
 
 
+def _completed(terms: "Terms", sender: bytes) -> "Terms":
+    """What a reply leaves out is as the offer or the lease had it. Return {} if it gives no host an address."""
+    earlier = client.offer if client.phase == REQUESTING else None if client.phase == SELECTING else client.lease
+    if earlier and terms.get(ADDRESS, earlier[ADDRESS]) == earlier[ADDRESS]:
+        stale = (RENEWAL_TIME, REBINDING_TIME) if LEASE_TIME in terms else ()
+        for code in earlier:
+            if code not in terms and code not in stale:
+                terms[code] = earlier[code]
+    if not (address := terms.get(ADDRESS)):
+        return {}
+    if SERVER not in terms and sender:
+        terms[SERVER] = sender
+    if MASK not in terms:  # that of its class
+        terms[MASK] = bytes((255, 255 if address[0] >= 128 else 0, 255 if address[0] >= 192 else 0, 0))
+    all_ones = int.from_bytes(terms[MASK], "big") ^ 0xFFFFFFFF
+    return terms if all_ones <= 1 or 0 < int.from_bytes(address, "big") & all_ones < all_ones else {}
+
+
+def _is_from_another_server(kind: int, stated: "Terms") -> bool:
+    """Than the one whose offer was taken. A failover partner may grant that."""
+    if client.phase != REQUESTING or not client.offer or stated.get(SERVER) in (None, client.offer.get(SERVER)):
+        return False
+    return kind != ACK or stated.get(ADDRESS) != client.offer[ADDRESS]
+
+
 def parse(message: bytes, sender: bytes) -> "Reply | None":
-    """Return None if it is another client's. Raise ValueError if it is malformed."""
+    """Return None if it belongs to another exchange. Raise ValueError if it is malformed."""
     if len(message) < _OPTIONS_AT:
         raise ValueError
     operation, xid, address, mac, sname, file, cookie = struct.unpack_from(_REPLY, message)
@@ -122,7 +148,10 @@ def parse(message: bytes, sender: bytes) -> "Reply | None":
         _collect(options, sname)
     if operation != _BOOTREPLY or cookie != COOKIE or not options.get(KIND):
         raise ValueError
-    return xid, options[KIND][0], _usable_terms(options, address), sender if _is_host(sender) else b""
+    kind, stated = options[KIND][0], _usable_terms(options, address)
+    if _is_from_another_server(kind, stated):
+        return None
+    return xid, kind, _completed(stated, sender if _is_host(sender) else b"")
 
 
 def take_all() -> "list[Reply]":

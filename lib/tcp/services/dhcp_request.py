@@ -21,8 +21,12 @@ def option(code: int, value: bytes) -> bytes:
 
 def introduction() -> bytes:
     """Return the options that say what the board wants, and what it is."""
-    options = option(WISHES, WANTED + bytes(code for code in client.asked if code not in WANTED))
-    options += option(LONGEST_REPLY, struct.pack("!H", 1500)) + option(HOSTNAME, client.hostname.encode())
+    wishes = WANTED
+    for code in client.asked:
+        if code not in wishes:
+            wishes += bytes((code,))
+    options = option(WISHES, wishes) + option(LONGEST_REPLY, struct.pack("!H", 1500))
+    options += option(HOSTNAME, client.hostname.encode())
     return options + option(VENDOR_CLASS, client.vendor) if client.vendor else options
 
 

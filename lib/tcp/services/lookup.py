@@ -177,7 +177,9 @@ def _ask(
 
 
 def _search_list() -> "list[bytes]":
-    """The lease's domains: those of RFC 3397 if it has any, or else its own, of which servers may give several."""
+    """The program's, or the lease's: those of RFC 3397 if it has any, or else its own, which may be several."""
+    if host.domains:
+        return list(map(encode, host.domains))
     lease, domains, at = client.lease or {}, [], 0
     try:
         while at < len(listed := lease.get(SEARCH_LIST, b"")):

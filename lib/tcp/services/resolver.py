@@ -14,16 +14,16 @@ _CACHED = const(8)
 _LOOKUP_MS = const(5000)  # in all. With the loading of its code, a call ends within 6 s: an RP2040's watchdog allows 8.
 
 _cache: "dict[str, tuple[int, bytes]]" = {}  # by name: when it expires, and the address
-_cached_from: "tuple[bytes, ...]" = ()
+_cached_from: "tuple[object, ...]" = ()  # the servers, and the domains
 _answered = [b""]  # the server that answered last, which is asked first
 
 
 def _recall(name: str) -> "bytes | None":
     global _cached_from
     with engine.lock:
-        if _cached_from != host.dns:
+        if _cached_from != (host.dns, host.domains):
             _cache.clear()
-            _cached_from = host.dns
+            _cached_from = host.dns, host.domains
         expires, address = _cache.get(name, (0, None))
         return address if expires > clock.seconds else None
 

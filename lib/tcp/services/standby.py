@@ -10,10 +10,10 @@ from ..allocator import heap
 from ..allocator.heap import moved_down
 from ..core import clock, engine, features
 from ..core.counters import count, throttled
-from ..ip import host, igmp, ipv4
+from ..ip import host, ipv4
 from ..ip.paths import PEER_PORT, arrived, local_address, peer_address, port
 from ..udp import datagrams
-from .state import DHCP_PORT, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, client, drop_lease, responder
+from .state import DHCP_PORT, FIRST_PHASE, client, drop_lease, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def _hear_dhcp(data: bytes) -> None:
         _post(client, data)
 
 
-def _hear_mdns(data: bytes) -> None:
+def hear_mdns(data: bytes) -> None:
     if len(data) <= _LONGEST_MDNS:
         lower = data.lower()
         for word in responder.own_words:
@@ -83,7 +83,7 @@ def _run_dhcp() -> None:
     client.retry_at = 0
 
 
-def _run_mdns(successor: "tuple[str, tuple[Advert, ...]] | None") -> None:
+def run_mdns(successor: "tuple[str, tuple[Advert, ...]] | None") -> None:
     """Do what is due, or say goodbye to what the `successor`, a name and adverts, leaves out."""
     responder.keep_until = responder.keep_until or 0
     features.load("mdns")
@@ -107,8 +107,8 @@ def _let_go(feature: str) -> None:
         responder.held, responder.own_words = moved_down(responder.held), tuple(map(moved_down, responder.own_words))
         if client.lease:
             client.lease = _terms_moved_down(client.lease)
-        for index, (xid, kind, terms, sender) in enumerate(client.replies):
-            client.replies[index] = moved_down(xid), kind, _terms_moved_down(terms), moved_down(sender)
+        for index, (xid, kind, terms) in enumerate(client.replies):
+            client.replies[index] = moved_down(xid), kind, _terms_moved_down(terms)
         if host.dns is client.dns:
             host.dns = client.dns = tuple(map(moved_down, host.dns))
 
@@ -127,7 +127,7 @@ def tick() -> None:
             _let_go("dhcp")
     try:
         if _begins(responder):
-            _run_mdns(None)
+            run_mdns(None)
     finally:  # what a full heap has let load must not stay in it
         if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
             responder.keep_until = None
@@ -161,28 +161,3 @@ def start_dhcp() -> None:
     drop_lease()
     client.retry_at = 0
     _start_over(client)
-
-
-def publish(hostname: str, answered: bool, adverts: "tuple[Advert, ...]") -> None:
-    """Tell the DHCP server this name. If it is to be `answered`, hold it and the adverts by mDNS."""
-    client.hostname = hostname
-    if not answered:
-        hostname, adverts = "", ()
-    if hostname == responder.hostname and adverts == responder.adverts:
-        return
-    if responder.held:
-        try:
-            _run_mdns((hostname, adverts))
-        except engine.SHORTAGES:
-            count("mdns_no_goodbye")
-    if hostname and not responder.hostname:
-        datagrams.services[MDNS_PORT] = _hear_mdns
-        igmp.join(MDNS_GROUP)
-    if hostname != responder.hostname:
-        responder.host_conflicts = responder.advert_conflicts = 0
-    responder.inbox.clear()
-    responder.hostname, responder.adverts, responder.retry_at = hostname, adverts, 0
-    probe_again()
-    if not hostname:
-        datagrams.services.pop(MDNS_PORT, None)
-        igmp.leave(MDNS_GROUP)

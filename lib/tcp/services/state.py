@@ -10,7 +10,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     Datagram = tuple[bytes, bytes, int, bytes]  # the payload, its sender's address and port, and where it was sent
     Terms = dict[int, bytes]  # of an offer or a lease: DHCP options by their code
-    Reply = tuple[bytes, int, Terms, bytes]  # of a DHCP server: its xid, kind and terms, and its sender or b""
+    Reply = tuple[bytes, int, Terms]  # of a DHCP server: its xid, kind and terms, which are empty if of no use
     Advert = tuple[bytes, bytes, int, bytes]  # a service's instance label or b"", its type, port and TXT data
 
 DHCP_PORT = const(68)
@@ -18,6 +18,13 @@ MDNS_PORT = const(5353)
 MDNS_TTL = const(255)  # RFC 6762 section 11
 MDNS_GROUP = b"\xe0\0\0\xfb"
 FIRST_PHASE = const(0)  # from which either service starts over
+# DHCP's other phases. From BOUND on, messages come from the leased address.
+SELECTING = const(1)
+REQUESTING = const(2)
+PROBING = const(3)
+REBOOTING = const(4)
+BOUND = const(5)
+EXTENDING = const(6)  # RENEWING, and after T2 REBINDING
 
 
 class Service:

@@ -44,6 +44,7 @@ TCP_MAXSEG = const(2)
 TCP_KEEPIDLE = const(4)
 TCP_KEEPINTVL = const(5)
 TCP_KEEPCNT = const(6)
+TCP_QUICKACK = const(12)
 TCP_USER_TIMEOUT = const(18)
 TCP_R1 = const(0x100)
 

@@ -183,7 +183,7 @@ class DatagramSocket(socket):
             paths.set_address(endpoint.path, LOCAL, local)
             paths.set_port(endpoint.path, LOCAL_PORT, port)
             endpoint.choose_port()
-            endpoint.bound = True
+            endpoint.bound, endpoint.serves = True, port != 0
 
     def connect(self, address: "Address") -> None:
         """Send to this peer by default, and hear no other. ("", 0) undoes that."""

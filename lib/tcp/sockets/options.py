@@ -33,6 +33,7 @@ from .constants import (
     TCP_KEEPINTVL,
     TCP_MAXSEG,
     TCP_NODELAY,
+    TCP_QUICKACK,
     TCP_R1,
     TCP_USER_TIMEOUT,
 )
@@ -55,6 +56,7 @@ _FLAGS = {
     _KEEP_ALIVE: "keep_alive",
     (IPPROTO_TCP, TCP_NODELAY): "no_delay",
     (IPPROTO_TCP, 1): "no_delay",  # the number elsewhere, which programs write out
+    (IPPROTO_TCP, TCP_QUICKACK): "quick_ack",
 }
 _BUFFERS = {(SOL_SOCKET, SO_SNDBUF): "snd_buf", (SOL_SOCKET, SO_RCVBUF): "rcv_buf"}
 _SETTINGS = {  # name, default, least, most
@@ -124,6 +126,8 @@ def set_option(sock: "socket", level: int, option: int, value: object) -> None:
             _remember(connection, "linger", _number(seconds, 0, LONGEST_SPAN_MS // 1000) if on else None)
         else:
             print("Warning: setsockopt() option not implemented:", level, option)  # as lwIP's sockets do
+        if connection.tcb.quick_ack and connection.tcb.rcv_unacked:
+            connection.tcb.ack_now = True
         output(connection)
 
 

@@ -40,7 +40,7 @@ class _RawEndpoint(endpoints.Endpoint):
     def transmit(path: bytearray, data: "Buffer", size: int) -> None:
         if IPV6_NET <= path[PEER] <= IPV6_GROUP_NET:
             raise OSError(errno.EINVAL, "a raw socket is for IPv4")
-        buffer = outgoing if size <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + size)
+        buffer = outgoing if size <= ipv4.payload_limit else bytearray(TRANSPORT_AT + size)
         copy(buffer, data, TRANSPORT_AT, 0, size)
         fragmentation.send(path, ipv4.ICMP, buffer, size)
 

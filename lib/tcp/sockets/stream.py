@@ -11,6 +11,7 @@ from micropython import const
 from ..allocator import heap
 from ..core import engine, features
 from ..core.clock import LONGEST_SPAN_MS
+from ..core.counters import count
 from ..core.hot import hot, warm
 from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
@@ -95,6 +96,7 @@ def _take(sock: "socket", child: Connection) -> "tuple[socket, tuple[str, int]]"
     with engine.lock:
         opening.look_for_dropped(table.size - len(listener.pending), _LULL_MS, b"")
         if child in listener.pending and child.is_acceptable():  # or it changed before the lock was taken
+            count("tcp_accepted")
             _adopt(accepted[0], child)
             listener.pending.remove(child)
             return accepted

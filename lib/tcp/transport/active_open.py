@@ -69,6 +69,7 @@ def connect(connection: Connection, peer: bytes, port: int) -> None:
     tcb.error = tcb.soft_error = tcb.backoff = tcb.retransmissions = 0  # the program may be trying again
     tcb.looped = host.is_own(peer)
     opening.offer_options(connection)
+    count("tcp_opened")
     opening.begin(connection, SYN_SENT)
     deadlines.start(connection, deadlines.RETRANSMIT, min(deadlines.rto(connection), deadlines.patience(connection)))
 

@@ -7,7 +7,18 @@ from ..core.hot import warm
 from . import budget, deadlines, receiving, table, time_wait
 from .output import output, owe
 from .segment import ACK, RST
-from .tcb import CLOSE_WAIT, CLOSED, ESTABLISHED, FIN_WAIT_1, FIN_WAIT_2, LAST_ACK, SYN_RECEIVED, TIME_WAIT, Connection
+from .tcb import (
+    CLOSE_WAIT,
+    CLOSED,
+    ESTABLISHED,
+    FIN_WAIT_1,
+    FIN_WAIT_2,
+    LAST_ACK,
+    LISTEN,
+    SYN_RECEIVED,
+    TIME_WAIT,
+    Connection,
+)
 from .transmission import send_ack, send_control
 
 _FIN_WAIT_MS = const(60_000)
@@ -32,6 +43,8 @@ def _retire(connection: Connection) -> None:
 
 @warm
 def fail(connection: Connection, error: int) -> None:
+    if error and connection.tcb.state > LISTEN:
+        count("tcp_failed")
     connection.tcb.error = error
     connection.tcb.state = CLOSED
     _retire(connection)

@@ -23,7 +23,6 @@ from .segment import (
     DEFAULT_MSS,
     HEADER_BYTES,
     LARGEST_MSS,
-    OWN_MSS_OPTION,
     SEG_ACK,
     SEG_SEQ,
     SYN,
@@ -78,8 +77,8 @@ def answer(listener: Connection) -> bool:
     segment.begin(SYN | ACK)
     outgoing[SEG_SEQ:SEG_ACK] = _cookie(_number(SEG_SEQ, 0), _last_period, size_index)
     assign(outgoing, incoming, SEG_ACK, SEG_SEQ, 1)
-    copy(outgoing, OWN_MSS_OPTION, segment.OPTIONS_AT, 0, len(OWN_MSS_OPTION))
-    segment.seal(arrived, _window(listener), HEADER_BYTES + len(OWN_MSS_OPTION), 0, 0)
+    copy(outgoing, segment.own_mss_option, segment.OPTIONS_AT, 0, len(segment.own_mss_option))
+    segment.seal(arrived, _window(listener), HEADER_BYTES + len(segment.own_mss_option), 0, 0)
     return True
 
 

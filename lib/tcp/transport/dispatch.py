@@ -2,6 +2,7 @@
 
 from ..core.counters import count
 from ..core.hot import hot, warm
+from ..ip import ipv4
 from ..ip.paths import arrived
 from . import input, listener, prediction, table, time_wait
 from .segment import parse, refuse
@@ -26,6 +27,8 @@ def _receive_unconnected() -> "Connection | None":
 
         if time_wait_input.arrive(record_at, listening is not None):
             return None
+    if ipv4.gate and not ipv4.gate(ipv4.TCP):
+        return None
     if listening:
         return listener.arrive(listening)
     count("tcp_no_connection")

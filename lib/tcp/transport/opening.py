@@ -8,11 +8,11 @@ from micropython import const
 from ..allocator import heap
 from ..core import clock, engine, features
 from ..core.hot import frequent, warm
-from ..ip import host, paths
+from ..ip import host, ipv4, paths
 from ..wire.frames import incoming
 from ..wire.sequence import assign
 from . import budget, deadlines, table, time_wait
-from .segment import ACK, CWR, DEFAULT_MSS, ECE, LARGEST_MSS, SEG_SEQ, STAMPS_BYTES, SYN, seg, tcp_in
+from .segment import ACK, CWR, DEFAULT_MSS, ECE, HEADER_BYTES, LARGEST_MSS, SEG_SEQ, STAMPS_BYTES, SYN, seg, tcp_in
 from .tcb import RCV_NXT, SND_UNA, SYN_SENT, TCB_BYTES, TS_RECENT, Connection
 from .transmission import transmit
 
@@ -116,7 +116,7 @@ def effective_mss(connection: Connection, size: int) -> int:
     """MUST-16: take off the timestamps, and the room for a source route. A size of 0 means the default."""
     if host.ipv6 and connection.words[paths.LOCAL] == paths.IPV6_NET:
         size = host.ipv6.segment_size(size)
-    size = min(size or DEFAULT_MSS, connection.settings.get("mss", LARGEST_MSS))
+    size = min(min(size or DEFAULT_MSS, connection.settings.get("mss", LARGEST_MSS)), ipv4.payload_limit - HEADER_BYTES)
     if "route" in connection.settings:
         size -= _ROUTE_BYTES
     if connection.tcb.stamps:

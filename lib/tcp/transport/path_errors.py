@@ -8,7 +8,7 @@ from ..wire.frames import TRANSPORT_AT
 from ..wire.sequence import distance
 from . import closing, congestion, opening, table
 from .output import output
-from .segment import DEFAULT_MSS, HEADER_BYTES, SEG_SEQ
+from .segment import DEFAULT_MSS, HEADER_BYTES, LARGEST_MSS, SEG_SEQ
 from .tcb import ESTABLISHED, SND_UNA, Connection
 
 _RESTORE_SECONDS = const(600)  # RFC 1191 section 6.3
@@ -59,8 +59,8 @@ def _restore() -> None:
         mss, moment = _lowered[connection]
         tcb = connection.tcb
         if tcb.state < ESTABLISHED or moment <= clock.seconds and not tcb.recovering:
-            tcb.mss = mss
-            tcb.cwnd = max(tcb.cwnd, mss)
+            tcb.mss = min(mss, opening.effective_mss(connection, LARGEST_MSS))  # the link's MTU may be lower by now
+            tcb.cwnd = max(tcb.cwnd, tcb.mss)
             del _lowered[connection]  # MicroPython allows this while iterating
         else:
             engine.wake_at(moment)

@@ -36,7 +36,7 @@ def advance(connection: Connection, length: int) -> None:
     tcb.rcv_queued += length
     tcb.rcv_wnd -= length
     tcb.rcv_unacked += 1
-    if tcb.rcv_unacked > 1 or tcb.rcv_wnd < tcb.mss:
+    if tcb.rcv_unacked > 1 or tcb.rcv_wnd < tcb.mss or tcb.quick_ack:
         tcb.ack_now = True
     budget.note_arrival(tcb, length)
 

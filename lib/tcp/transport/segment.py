@@ -57,7 +57,7 @@ SACK = const(5)
 _TIMESTAMPS = const(8)
 _LARGEST_SCALE = const(14)
 
-OWN_MSS_OPTION = b"\2\4\x05\xb4"
+own_mss_option = b"\2\4\x05\xb4"  # nic.config(mtu=) replaces it
 _PADDING = const(NO_OPERATION << 8 | NO_OPERATION)
 _STAMPS_HEAD = const(_TIMESTAMPS << 8 | 10)
 STAMPS_BYTES = const(12)

@@ -81,6 +81,7 @@ class Tcb:
     backoff = u8(20)
     snd_scale = bits(21, 0, 4)
     was_wide = flag(21, 4)  # a window of over two chunks was offered
+    quick_ack = flag(21, 5)  # set by the program
     snd_claim = u8(22)  # chunks (see budget.py)
     rcv_claim = u8(23)
     rcv_earned = u8(24)

@@ -109,6 +109,7 @@ def _resend_first(connection: Connection) -> None:
     tcb = connection.tcb
     if tcb.state >= ESTABLISHED and tcb.snd_nxt:
         tcb.rtt_end = 0
+        count("tcp_retransmissions")
         length = min(tcb.snd_nxt, tcb.snd_queued, tcb.mss, max(tcb.snd_wnd, 1))
         transmit(connection, 0, length, ACK if length else ACK | FIN, 0)
 

@@ -46,7 +46,7 @@ def transmit(connection: Connection, offset: int, length: int, flags: int, marks
 @warm
 def _add_syn_options(connection: Connection, size: int) -> int:
     at = TRANSPORT_AT + size
-    copy(outgoing, segment.OWN_MSS_OPTION, at, 0, 4)
+    copy(outgoing, segment.own_mss_option, at, 0, 4)
     if connection.tcb.sack:
         at += 4
         copy(outgoing, _SACK_PERMITTED_OPTION, at, 0, 4)

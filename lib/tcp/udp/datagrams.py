@@ -47,7 +47,7 @@ def _checksum(buffer: bytearray, length: int) -> int:
 def send(path: bytearray, data: "Buffer", size: int) -> None:
     """Send `size` bytes of `data`: at most LARGEST, and no more than it has."""
     length = HEADER_BYTES + size
-    buffer = outgoing if length <= ipv4.PAYLOAD_LIMIT else bytearray(TRANSPORT_AT + length)
+    buffer = outgoing if length <= ipv4.payload_limit else bytearray(TRANSPORT_AT + length)
     message = udp_out if buffer is outgoing else view(Udp, buffer, TRANSPORT_AT)
     message.source_port = port(path, LOCAL_PORT)
     message.destination_port = port(path, PEER_PORT)
@@ -72,6 +72,8 @@ def receive(buffer: bytearray, available: int) -> None:
     if message.checksum and _checksum(buffer, length):
         return count("udp_bad_checksum")
     copy_word(arrived, buffer, PORTS, TRANSPORT_AT)
+    if ipv4.gate and not ipv4.gate(UDP):
+        return
     try:
         taken = to_endpoints and to_endpoints(buffer, length - HEADER_BYTES)
         if message.destination_port in services:

@@ -32,6 +32,7 @@ class Endpoint:
     owner = 0  # where its socket is (see allocator/dropped.py)
     error = 0  # reported once
     bound = False  # by the program, which may choose a port even after sending from another
+    serves = False  # on a port of the program's choosing, to which access rules apply
     needs_port = True
     transmit: "Callable[[bytearray, Buffer, int], None]"  # given a path, the data and its size
     reuse_address = False
@@ -54,6 +55,9 @@ class Endpoint:
             number = ports.random_port()
             if not any(other.port() == number for other in in_use):
                 paths.set_port(self.path, LOCAL_PORT, number)
+
+    def takes(self, path: bytearray) -> bool:
+        return _takes(self, path)
 
     def raise_error(self) -> None:
         if self.released:

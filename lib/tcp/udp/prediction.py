@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @hot
 def send(path: bytearray, data: "Buffer", size: int) -> None:
     length = HEADER_BYTES + size
-    if length > ipv4.PAYLOAD_LIMIT:
+    if length > ipv4.payload_limit:
         datagrams.send(path, data, size)
         return
     copy_word(outgoing, path, SOURCE, LOCAL)
@@ -48,6 +48,8 @@ def receive(buffer: bytearray, available: int) -> None:
         and not (udp_in.checksum and checksum(incoming, UDP + length, SOURCE, ADDRESSES_BYTES + length))
     ):
         copy_word(arrived, incoming, PORTS, TRANSPORT_AT)
+        if ipv4.gate and not ipv4.gate(UDP):
+            return
         try:
             if endpoints.deliver(incoming, length - HEADER_BYTES):
                 return

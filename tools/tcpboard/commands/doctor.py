@@ -12,6 +12,7 @@ from ..board_port import BoardError, BoardPort, add_port_argument
 from ..board_program import load
 from ..errors import ToolError
 from ..firmware_check import Firmware
+from ..first_start import OWN_INTERFACE, PROBING_MS, conflict
 
 VERSION = 0x04
 CLOCKS_MHZ = (1, 4, 8, 12, 16, 20, 24, 27, 32)  # the W5500 is guaranteed up to 33.3
@@ -32,17 +33,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with BoardPort(arguments.port) as port:
+    with BoardPort(arguments.port, soft_reset=False) as port:
         try:
-            return Doctor(port, arguments.name, arguments.wait, arguments.ipv6).examine()
+            identity = identity_in_use(port)
+            port.enter_raw_repl(soft_reset=True)
+            return Doctor(port, arguments.name, arguments.wait, arguments.ipv6, identity).examine()
         finally:
             port.restart()
+
+
+def identity_in_use(port: BoardPort) -> dict[str, object]:
+    """Return the MAC and the name that the board's program has given it, so that nothing is sent under others."""
+    try:
+        nic = f"({OWN_INTERFACE})"
+        return dict(port.eval(f"{nic} and [(name, {nic}.config(name)) for name in ('mac', 'hostname')]") or ())
+    except BoardError:
+        return {}
 
 
 class Doctor:
     """Each step returns what it found, or raises a ToolError with the cure."""
 
-    def __init__(self, port: BoardPort, name: str, wait: int, ipv6_only: bool = False) -> None:
+    def __init__(
+        self, port: BoardPort, name: str, wait: int, ipv6_only: bool = False, identity: dict[str, object] | None = None
+    ) -> None:
+        self.identity = identity or {}
         self.port = port
         self.name = name
         self.wait = wait
@@ -134,7 +149,7 @@ class Doctor:
 
     def ipv6(self) -> str:
         """Unless IPv6 was asked for, its faults are not the board's trouble, and nothing is said."""
-        self.port.exec("nic = start_again(nic)")
+        self.port.exec(f"nic = start_again(nic, **{self.identity!r})")
         try:
             return self._find_ipv6_router(self.wait if self.ipv6_only else min(self.wait, ROUTER_SECONDS))
         except ToolError:
@@ -162,7 +177,10 @@ class Doctor:
         return f"{', '.join(addresses)}; the router {router} {answers} pings"
 
     def dhcp(self) -> str:
-        if not self.port.eval(f"await_address(nic, {self.wait})", timeout=None):
+        self.port.exec(f"await_address(nic, {self.wait}); time.sleep_ms({PROBING_MS})", timeout=None)
+        if rival := self.port.eval("conflict_of(nic)"):
+            raise conflict(self.port.eval("nic.ifconfig()[0]"), rival)
+        if not self.port.eval("nic.isconnected()"):
             heard = self.port.eval("tcp.counters().get('frames_received', 0)")
             raise ToolError(
                 f"No server gave an address in {self.wait} s; {heard} frames were received.",

@@ -21,6 +21,8 @@ from .program import ROOT, Program
 PROFILES = ("fast", "small")
 _THUMB = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 _NO_LATE_VIPER = ("xtensawin", "rv32imc")  # an ESP32 keeps native code in RAM of its own, which is scarce
+# `small` must stay below 620 names, where MicroPython's table for them grows by 4 KB. A shorter word saves little.
+_LONG_WORD = 16
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def translate(
     for body in files.values():
         put_common_names_first(body)
     for unit in files.keys() & plan.staying - {ROOT}:
-        intern_words(files[unit])
+        intern_words(files[unit], 0 if fast else _LONG_WORD)
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,

@@ -63,9 +63,10 @@ def _words(body: list[ast.stmt]) -> set[str]:
     return {text for text in texts if text.isidentifier() and text.isascii() and not keyword.iskeyword(text)}
 
 
-def intern_words(body: list[ast.stmt]) -> None:
+def intern_words(body: list[ast.stmt], shortest: int) -> None:
     """A string that has appeared as a name is kept as one: in half the room, but for good."""
-    words = [ast.Attribute(syntax.name("__name__"), word, ast.Load()) for word in sorted(_words(body))]
+    chosen = sorted(word for word in _words(body) if len(word) >= shortest)
+    words = [ast.Attribute(syntax.name("__name__"), word, ast.Load()) for word in chosen]
     body.insert(0, ast.If(ast.Constant(0), [*map(ast.Expr, words)], []))
 
 

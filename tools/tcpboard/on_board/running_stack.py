@@ -16,10 +16,12 @@ def running_interface() -> "Any":
     return inside.active_interface()
 
 
-def start_again(nic: "Any") -> "Any":
+def start_again(nic: "Any", **identity: object) -> "Any":
     """Activate `nic` with its settings, or without one the interface of the board file."""
     if nic is None:
-        return tcp.start(wait=0)
+        return tcp.start(None, 0, **identity)
+    if identity:
+        nic.config(**identity)
     nic.active(True)
     return nic
 
@@ -36,9 +38,14 @@ def await_ipv6(nic: "Any", router_seconds: int, seconds: int) -> None:
         time.sleep_ms(500)
 
 
+def conflict_of(nic: "Any") -> "str | None":
+    rival = nic.status("conflict")
+    return rival if isinstance(rival, str) else None  # an earlier release gives its status
+
+
 def await_address(nic: "Any", seconds: int) -> bool:
     for _ in range(10 * seconds):
-        if nic.isconnected():
+        if nic.isconnected() or conflict_of(nic):
             break
         time.sleep_ms(100)
     return nic.isconnected()
