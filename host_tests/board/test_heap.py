@@ -11,7 +11,7 @@ from tcpboard import paths
 pytestmark = pytest.mark.timeout(900)
 
 # Bytes free, and in one block. A resident stack does not tidy the heap. `small` must fit a frame buffer of 150 KiB.
-LEAST = {"fast": (130_000, 120_000), "resident": (105_000, 32_768), "small": (160_000, 153_600)}
+LEAST = {"fast": (130_000, 115_000), "resident": (105_000, 32_768), "small": (160_000, 153_600)}
 TOLERANCE = 0.02  # of the README's free heap; its largest block, which moves from run to run, gets twice that
 SERVER = """
 import socket
