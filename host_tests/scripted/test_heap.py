@@ -179,3 +179,33 @@ def test_time_wait_keeps_to_four_records_only_while_the_heap_is_short(make_stack
             peer.expect("A")
         waiting = stack.eval("[each['remote'][1] for each in tcp.connections() if each['state'] == 'TIME-WAIT']")
         assert len(waiting) == kept and port in waiting
+
+
+@pytest.mark.source_only
+def test_with_next_to_no_heap_a_new_connection_takes_no_chunk_until_there_is_more(make_stack):
+    stack = make_stack(config={"resident": False})
+    stack.exec("tcp.allocator.heap.free_bytes = lambda enough: free\nfree = 6000")
+    accepted(stack, port=41000, name="first").send("PA", b"GET")
+    stack.advance(seconds=2)
+    stack.exec("first.abort()")
+    peer = accepted(stack)
+    assert peer.syn.window == 256
+    stack.exec("free = 200_000")
+    for _ in range(3):
+        peer.send("PA", bytes(200))
+        assert len(stack.eval("s.recv(999)")) == 200
+        stack.advance(seconds=1)
+    assert peer.status()["receive_window"] > 1460
+
+
+@pytest.mark.only_in("small")
+def test_rare_code_leaves_after_a_connection_that_moved_no_data(make_stack):
+    stack = make_stack()
+    stack.advance(seconds=1)
+    peer = accepted(stack)
+    stack.exec("import sys; tcp.transport.opening.shortage()")
+    stack.advance(seconds=2)
+    assert stack.eval("'tcp._capacity' in sys.modules")
+    peer.send("R")
+    stack.advance(seconds=1)
+    assert not stack.eval("'tcp._capacity' in sys.modules")

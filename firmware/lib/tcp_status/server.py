@@ -104,7 +104,8 @@ class Server:
             # What only starts the server need not stay even when the rest does.
             for loaded in ("opening", "resident") if self.free_heap else (module,):
                 if not getattr(modules.get(loaded), "__file__", "").endswith(".py"):  # source is slow to compile
-                    sys.modules.pop("tcp_status." + loaded, None)
+                    sys.modules["tcp_status." + loaded] = sys  # after a failed import, its slot holds what had loaded
+                    sys.modules.pop("tcp_status." + loaded)
                     modules.pop(loaded, None)
 
 

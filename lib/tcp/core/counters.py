@@ -1,10 +1,13 @@
 """Event counts by name, and the limit on replies that a stranger can provoke."""
 
+from micropython import const
+
 from . import clock
 from .records import LARGEST_U30, new, record, u30
 
 COUNT_MASK = LARGEST_U30  # counts wrap, and so stay small ints
 LAP_BYTES = COUNT_MASK // 2 + 1  # so that a frame more is a small int too
+_USUAL_NAMES = const(17)
 
 
 @record
@@ -24,6 +27,12 @@ traffic = new(Traffic)
 counts: "dict[str, int]" = {}
 _replies: "dict[str, int]" = {}  # in the second _replies_at
 _replies_at = 0
+
+# Make room for the usual names. A table that grew later, amid code that then leaves, would split a short heap.
+for _place in range(_USUAL_NAMES):
+    counts[_place] = 0  # type: ignore[index]
+for _place in range(_USUAL_NAMES):
+    del counts[_place]  # type: ignore[arg-type]
 
 
 def count(name: str) -> None:

@@ -178,7 +178,13 @@ def _import(name: str) -> "ModuleType":
     if (loaded := sys.modules.get(name)) and not _importer:  # in this order, or it may be half made
         return loaded
     with importing(tidy=True):
-        return __import__(name, None, None, "_")
+        try:
+            return __import__(name, None, None, "_")
+        except MemoryError:
+            if name not in sys.modules:  # but its slot there still holds what had loaded
+                sys.modules[name] = sys
+                sys.modules.pop(name)
+            raise
 
 
 def load(feature: str) -> None:

@@ -11,7 +11,7 @@ def receive(buffer: bytearray, length: int) -> None:
 
         igmp.receive(buffer, length)
     finally:
-        features.release("igmp")
+        features.release("igmp", ended=True)
 
 
 def rejoin() -> None:
@@ -32,6 +32,6 @@ def tick() -> None:
             reports_due.clear()  # the routers find out when they next ask
             raise
         finally:
-            features.release("igmp")
+            features.release("igmp", ended=True)
     for group in reports_due:
         engine.wake_in(clock.until(reports_due[group]))

@@ -13,7 +13,7 @@ from micropython import const
 from ..allocator import heap
 from ..core import clock, engine, features
 from ..core.hot import hot, warm
-from ..core.records import new, record, u16, u30
+from ..core.records import new, record, u8, u16, u30
 from ..ip.paths import IPV6_NET, LOCAL
 from . import rings, table
 from .rings import CHUNK_BYTES, SCRAP_BYTES, chunks_for
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .tcb import Connection, Tcb
 
 LEAST_CHUNKS = const(4)
+_LEAST_ROOM = const(8)  # chunks of free heap. With fewer, one in a queue could be the program's last large block.
 _MODEST = const(3)
 _SEGMENT_CHUNKS = const(2)
 _PROGRAMS_CHUNKS = const(56)  # of the heap. Beside fewer, Microdot finds no block for a POST of 8 KiB.
@@ -49,6 +50,7 @@ class _State:
     emptied_at = u30(28)  # when the last connection ended
     idle = u16(32)  # at the last look: the chunks that are claimed for the windows of silent peers
     unread = u16(34)  # and those that hold what was received
+    code_may_go = u8(26)  # that for rare events: there has been a connection since it last went, or a full heap
 
 
 state = new(_State)
@@ -264,12 +266,16 @@ def tick() -> None:
     """While data flows, follow the free heap. When it stops, give the spare memory back."""
     if state.used_at != rings.state.used_at:
         state.used_at = rings.state.used_at
-        if rings.state.filling and clock.seconds >= state.look_at:
+        if (rings.state.filling or not state.chunks) and clock.seconds >= state.look_at:
             rings.state.filling = 0
             heap.when_convenient(_follow_heap)
-    elif clock.since(state.used_at) >= _IDLE_MS and rings.has_spares():
-        rings.forget_spares()
-        if not table.size:  # or each connection could come to hold a copy of its code
+    elif clock.since(state.used_at) >= _IDLE_MS:
+        if rings.has_spares() or table.size:
+            state.code_may_go = True
+        if rings.has_spares():
+            rings.forget_spares()
+        if state.code_may_go and not table.size:  # or each connection could come to hold a copy of its code
+            state.code_may_go = False
             for feature in "recovery reordering mishaps capacity icmp".split():
                 features.release(feature)
     if rings.has_spares():
@@ -286,15 +292,15 @@ def _survey(connection: "Connection") -> None:
 
 def _follow_heap() -> None:
     """A resident stack takes an exact look, which is slow, only if what is claimed may not fit."""
-    wanted = state.claimed if features.resident else state.configured
+    wanted = max(state.claimed, LEAST_CHUNKS) if features.resident else state.configured
     state.idle = state.unread = 0
     table.for_each(_survey)
     held = (rings.state.spare_chunks + state.sending + state.unread) * CHUNK_BYTES  # at least, of the heap
     room = (heap.free_bytes(min(3 * wanted, wanted + _PROGRAMS_CHUNKS) * CHUNK_BYTES - held) + held) // CHUNK_BYTES
     affordable = max(room // 3, room - _PROGRAMS_CHUNKS)
-    least = LEAST_CHUNKS if affordable < wanted else state.chunks
+    least = LEAST_CHUNKS if affordable < wanted else state.chunks or LEAST_CHUNKS
     beside_idle = state.idle + room // 3  # idle peers keep their windows, which must not pinch the others
-    chunks = max(min(max(affordable, beside_idle), state.configured), least)
+    chunks = max(min(max(affordable, beside_idle), state.configured), least) if room >= _LEAST_ROOM else 0
     if rings.state.spare_chunks > chunks:
         rings.forget_spares()
     _enforce(chunks)

@@ -36,6 +36,7 @@ def _repair(connection: Connection) -> None:
 def repair() -> None:
     """An exception cut work short: forget what may be half moved, and finish what was begun."""
     engine.wake_in(0)
+    budget.state.code_may_go = True
     for index in range(len(table.bound) - 1, -1, -1):
         if table.bound[index].tcb.closed or table.bound[index].tcb.error:
             closing.abort(table.bound[index], 0)

@@ -21,7 +21,7 @@ class Plan:
     joined: Mapping[str, Sequence[str]] = field(default_factory=dict)  # these modules and all that they load
     # By unit, the features that `fast` links in: so that they never load, or to save the heap that each file takes.
     always: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    # What `small` takes out of STACK and CONTROL. Smaller files need fewer short names, and fill each other's gaps.
+    # What `small` has in place of STACK and CONTROL. Smaller files need fewer short names, and fill each other's gaps.
     # Each all but fills a table of 167 globals. The next size takes 450 bytes more.
     layers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # On ARM, each file with machine code has its own copy of the routines. So these join a unit that has them.
@@ -43,7 +43,8 @@ class Plan:
         return self._with({unit: [name for each in more for name in table[each]] for unit, more in self.always.items()})
 
     def with_layers_apart(self) -> "Plan":
-        return replace(self, joined={ROOT: self.joined[ROOT], **self.layers, **self.joined}) if self.layers else self
+        others = {unit: roots for unit, roots in self.joined.items() if unit not in self.layers}
+        return replace(self, joined={ROOT: self.joined[ROOT], **self.layers, **others}) if self.layers else self
 
     def with_machine_code_shared(self, profile: str) -> "Plan":
         return self._with(self.on_arm.get(profile, {}))
@@ -80,7 +81,6 @@ LIBRARY = Plan(
         "ip.igmp": ["ip.igmp"],
         "activation": ["activation"],
         "_capacity": ["allocator.dropped", "transport.capacity"],
-        "_board": ["allocator.margin"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
     always={
@@ -93,6 +93,7 @@ LIBRARY = Plan(
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings", "ip.paths", "ip.waiting"],
         "_ip": ["ip.inbound", "link.w5500", "ip.igmp_standby", "udp.datagrams"],
         "_tcp": ["transport.dispatch", "transport.timers", "transport.upkeep"],
+        STACK: ["sockets.stream", "interface", "socket", "core.background_timer"],
     },
     on_arm={
         "fast": {STACK: ["link.bus_rp2", "link.w5500", "sockets.whole_reads", "udp.datagrams", "ip.igmp"]},
