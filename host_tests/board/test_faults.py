@@ -122,14 +122,14 @@ def test_soft_resets_and_restarts_leave_nothing_behind(board):
         board.sleep(100)
         assert board.counts()["spi_transactions"] == quiet
         board.bring_up()
-    board.exec("""
-        for _ in range(20):  # the RP2040 has 16 alarms and 12 DMA channels
+    for _ in range(20):  # the RP2040 has 16 alarms and 12 DMA channels
+        board.exec("""
             nic.active(False)
             nic.active(True)
             nic = tcp.W5500(spi, Pin(17), Pin(20), Pin(21))
             nic.ifconfig(("192.0.2.2", "255.255.255.0", "192.0.2.1", "192.0.2.1"))
             nic.active(True)
-    """)
+        """)
     board.exec(SERVER)
     board.connect(7).close()
     assert "bus_without_dma" not in board.eval("tcp.counters()")

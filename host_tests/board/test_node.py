@@ -96,7 +96,7 @@ def test_the_node_outlasts_a_dead_name_server_a_pulled_cable_and_two_updates(mak
     board.sleep(25_000)
     board.control("plug")
     times = [json.loads(readings.expect("{.*}", PATIENCE)[0])["time"] for _ in range(3)]
-    assert all(10 <= later - earlier < 15 for earlier, later in zip(times, times[1:]))  # none was lost meanwhile
+    assert all(10 <= later - earlier < 15 for earlier, later in zip(times, times[1:])), times  # none was lost
 
     order("short")
     logged("failed: .*cut short")
