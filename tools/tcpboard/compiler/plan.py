@@ -85,9 +85,10 @@ LIBRARY = Plan(
     },
     always={
         STACK: ("views",),
-        CONTROL: ("icmp", "igmp", "mishaps", "recovery", "reordering"),
+        CONTROL: ("icmp", "mishaps", "recovery", "reordering"),
         "_unusual": ("chip", "cookies", "fragments", "urgent"),
-        "_capacity": ("binding",),
+        "_capacity": ("binding", "status"),
+        "_leasing": ("dhcp_reply", "link_local"),
     },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings", "ip.paths", "ip.waiting"],
@@ -96,7 +97,7 @@ LIBRARY = Plan(
         STACK: ["sockets.stream", "interface", "socket", "core.background_timer"],
     },
     on_arm={
-        "fast": {STACK: ["link.bus_rp2", "link.w5500", "sockets.whole_reads", "udp.datagrams", "ip.igmp"]},
+        "fast": {STACK: ["link.bus_rp2", "link.w5500", "sockets.whole_reads", "udp.datagrams"]},
         "small": {"_core": ["link.bus_rp2"]},
     },
     early=("link.*", "core.background_*"),
