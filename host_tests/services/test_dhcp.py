@@ -376,7 +376,7 @@ def test_only_the_chosen_server_can_refuse_but_its_partner_can_grant(serve):
 
 
 def test_a_renewal_that_finds_the_heap_full_is_tried_again(make_stack):
-    stack = make_stack(address=None, heap="600k")
+    stack = make_stack(address=None, heap="700k")
     Server(stack, lease_time=60)
     stack.advance(seconds=10)
     stack.exec("tcp.core.counters.count('out_of_memory')")  # a full heap may have no room for a counter's first count

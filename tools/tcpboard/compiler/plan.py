@@ -88,7 +88,7 @@ LIBRARY = Plan(
         CONTROL: ("icmp", "mishaps", "recovery", "reordering"),
         "_unusual": ("chip", "cookies", "fragments", "urgent"),
         "_capacity": ("binding", "status"),
-        "_leasing": ("dhcp_reply", "link_local"),
+        "_link_loca": ("dhcp_reply", "link_local"),
     },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings", "ip.paths", "ip.waiting"],
