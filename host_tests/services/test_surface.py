@@ -95,3 +95,10 @@ def test_the_interface_has_every_name_of_lwips(stack):
     assert [name for name in names if name not in stack.eval("dir(nic)")] == []
     stack.exec("from tcp import network")
     assert stack.eval("network.route() == [nic]")
+
+
+@pytest.mark.parametrize(("arguments", "result"), [("16", 0), ("", 0), (errno.ETIMEDOUT, -errno.EIO)])
+def test_a_close_from_ssl_fails_in_silence_only_if_the_stack_is_busy(stack, arguments, result):
+    """In a finaliser an exception has no heap for its arguments, and a failure would be printed."""
+    stack.exec(f"class Failing(socket.socket):\n    def close(self):\n        raise OSError({arguments})")
+    assert stack.eval("Failing().ioctl(4, 0)") == result

@@ -12,6 +12,7 @@ from ..allocator import heap
 from ..core import engine, features
 from ..core.clock import LONGEST_SPAN_MS
 from ..core.counters import count
+from ..core.errors import EBUSY
 from ..core.hot import hot, warm
 from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
 from ..core.records import LARGEST_U30
@@ -137,8 +138,9 @@ def _control(sock: "socket", request: int) -> int:
             sock.close()
         except MemoryError:
             pass  # a finaliser has no heap. The search for dropped sockets will close this one.
-        except OSError:
-            return -errno.EIO
+        except OSError as error:
+            if error.errno and error.errno != EBUSY:  # as above: the lock's holder may be waiting for the collector
+                return -errno.EIO
         return 0
     return 0 if request == STREAM_FLUSH else -errno.EINVAL
 
