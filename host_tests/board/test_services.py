@@ -1,12 +1,17 @@
 """DHCP, DNS, mDNS and asyncio on the emulated RP2040, within the stock firmware's stack depth."""
 
 import socket
+import struct
 
 import pytest
+from scapy.layers.inet import IP, UDP
+from scapy.layers.l2 import Dot1Q, Ether
 
 from support.dnsmasq import LEASED, start_dnsmasq
-from support.mdns import ask_the_link
+from support.mdns import ask_the_link, start_brokers
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+
+SOL_PACKET, PACKET_AUXDATA = 263, 8
 
 SERVER = """
 import asyncio
@@ -97,3 +102,48 @@ def test_dropped_sockets_are_found_and_live_ones_kept(board):
         peer.close()
     assert board.eval("tcp.counters()['tcp_dropped_sockets']") >= 8
     assert_no_errors(board)
+
+
+def test_a_broker_is_found_while_a_txt_record_keeps_changing(boot, network):
+    board = boot()
+    start_brokers(network)
+    board.exec("""
+        import time
+        for number in range(8):
+            nic.advertise("_http._tcp", 80, "Lamp", {"n": number})
+            time.sleep_ms(500)
+            assert number < 4 or nic.status("hostname") == "micropython.local"
+    """)
+    assert board.eval("nic.status('services')") == [("_http._tcp", 80, "Lamp")]
+    assert ask_the_link(network, HOST_ADDRESS, "micropython.local") == BOARD_ADDRESS
+    found = board.eval("nic.browse('_mqtt._tcp', 30, 2)")
+    assert sorted((each["address"], each["port"]) for each in found) == [(HOST_ADDRESS, 1883), (HOST_ADDRESS, 8883)]
+
+
+def test_a_vlan_with_64_groups_and_frames_of_every_length(board, network):
+    board.exec("""
+        nic.config(vlan=10)
+        lights = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        lights.bind(("", 5568))
+        lights.settimeout(20)
+        for universe in range(1, 65):
+            lights.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, bytes((239, 255, 0, universe, 0, 0, 0, 0)))
+    """)
+    network.run("ip", "link", "set", "tap0", "mtu", 1508)
+    data = bytes(range(184)) * 8
+    start = Ether(src="02:00:00:00:00:01", dst="01:00:5e:7f:00:40")
+    packet = IP(src=HOST_ADDRESS, dst="239.255.0.64") / UDP(dport=5568)
+    with network.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3)) as wire:
+        wire.bind(("tap0", 0))
+        for frame in start / packet / (data + bytes(8)), start / Dot1Q(vlan=11) / packet / data:
+            wire.send(bytes(frame))
+        wire.send(bytes(start / Dot1Q(vlan=10) / packet / data[::-1]))
+        assert board.eval("lights.recv(2000)") == data[::-1]
+        wire.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)  # Linux takes the tag out of the frame, and gives it here
+        board.exec(f"lights.sendto({data[:1468]!r}, ('239.255.0.1', 5568))")
+        while True:
+            raw, ((_, _, details),), _, _ = wire.recvmsg(2000, 64)
+            if UDP in (frame := Ether(raw)) and frame[IP].src == BOARD_ADDRESS and frame.dport == 5568:
+                break
+    assert (frame[UDP].load, struct.unpack_from("H", details, 16)) == (data[:1468], (10,))
+    assert not board.eval("tcp.counters()").keys() & {"chip_bad_length", "chip_reopened"}

@@ -266,12 +266,24 @@ def case_one_lost_transfer_while_the_chip_is_set_up():
 
 def case_wrong_length_headers():
     net = Cabled()
-    for length in (0, 1, 2, 15, 17, 61, 700, 1515, 1517, 0x4000, 0x8000, 0xFFFF):
+    for length in (0, 1, 2, 15, 17, 61, 700, 1515, 1517, 1525, 0x4000, 0x8000, 0xFFFF):
         transfer = Transfer(net, *net.connect()).begin()
         noticed = counted("chip_bad_length")
         net.chip.wrong_length = length
         transfer.finish()
         assert counted("chip_bad_length") > noticed, length
+    net.check()
+
+
+def case_frames_with_tags_are_no_fault():
+    net, transfer = busy_network()
+    for size in range(1515, 1523):
+        for kind in b"\x81\0\0\x0a", b"\x08\0\x45\0":
+            net.chip.arrive(b"\xff" * 6 + b"\2\0\0\0\0\x09" + kind + bytes(size - 16))
+            transfer.move()
+            net.step()
+    transfer.finish()
+    assert (counted("ethernet_too_long") + net.chip.overflows >= 16, counted("chip_reopened")) == (True, 0)
     net.check()
 
 

@@ -154,3 +154,48 @@ def test_with_no_router_the_wait_for_a_server_is_part_of_the_five_seconds(make_n
     began = net.now
     assert error_of(net, "socket.getaddrinfo('four.test', 80)") == -2
     assert net.now - began <= 5010
+
+
+def test_with_dhcp_on_a_network_of_only_ipv6_the_reachable_address_is_given(make_net):
+    net = make_net(address=None).configure(ICMPv6NDOptRDNSS(dns=[SERVER]))
+    net.advance(seconds=30)
+    assert net.eval("nic.ifconfig()[0]").startswith("169.254.")
+    serve_zone(net)
+    assert [look_up(net, name + ".test") for name in ZONE] == [FAR, FAR, PEER]
+    asked = serve_zone(net, source=ROUTER)
+    assert look_up(net, "six.local", 10) == FAR and asked == [("ff02::fb", AAAA)]
+
+
+@pytest.mark.parametrize(
+    "adverts",
+    [[], [advertisement(prefix(), lifetime=0)], [advertisement(prefix("fd00:7::"))]],
+    ids=["no router", "no default router", "only a local prefix"],
+)
+def test_ipv6_is_preferred_only_where_it_reaches(make_net, adverts):
+    net = make_net()
+    net.exec("nic.ipconfig(prefer=6)")
+    net.inject(*adverts)
+    net.advance(seconds=10)
+    serve_zone(net)
+    assert [look_up(net, name + ".test") for name in ZONE] == [PEER, FAR, PEER]
+
+
+def test_a_remembered_address_that_can_no_longer_be_reached_is_not_given(net):
+    net.exec("nic.ipconfig(prefer=6)")
+    serve_zone(net)
+    assert look_up(net, "both.test") == FAR
+    net.inject(advertisement(lifetime=0))
+    assert look_up(net, "both.test") == PEER
+
+
+def test_of_several_records_the_first_that_can_be_reached_is_given(net):
+    def serve(frame):
+        if DNS in frame:
+            records = [DNSRR(rrname="many.test", type=AAAA, rdata=each) for each in (FAR, PEER6, "2001:db8::2")]
+            reply = DNS(id=frame[DNS].id, qr=1, qd=frame[DNS].qd, an=records)
+            return [IP(src=PEER, dst=BOARD) / UDP(sport=53, dport=frame.sport) / reply]
+
+    net.serve = serve
+    assert look_up(net, "many.test", 10) == FAR
+    net.inject(advertisement(lifetime=0))
+    assert look_up(net, "many.test", 10) == PEER6

@@ -84,3 +84,25 @@ def test_a_datagram_that_waits_for_arp_outlasts_the_program(network):
     network.micropython(f"{UDP_SOCKET}; u.sendto(b'last words', ({HOST_ADDRESS!r}, 9))").finish()
     data, sender = receiver.recvfrom(99)
     assert (data, sender[0]) == (b"last words", BOARD_ADDRESS)
+
+
+def test_each_open_socket_has_a_number_of_its_own_and_poll_is_not_upset(network):
+    board = network.micropython("""
+        import select
+        listener, client, datagrams = socket.socket(), socket.socket(), socket.socket(2, socket.SOCK_DGRAM)
+        listener.bind(("127.0.0.1", 7))
+        listener.listen(1)
+        number = client.fileno()
+        client.connect(("127.0.0.1", 7))
+        every = [listener, client, datagrams, listener.accept()[0], socket.socket(2, socket.SOCK_RAW, 1)]
+        print(len({each.fileno() for each in every if each.fileno() > 2}), number == client.fileno())
+        poller = select.poll()
+        for each in every:
+            poller.register(each, select.POLLIN)
+        every[3].abort()
+        print([ready is client for ready, _ in poller.poll(5000) if ready is not every[3]], client.fileno() == number)
+        for each in every:
+            each.close()
+        print({each.fileno() for each in every})
+    """)
+    assert board.finish().splitlines() == ["5 True", "[True] True", "{-1}"]

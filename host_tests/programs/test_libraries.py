@@ -1,7 +1,8 @@
-"""Unchanged libraries on top of the stack: Microdot, requests, asyncio and ssl; and an MQTT broker."""
+"""Unchanged libraries on top of the stack: Microdot, MicroWebSrv2, requests, asyncio and ssl; and an MQTT broker."""
 
 import pytest
 
+from support.checkouts import checkout
 from support.dnsmasq import start_dnsmasq
 from support.network import HOST_ADDRESS, require
 from support.servers import start_broker, start_web_server
@@ -174,4 +175,41 @@ def test_mqtt_with_mosquitto(network, keys):
     board.expect("subscribed")
     network.run(require("mosquitto_pub", "mosquitto-clients"), "-h", HOST_ADDRESS, "-t", "down", "-m", "hello")
     assert listener.finish() == "HELLO"
+    board.finish()
+
+
+# The Unix port has no select.select, which boards have. This one is made of poll, as theirs is.
+SELECT = """
+import select as stock, sys
+
+def select(readers, writers, _others, seconds):
+    poller = stock.poll()
+    for sock in set(readers + writers):
+        poller.register(sock, stock.POLLIN * (sock in readers) | stock.POLLOUT * (sock in writers))
+    ready = poller.poll(int(1000 * seconds))
+    kinds = stock.POLLIN, stock.POLLOUT, ~(stock.POLLIN | stock.POLLOUT)
+    return [[sock for sock, events in ready if events & kind] for kind in kinds]
+
+sys.modules["select"] = type("Module", (), dict(stock.__dict__, select=select))
+"""
+
+
+def test_microwebsrv2_serves_from_its_thread(network, curl):
+    source = """
+from MicroWebSrv2 import MicroWebSrv2, WebRoute
+
+WebRoute("GET", "/page")(lambda _, request: request.Response.ReturnOk("0123456789" * 5000))
+WebRoute("POST", "/echo")(lambda _, request: request.Response.ReturnOk(bytes(request.Content)))
+server = MicroWebSrv2()
+server.SetEmbeddedConfig()
+server.StartManaged(procStackSize=200_000)
+print("serving")
+input()
+server.Stop()
+"""
+    board = network.micropython(SELECT + source, search_path=[checkout("MicroWebSrv2")])
+    board.expect("serving")
+    assert curl("http://board.test/page", "http://board.test/page") == PAGE * 2
+    assert curl("--data", PAGE[:9000], "http://board.test/echo") == PAGE[:9000]
+    board.send_line()
     board.finish()

@@ -31,7 +31,6 @@ DIFFERENCES = {
     "tcp_client_rst": ("[17]\nb''\n[17]\nb''\n[17]", "[25]\nECONNRESET: True\n" * 2 + "[25]"),  # the error stays
     "select_ipoll": _SUBCLASS,
     "select_poll_custom": _SUBCLASS,
-    "socket_fileno": ("True", "False"),  # there is no descriptor
 }
 
 # What a test is given. Lines that begin with ! are for the other instance, and those with ? for this file.

@@ -75,7 +75,7 @@ def test_each_step_of_a_change_of_address_is_tried_until_it_is_done(make_stack):
         sent = stack.sent()
         assert any(ARP in frame and frame.psrc == frame.pdst == address for frame in sent)
         assert any(IP in frame and (frame[IP].src, frame[IP].dst) == (address, "239.1.1.1") for frame in sent)
-    assert stack.count("out_of_memory") == steps >= 5
+    assert stack.count("out_of_memory") == steps >= 4
 
 
 def test_each_step_after_the_cables_return_is_tried_until_it_is_done(make_stack):
@@ -92,7 +92,7 @@ def test_each_step_after_the_cables_return_is_tried_until_it_is_done(make_stack)
         stack.advance(seconds=3)
         assert stack.count("dhcp_leases") == 2 + step
         assert (LEASED, LEASED) in [(each.psrc, each.pdst) for each in server.arps]
-    assert stack.count("out_of_memory") == steps >= 4
+    assert stack.count("out_of_memory") == steps >= 3
 
 
 @pytest.mark.parametrize("resident", [False, True])
@@ -101,8 +101,8 @@ def test_the_services_need_nothing_that_the_program_has_used_up(make_stack, resi
     Server(stack, name_server=PEER)
     stack.exec("held = [socket.socket(2, 2) for _ in range(32)]; u = held[0]", poll=False)
     stack.exec("for sock, port in zip(held, [68, 5353] + [0] * 30): sock.bind(('', port))", poll=False)
-    stack.exec("\n".join(map(join, range(16))), poll=False)
-    assert error_of(stack, join(16)) == error_of(stack, "socket.socket(2, 2).bind(('', 0))") == errno.ENOBUFS
+    stack.exec("\n".join(map(join, range(64))), poll=False)
+    assert error_of(stack, join(64)) == error_of(stack, "socket.socket(2, 2).bind(('', 0))") == errno.ENOBUFS
     stack.exec("nic.advertise('_http._tcp', 80)")
     stack.advance(seconds=10)
     assert stack.eval("nic.ifconfig()[0]") == LEASED

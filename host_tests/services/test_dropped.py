@@ -112,4 +112,4 @@ for number in range(1, 100):
     member(number)
 """)
     groups = limited.eval("list(tcp.ip.host.groups)")
-    assert len(groups) <= 16 and {bytes((239, 1, 1, 0)), bytes((239, 1, 1, 99))} <= set(groups)
+    assert len(groups) <= 64 and {bytes((239, 1, 1, 0)), bytes((239, 1, 1, 99))} <= set(groups)

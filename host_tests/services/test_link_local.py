@@ -136,3 +136,14 @@ def test_a_link_local_host_is_answered_directly_from_any_address(make_stack):
     stack = make_stack()
     stack.inject(IP(src=LAPTOP, dst=BOARD) / ICMP())
     assert [(frame.dst, frame[IP].dst) for frame in stack.sent()] == [(mac_of(LAPTOP), LAPTOP)]
+
+
+def test_arp_replies_are_broadcast_while_the_address_is_link_local(stack, server, address):
+    stack.responder(None)
+    stack.answer_arp(False)
+    for own, destination in (address, "ff:ff:ff:ff:ff:ff"), (BOARD, PEER_MAC):
+        stack.inject(arp(LAPTOP, own))
+        assert [(frame.dst, frame.hwdst) for frame in stack.sent() if ARP in frame and frame.op == 2] == [
+            (destination, PEER_MAC)
+        ]
+        stack.exec(f"nic.ipconfig(addr4='{BOARD}/24')")

@@ -100,7 +100,25 @@ def test_bad_requests(member):
         member.exec(membership("ADD", PEER))
     with pytest.raises(OSError, match="not a member"):
         member.exec(membership("DROP", "239.1.1.1"))
-    member.exec("\n".join(membership("ADD", f"239.1.1.{number}") for number in range(15)))
+    member.exec("\n".join(membership("ADD", f"239.1.1.{number}") for number in range(63)))
     with pytest.raises(OSError) as raised:
         member.exec(membership("ADD", "239.2.2.2"))
     assert raised.value.errno == errno.ENOBUFS
+
+
+def test_64_groups_are_heard_and_reported_beside_mdns(member):
+    groups = {GROUP} | {f"239.255.0.{universe}" for universe in range(1, 64)}
+    member.exec("nic.config(hostname='desk')\n" + "\n".join(membership("ADD", group) for group in groups))
+    for group in groups:
+        member.inject(IP(src=PEER, dst=group) / UDP(dport=1900) / group.encode())
+        assert member.eval("s.read()") == group.encode()
+    member.advance(seconds=5)
+    for event in "query", "replug":
+        member.sent()
+        if event == "query":
+            member.inject(igmp(0x11, 20))
+        for up in (False, True) if event == "replug" else ():
+            member.cable(up)
+            member.advance(500)
+        member.advance(seconds=3)
+        assert {frame[IP].dst for frame in member.sent() if frame.proto == 2} == groups | {"224.0.0.251"}

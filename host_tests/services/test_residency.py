@@ -87,5 +87,5 @@ def test_the_classes_have_real_methods(stack):
     for name in "readline recv_into recvfrom shutdown getsockopt getpeername status on_report".split():
         assert name in stack.eval("dir(socket.socket)")
     assert {"advertise", "lightsleep", "regs"} <= set(stack.eval("dir(type(nic))"))
-    stack.exec("class Mine(socket.socket):\n def fileno(self): return super().fileno() - 1")
-    assert stack.eval("Mine().fileno()") == -2
+    stack.exec("class Mine(socket.socket):\n def fileno(self): return -super().fileno()")
+    assert stack.eval("Mine().fileno()") < -1

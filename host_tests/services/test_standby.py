@@ -9,7 +9,7 @@ from support.scripted import PEER
 
 SMALL_HEAP = "700k"  # with which the stack is not resident
 TRANSIENT = """dhcp dhcp_reply dhcp_request link_local mdns mdns_records dns_message lookup lookups adverts settings
-status""".split()
+status browsing""".split()
 TRANSIENT += ["activation", "switching"]
 
 
@@ -134,3 +134,29 @@ def test_work_that_finds_the_c_stack_full_at_any_point_frees_the_lock_and_is_tri
     Server(stack)
     stack.advance(seconds=70)
     assert stack.eval("nic.isconnected()")
+
+
+SLOW_LOADING = """
+features, began = tcp.core.features, []
+load = features.load
+
+def slowly(feature):
+    began.append(World.now)
+    World.now += 100
+    load(feature)
+
+features.load = slowly
+"""
+
+
+@pytest.mark.source_only
+def test_the_program_has_a_turn_between_steps_that_load_code(make_stack):
+    stack = make_stack(address=None, heap=SMALL_HEAP)
+    Server(stack)
+    stack.advance(seconds=10)
+    stack.exec(SLOW_LOADING)
+    for up in False, True:
+        stack.cable(up)
+        stack.advance(seconds=5)
+    began = stack.eval("began")
+    assert len(began) >= 7 and min(later - each for each, later in zip(began, began[1:])) >= 130

@@ -1,7 +1,9 @@
-"""nic.advertise(), as python-zeroconf sees it."""
+"""nic.advertise() and nic.browse(), against python-zeroconf."""
 
+import json
 import sys
 
+from support.mdns import start_brokers
 from support.network import BOARD_ADDRESS, HOST_ADDRESS
 
 BROWSER = f"""
@@ -35,3 +37,23 @@ def test_a_browser_finds_a_service_and_sees_it_go(network):
     assert browser.expect("info (.*)")[1] == repr(expected)
     board.send_line()
     browser.expect("Removed Kitchen lamp")
+
+
+def test_the_board_finds_brokers_by_blocking_and_while_other_tasks_run(network):
+    start_brokers(network)
+    board = network.micropython("""
+        import asyncio, json, tcp.aio
+        print(json.dumps(nic.browse("_mqtt._tcp", 30, 2)))
+
+        async def main():
+            idle = asyncio.create_task(tcp.aio.browse("_none._udp", 60))
+            print(json.dumps(await tcp.aio.browse("_mqtt._tcp.local.", 30, 2)))
+            assert not idle.done()
+            idle.cancel()
+
+        asyncio.run(main())
+    """)
+    shared = {"host": "pi.local", "address": HOST_ADDRESS, "txt": {"v": "5"}}
+    expected = [shared | {"name": "Big Broker", "port": 1883}, shared | {"name": "Küche", "port": 8883}]
+    lines = board.finish().splitlines()
+    assert [sorted(json.loads(line), key=lambda each: each["port"]) for line in lines] == [expected] * 2

@@ -14,6 +14,11 @@ _OWNERS = {
     "micropython-lib": "micropython",
     "micropython-mqtt": "peterhinch",
     "RP2040-HAT-MicroPython": "Wiznet",
+    "MicroWebSrv2": "jczic",
+    "phew": "pimoroni",
+    "tinyweb": "belyalov",
+    "microCoAPy": "insighio",
+    "micropython-modbus": "brainelectronics",
 }
 
 
@@ -35,3 +40,9 @@ def library_files(*packages):
             if not path.name.startswith(("manifest", "example", "test")):
                 files[f"lib/{path.relative_to(folder).as_posix()}"] = path.read_bytes()
     return files
+
+
+def package_files(name, package):
+    """Return the source of a package at the top of a clone, by its path on a board."""
+    root = checkout(name)
+    return {f"lib/{path.relative_to(root).as_posix()}": path.read_bytes() for path in (root / package).rglob("*.py")}

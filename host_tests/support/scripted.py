@@ -144,7 +144,7 @@ class Stack:
         if isinstance(frame, IP):
             frame = Ether(src=mac_of(frame.src), dst=BOARD_MAC) / frame
         raw = bytes(frame)
-        assert len(raw) <= 1514
+        assert len(raw) <= 1522
         return raw.hex()
 
     def inject(self, *frames, after=0, poll=True):

@@ -20,7 +20,7 @@ SOURCES = {
     "socket": "socket sockets/conversions sockets/default_timeout sockets/datagram sockets/stream",
 }
 CLASSES = {"Interface": "Interface", "socket": "socket", "DatagramSocket": "socket"}
-PRIVATE = {"retire_current", "reason", "milliseconds"}  # with no underscore, as other modules use them
+PRIVATE = {"retire_current", "new_search", "reason", "milliseconds"}  # with no underscore, as other modules use them
 PROGRAM = """
 import asyncio
 import tcp

@@ -161,3 +161,23 @@ def test_what_loads_late_imports_no_built_in_that_is_first_looked_for_as_a_file(
         imported |= set(re.findall(r"^ *(?:import|from) (?!tcp\b)(\w[\w.]*)(?: import |$|  #)", path.read_text(), re.M))
     assert {"errno", "array", "machine"} <= imported
     assert imported - starting - never_a_file - only_for_types <= set(printed("print(*sys.modules)"))
+
+
+def test_a_failed_import_keeps_nothing_of_its_module(tmp_path):
+    shutil.copytree(paths.LIBRARY, tmp_path / "tcp")
+    (tmp_path / "tcp/greedy.py").write_text("kept = bytearray(100_000)\nbytearray(1_000_000)")
+    source = """
+def attempt():
+    try:
+        features.module("greedy")
+    except MemoryError:
+        print("failed")
+def used():
+    max(range(10), key=lambda each: [each] * 9)  # so that no stale word of the C stack points to the module
+    gc.collect()
+    return gc.mem_alloc()
+before = used()
+attempt()
+print(used() - before < 50_000)
+"""
+    assert printed(source, {"MICROPYPATH": str(tmp_path)}) == ["failed", "True"]

@@ -5,6 +5,7 @@ import os
 
 from micropython import const
 
+from .allocator import heap
 from .configuration import Configuration
 from .core import engine, features
 from .core.engine import VIRTUAL_TIMER
@@ -97,6 +98,7 @@ class Activation:
         seed = machine.unique_id() if hasattr(machine, "unique_id") else os.urandom(8)
         derived = b"\2" + hashlib.sha256(seed).digest()[: ethernet.MAC_BYTES - 1]  # unicast, and local
         ethernet.mac[:] = self.configuration.mac or derived
+        ethernet.vlan, ethernet.add_tag = 0, None
         arp.check_address = arp.observer = None
         host.configure(host.ANY, host.ANY, host.ANY)
         host.dns = host.domains = ()
@@ -109,6 +111,7 @@ class Activation:
         link, configuration = self.link, self.configuration
         check_current(configuration)
         prepare(configuration)
+        heap.prepare_for_lasting()
         with engine.lock:
             if not configuration.active:
                 ethernet.attach(link)
@@ -121,6 +124,7 @@ class Activation:
                 publish(configuration)
                 configuration.follow_cable(link.maintain())
         if configuration.timer is not False and not configuration.running:
+            heap.prepare_for_lasting()
             if _has_timers():
                 from .core import background_timer
 

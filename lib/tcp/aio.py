@@ -1,4 +1,4 @@
-"""Lookups for asyncio, during which other tasks run. See docs/api.md."""
+"""Lookups and browsing for asyncio, during which other tasks run. See docs/api.md."""
 
 import asyncio
 import errno
@@ -8,6 +8,7 @@ from micropython import const
 from . import install as install_sockets
 from .core import engine
 from .core.counters import traffic
+from .interface import new_search
 from .ip.host import show
 from .socket import getaddrinfo as _getaddrinfo
 from .socket import socket
@@ -53,6 +54,17 @@ async def getaddrinfo(
 ) -> "list[tuple[int, int, int, str, tuple[str, int]]]":
     address, number = await _numeric(host, port, af, False)
     return _getaddrinfo(address, number, 0, type, proto)
+
+
+async def browse(service: str, timeout: float = 2, limit: int = 16) -> "list[dict[str, object]]":
+    search = new_search(service, timeout, limit)
+    try:
+        while not search.is_over():
+            await asyncio.sleep_ms(_LOOK_MS)
+            engine.poll()
+        return search.found()
+    finally:
+        search.close()
 
 
 def _writable(stream: object) -> "Any":

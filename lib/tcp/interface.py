@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .activation import Activation
     from .core.pointers import Buffer
     from .link.device import Hold, Link
+    from .services.browsing import Search
     from .settings import Settings
 
 _SETTINGS_SECONDS = const(2)  # for which their code is kept, after a call that a program may repeat
@@ -34,6 +35,13 @@ current: "Interface | None" = None
 def retire_current() -> None:
     if current:
         current.active(False)
+
+
+def new_search(service: str, timeout: float, limit: int) -> "Search":
+    with features.using("browsing"):
+        from .services.browsing import Search
+
+        return Search(service, timeout, limit)
 
 
 class Interface:
@@ -78,20 +86,20 @@ class Interface:
             host.last_shown = host.NOTHING_SHOWN  # it was made amid garbage, and would split the heap
             self._configuration.follow_cable(self._link.maintain())
 
-    def status(self, name: "str | None" = None) -> "int | str | None":
+    def status(self, name: "str | None" = None) -> "Any":
         if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
             engine.poll()
         if name == "conflict":
             return arp.rival.hex(":") or None
-        if name in ("speed", "duplex"):
-            return self._settings(True).cable(self._link)[name]
+        if name in ("speed", "duplex", "hostname", "services"):
+            return self._settings(True).status(self._link)[name]
         return NO_LINK if not self._configuration.cable else READY if self._configuration.has_address() else NO_ADDRESS
 
     def isconnected(self) -> bool:
         return self.status() == READY
 
     def _settings(self, may_repeat: object = False) -> "Settings":
-        """A program may poll what it reads, but it sets a thing once."""
+        """A program may poll what it reads, or keep a TXT record up to date, but it sets other things once."""
         if not (settings := self._recent_settings):
             with features.using("settings"):
                 from .settings import Settings
@@ -129,7 +137,11 @@ class Interface:
         self, service: str, port: "int | None", name: "str | None" = None, txt: "dict[str, object] | None" = None
     ) -> None:
         """Make a service such as "_http._tcp" known by DNS-SD. With a port of None, withdraw it."""
-        self._settings().advertise(service, port, name, txt)
+        self._settings(txt).advertise(service, port, name, txt)
+
+    def browse(self, service: str, timeout: float = 2, limit: int = 16) -> "list[dict[str, object]]":
+        """Return the link's services of a type such as "_mqtt._tcp", after `timeout` seconds or once it has `limit`."""
+        return new_search(service, timeout, limit).finish()
 
     def allow(self, networks: "Sequence[str] | str | None", port: "int | None" = None) -> None:
         """Let only these networks reach the port, or every port that has no rule. None removes the rule."""

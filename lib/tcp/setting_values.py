@@ -24,6 +24,7 @@ _MOST_OPTIONS = const(16)
 _MOST_SERVERS = const(3)
 _MOST_DOMAINS = const(6)
 _LEAST_MTU = const(576)
+_LAST_VLAN = const(4094)
 
 
 def check_names(names: "tuple[str, ...]", values: "dict[str, object]", known: "dict[str, object]") -> None:
@@ -185,6 +186,10 @@ def read_config(name: str, value: object) -> "Any":
         return _whole_number(name, value, 1, _MOST_CONNECTIONS)
     if name == "mtu":
         return _whole_number(name, value, _LEAST_MTU, ipv4.HEADER_BYTES + ipv4.PAYLOAD_LIMIT) - ipv4.HEADER_BYTES
+    if name == "vlan":
+        if value is True:
+            raise ValueError("vlan must be the VLAN's id, or None")
+        return _whole_number(name, value, 1, _LAST_VLAN) if value not in (None, 0) else 0
     if name == "connect_timeout":
         return _connect_timeout(value)
     if name == "keepalive":

@@ -13,7 +13,7 @@ from .core import clock, engine, features
 from .ip import arp, host, ipv4
 from .ip.paths import ADDRESS_BYTES
 from .link import ethernet
-from .services.adverts import changed
+from .services.adverts import changed, names_held
 from .services.dhcp_options import AS_SENT, NTP
 from .services.state import client
 from .setting_values import (
@@ -80,6 +80,14 @@ def _tell_server() -> None:
 
 def _fit_segments(connection: "Connection") -> None:
     connection.tcb.mss = min(connection.tcb.mss, opening.effective_mss(connection, segment.LARGEST_MSS))
+
+
+def _payload_limit(wanted: "int | None", vlan: int) -> int:
+    """A W5500 sends no longer frame for a tag (datasheet 1.1, Sn_MSSR), so that takes from the payload."""
+    if not wanted:
+        is_most = ipv4.payload_limit == ipv4.PAYLOAD_LIMIT - (ethernet.TAG_BYTES if ethernet.vlan else 0)
+        wanted = ipv4.PAYLOAD_LIMIT if is_most else ipv4.payload_limit
+    return min(wanted, ipv4.PAYLOAD_LIMIT - ethernet.TAG_BYTES) if vlan else wanted
 
 
 def _limit_payload(limit: int) -> None:
@@ -218,9 +226,9 @@ class Settings:
 
         watch(nic, self.configuration, callback)
 
-    def cable(self, link: "Link") -> "dict[str, int | str | None]":
+    def status(self, link: "Link") -> "dict[str, object]":
         speed, full = link.mode() if self.configuration.cable else (0, False)
-        return {"speed": speed, "duplex": ("full" if full else "half") if speed else None}
+        return dict(names_held(), speed=speed, duplex=("full" if full else "half") if speed else None)
 
     def advertise(self, service: str, port: "int | None", name: "str | None", txt: "dict[str, object] | None") -> None:
         configuration = self.configuration
@@ -240,6 +248,7 @@ class Settings:
             "mdns": configuration.wants_mdns,
             "ping": host.answers_pings,
             "mtu": ipv4.HEADER_BYTES + ipv4.payload_limit,
+            "vlan": ethernet.vlan or None,
             "buffers": budget.state.configured * CHUNK_BYTES,
             "max_connections": table.limit,
             "connect_timeout": opening.defaults.get("connect_timeout", R2_SYN_MS) / 1000,
@@ -262,6 +271,9 @@ class Settings:
             raise OSError(errno.EINVAL, "choose the timer before active(True)")
         if "trace" in new:
             features.module("debug").trace(new["trace"])
+        if "vlan" in new:
+            with features.importing():
+                from .link import vlan
         with engine.lock:
             told = client.hostname, client.vendor, client.asked
             with _Trial(configuration):
@@ -277,8 +289,12 @@ class Settings:
             if "quiet_time" in new:
                 opening.quiet_until = clock.seconds + _QUIET_SECONDS if new["quiet_time"] else 0
             host.answers_pings = new.get("ping", host.answers_pings)
-            if "mtu" in new:
-                _limit_payload(new["mtu"])
+            if "mtu" in new or "vlan" in new:
+                _limit_payload(_payload_limit(new.get("mtu"), new.get("vlan", ethernet.vlan)))
+            if new.get("vlan", ethernet.vlan) != ethernet.vlan:
+                vlan.choose(new["vlan"])
+                cable, configuration.cable = configuration.cable, False  # it is another network, as after a replug
+                configuration.follow_cable(cable)
             if "buffers" in new:
                 budget.configure(new["buffers"])
             client.vendor = new.get("vendor_class", client.vendor)

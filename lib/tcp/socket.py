@@ -4,7 +4,6 @@ from micropython import const
 
 from .core import features
 from .ip import host
-from .sockets import addresses
 from .sockets.constants import AF_INET as AF_INET
 from .sockets.constants import AF_INET6
 from .sockets.constants import SO_REUSEADDR as SO_REUSEADDR
@@ -25,6 +24,9 @@ error = OSError
 def getaddrinfo(
     name: "str | None", port: "int | str | None", af: int = 0, type: int = 0, proto: int = 0, flags: int = 0
 ) -> "list[tuple[int, int, int, str, tuple[str, int]]]":
+    with features.importing():
+        from .sockets import addresses
+
     number = addresses.port_number(port or 0)
     text = host.show(addresses.resolve(name or "", af, False))
     return [(AF_INET6 if ":" in text else AF_INET, type or SOCK_STREAM, proto, "", (text, number))]

@@ -8,9 +8,10 @@ import os
 from .allocator import heap
 from .core import clock, engine, features
 from .core.engine import enlist
-from .ip import arp, host, igmp_standby, inbound, ipv4, waiting
+from .ip import arp, host, inbound, ipv4, waiting
 from .link import ethernet
 from .services import standby
+from .services.state import DHCP_PORT
 from .sockets import stream
 from .transport import budget, dispatch, output, timers, upkeep
 from .udp import datagrams
@@ -29,8 +30,9 @@ def _wire_stack() -> None:
     ethernet.handlers[ethernet.ARP] = arp.receive
     arp.unreachable = inbound.note_unreachable
     inbound.receive_tcp = dispatch.receive
-    ipv4.handlers[ipv4.IGMP] = igmp_standby.receive
+    ipv4.handlers[ipv4.IGMP] = standby.hear_igmp
     ipv4.handlers[ipv4.UDP] = datagrams.receive
+    datagrams.services[DHCP_PORT] = standby.hear_dhcp
     ipv4.error_handlers[ipv4.TCP] = dispatch.note_error
     engine.pollers[:] = [output.pay]
     engine.timers = timers.tick
@@ -38,16 +40,16 @@ def _wire_stack() -> None:
         host.tell_of_changes,
         arp.tick,
         waiting.tick,
-        igmp_standby.tick,
         budget.tick,
         upkeep.watch_capacity,
         standby.tick,
+        standby.tick_igmp,
         heap.tick,
     ]
     engine.repairs[:] = [features.mend, upkeep.repair]
     engine.resets[:] = [arp.reset]
-    host.changes[:] = [arp.announce, upkeep.follow_address, igmp_standby.rejoin, standby.probe_again]
-    host.link_ups[:] = [arp.announce, timers.hurry, igmp_standby.rejoin, standby.link_up]
+    host.changes[:] = [arp.announce, upkeep.follow_address, standby.follow_address]
+    host.link_ups[:] = [arp.announce, timers.hurry, standby.link_up]
     stream.other_class = _other_class
     heap.socket_types.add(id(stream.socket))
 
@@ -68,7 +70,7 @@ def wire(feature: str) -> None:
         from .transport import keepalive
 
         enlist(engine.tasks, keepalive.tick)
-    if feature in ("udp", "names"):
+    if feature in ("udp", "names", "browsing"):
         from .udp import endpoints
 
         datagrams.to_endpoints = endpoints.deliver

@@ -1,4 +1,4 @@
-"""The replies. MicroPython keeps every short string for good, so those here are cut from longer ones."""
+"""The page. MicroPython keeps every short string for good, so those here are cut from longer ones."""
 
 import gc
 
@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from .server import Server
 
 _SUMMARY = const("Address,Netmask,Gateway,DNS,MAC,Link,Connections,Free heap,Version")
-_HEADER = const("HTTP/1.0 %s\r\nContent-Type: text/%s\r\nAllow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n")
-_HTML = const("html; charset=utf-8")
 _HEAD = const("""<!doctype html><html lang="en"><meta charset="utf-8"><meta http-equiv="refresh" content="5">
 <meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">""")
 _STYLE = const("""<style>:root{color-scheme:light dark}
@@ -22,20 +20,6 @@ body{font:16px system-ui;max-width:46em;margin:2em auto;padding:0 1em}h2{font-si
 _TABLE_STYLE = const("""
 table{border-collapse:collapse;width:100%}td,th{text-align:left;padding:.25em .8em .25em 0;border-top:1px solid #8884}
 </style>""")
-
-
-def _other(server: "Server", method: bytes, path: bytes) -> "Iterator[str]":
-    """Answer anything but a GET of the page."""
-    if method != b"GET" and method != b"HEAD":
-        yield _HEADER % ("405 Method Not Allowed", "plain")
-    elif path == b"/":
-        yield _HEADER % ("200 OK", _HTML)
-    elif path != b"/metrics":
-        yield _HEADER % ("404 Not Found", "plain")
-    else:
-        yield _HEADER % ("200 OK", "plain; version=0.0.4")  # Prometheus's format
-        for name, total in sorted(tcp.counters(server.zeros).items()) if method == b"GET" else ():
-            yield "# TYPE net_%s_total counter\nnet_%s_total %d\n" % (name, name, total)
 
 
 def _table(title: str, rows: "Iterable[str]") -> "Iterator[str]":
@@ -50,20 +34,15 @@ def _pair(items: "tuple[str, object]") -> str:
 
 def run(
     server: "Server",
-    request: "tuple[bytes, bytes] | None",
     count: object = "not counted: the heap is short",
     connections: "Iterable[str]" = (),
     addresses: "Iterable[str]" = (),
 ) -> "Iterator[str]":
-    """With no `request`, it is a GET of the page. No reply has text that came from the network."""
-    if request:
-        yield from _other(server, *request)
-        return
+    """It has no text that came from the network."""
     nic, free = server.nic, server.free_heap
     if not free:
         gc.collect()
         free = gc.mem_free()
-    yield _HEADER % ("200 OK", _HTML)
     yield from (_HEAD, _STYLE, _TABLE_STYLE)  # in pieces, which fit the gaps of a short heap
     yield "<title>{0}</title><h1>{0}</h1>".format(nic.config("hostname"))
     values = nic.ifconfig() + (nic.config("mac").hex(":"), "up" if nic.status() else "down", count, "%d bytes" % free)

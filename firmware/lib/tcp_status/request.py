@@ -1,15 +1,17 @@
-"""Accepting the page's clients, and reading their requests. It keeps no state of its own."""
+"""Accepting the page's clients, reading their requests, and answering all but the page itself. It keeps no state."""
 
 import errno
 
 from micropython import const
 
+import tcp
 from tcp import socket
 
 from .server import SO_CALLBACK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
     from .server import Server
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_CLIENTS = const(4)  # browsers open connections that they never use; the oldest makes room
 _LONGEST_LINE = const(128)
 _LONGEST_REQUEST = const(32768)  # an endless one would starve the program
+_HEADER = const("HTTP/1.0 %s\r\nContent-Type: text/%s\r\nAllow: GET, HEAD\r\nCache-Control: no-store\r\n\r\n")
 
 
 def _read_request(client: "list[Any]") -> bool:
@@ -47,17 +50,29 @@ def _is_complete(server: "Server", client: "list[Any]") -> bool:
     return False
 
 
-def _method_and_path(start: bytes) -> "tuple[bytes, bytes] | None":
-    """Return None for a GET of the page."""
+def _metrics(server: "Server") -> "Iterator[str]":
+    yield _HEADER % ("200 OK", "plain; version=0.0.4")  # Prometheus's format
+    for name, total in sorted(tcp.counters(server.zeros).items()):
+        yield "# TYPE net_%s_total counter\nnet_%s_total %d\n" % (name, name, total)
+
+
+def _reply(server: "Server", start: bytes) -> "tuple[Iterable[str], bool]":
+    """Return the reply, which has no text that came from the network, and whether the page follows it."""
     method, target = (start.split(b"\n")[0].split() + [b"", b""])[:2]
     path = target.split(b"?")[0]
     if path.lower().startswith(b"http://"):  # RFC 9112 section 3.2.2
         path = b"/" + b"/".join(path.split(b"/")[3:])
-    return None if method == b"GET" and path == b"/" else (method, path)
+    if method != b"GET" and method != b"HEAD":
+        return [_HEADER % ("405 Method Not Allowed", "plain")], False
+    if path == b"/":
+        return [_HEADER % ("200 OK", "html; charset=utf-8")], method == b"GET"
+    if path != b"/metrics":
+        return [_HEADER % ("404 Not Found", "plain")], False
+    return _metrics(server) if method == b"GET" else [next(_metrics(server))], False
 
 
 def run(server: "Server") -> "list[list[Any]]":
-    """Return the clients whose requests are complete. Each has _method_and_path() after its socket."""
+    """Return the clients whose requests are complete. Each has the two results of _reply() after its socket."""
     if not server.free_heap and server.nic.config("resident"):  # it has become so since the page was started
         from . import resident
 
@@ -80,6 +95,6 @@ def run(server: "Server") -> "list[list[Any]]":
         server.clients.remove(client)
         client[0].setsockopt(socket.SOL_SOCKET, SO_CALLBACK, None)  # or it would outlast its page, and split the heap
         client[0].settimeout(1)  # the page fits the send buffer, so this waits only if buffers are short
-        client[1] = _method_and_path(client[1])
+        client[1:] = _reply(server, client[1])
     server.drop(_MOST_CLIENTS)
     return ready

@@ -54,19 +54,20 @@ class Server:
         while len(self.clients) > keep:
             self.clients.pop(0)[0].close()
 
-    def send(self, peer: socket.socket, parts: "Iterable[str]") -> None:
-        for text in parts:
-            for at in range(0, len(text), _PART_BYTES):
-                peer.sendall(text[at : at + _PART_BYTES])
+    def send(self, peer: socket.socket, parts: "Iterable[Iterable[str]]") -> None:
+        for section in parts:
+            for text in section:
+                for at in range(0, len(text), _PART_BYTES):
+                    peer.sendall(text[at : at + _PART_BYTES])
 
     def run(self, _: object) -> None:
         ready: "list[list[Any]]" = []
         try:
             ready = self.call("request", self)
             while ready:
-                peer, request = ready[0][:2]
+                peer, start, has_page = ready[0]
                 try:
-                    self.send(peer, self.reply(request))
+                    self.send(peer, (start, self.page()) if has_page else (start,))
                 except OSError:
                     peer.abort()
                 ready.pop(0)[0].close()
@@ -81,13 +82,12 @@ class Server:
             except Exception:  # none is waiting, or the heap is still full
                 pass
 
-    def reply(self, request: "tuple[bytes, bytes] | None") -> "Any":
-        if not request:
-            try:
-                return self.call("page", self, None, *self.call("facts", self))
-            except MemoryError:
-                pass  # amid the rows, a short heap may have no block in which to open the next file
-        return self.call("page", self, request)
+    def page(self) -> "Any":
+        try:
+            return self.call("page", self, *self.call("facts", self))
+        except MemoryError:
+            pass  # amid the rows, a short heap may have no block in which to open the next file
+        return self.call("page", self)
 
     def call(self, module: str, *arguments: object) -> "Any":
         modules = sys.modules["tcp_status"].__dict__

@@ -3,6 +3,7 @@
 from micropython import const
 
 from . import clock
+from .hot import hot
 from .records import LARGEST_U30, new, record, u30
 
 COUNT_MASK = LARGEST_U30  # counts wrap, and so stay small ints
@@ -33,6 +34,28 @@ for _place in range(_USUAL_NAMES):
     counts[_place] = 0  # type: ignore[index]
 for _place in range(_USUAL_NAMES):
     del counts[_place]  # type: ignore[arg-type]
+
+
+@hot
+def count_received(length: int) -> None:
+    traffic.received = (traffic.received + 1) & COUNT_MASK
+    if not traffic.received:
+        traffic.received_laps += 1
+    traffic.bytes_in += length
+    if traffic.bytes_in >= LAP_BYTES:
+        traffic.bytes_in -= LAP_BYTES
+        traffic.bytes_in_laps += 1
+
+
+@hot
+def count_sent(length: int) -> None:
+    traffic.sent = (traffic.sent + 1) & COUNT_MASK
+    if not traffic.sent:
+        traffic.sent_laps += 1
+    traffic.bytes_out += length
+    if traffic.bytes_out >= LAP_BYTES:
+        traffic.bytes_out -= LAP_BYTES
+        traffic.bytes_out_laps += 1
 
 
 def count(name: str) -> None:

@@ -53,23 +53,25 @@ reordering: transport.ranges transport.reassembly
 cookies: transport.cookies
 urgent: sockets.out_of_band
 capacity: allocator.dropped transport.capacity
-binding: transport.binding
-connect: transport.active_open sockets.connecting + loopback
+binding: sockets.addresses transport.binding
+connect: sockets.addresses transport.active_open sockets.connecting + loopback
 keepalive: transport.keepalive
 options: transport.keepalive sockets.options
 reads: transport.put_back sockets.whole_reads
 views: wire.objects
 postponed: sockets.postponed
-udp: ip.igmp udp.endpoints udp.holdings udp.prediction sockets.postponed sockets.datagram_options
-  sockets.datagram_reads sockets.datagram + loopback
+udp: ip.igmp udp.endpoints udp.holdings udp.prediction sockets.addresses sockets.postponed
+  sockets.datagram_options sockets.datagram_reads sockets.datagram + loopback
 dhcp: services.dhcp_request services.dhcp + dhcp_reply link_local
 dhcp_reply: services.dhcp_reply
 link_local: services.link_local
 mdns: services.dns_message services.mdns_records services.mdns
-names: udp.endpoints transport.active_open services.resolver sockets.host_names + lookups connect
+names: udp.endpoints transport.active_open services.destinations services.resolver sockets.host_names + lookups connect
 lookups: services.dns_message services.dns_names services.dns_over_tcp services.lookup
-ipv6: ip6.state ip6.packet ip6.handles ip6.discovery_message ip6.neighbours ip6.mld ip6.autoconf ip6.outbound
-  ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer + rare6 settings
+browsing: services.dns_message services.dns_names services.browsing
+ipv6: ip6.state ip6.packet ip6.mld ip6.handles ip6.selection ip6.discovery_message ip6.neighbours ip6.autoconf
+  ip6.outbound ip6.flows ip6.discovery ip6.routers ip6.icmp6 ip6.disguise ip6.inbound ip6.hooks ip6.names ip6.layer
+  + rare6 settings
 rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.extensions ip6.configuration
   ip6.settings services.mdns_ipv6
 """

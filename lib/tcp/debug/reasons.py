@@ -31,8 +31,8 @@ dhcp_refused the DHCP server refused the address that was asked for
 dns_malformed dropped: a DNS reply that made no sense
 dns_unexpected dropped: a DNS reply to another question, or a late one
 ethernet_malformed dropped: too short, or from a group address
-ethernet_not_ours dropped: for another MAC address
-ethernet_too_long dropped: longer than 1514 bytes
+ethernet_not_ours dropped: for another MAC address, or not on the board's VLAN
+ethernet_too_long dropped: longer than 1514 bytes, without its VLAN tag
 ethernet_unknown_type dropped: neither IP nor ARP, or IPv6 while that is off; usual on a busy network
 frames_received frames read from the link
 frames_sent frames given to the link
@@ -46,7 +46,7 @@ igmp_malformed dropped: a damaged IGMP message
 internal_error a bug in the stack; please report it with the traceback below
 ip6_bad_extension dropped: IPv6 extension headers that were damaged, too many, or not understood
 ip6_duplicate_address another host uses one of this board's IPv6 addresses
-ip6_table_full routers named more routers, prefixes or DNS servers than are kept
+ip6_table_full routers named more routers, routes, prefixes or DNS servers than are kept
 ip6_too_many_peers dropped: too many IPv6 hosts were in use at once
 ip_bad_checksum dropped: a damaged IP header; check the SPI wires
 ip_bad_fragment dropped: a fragment that does not fit with the others

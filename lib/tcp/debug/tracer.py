@@ -64,14 +64,18 @@ class _Tracer(recorder.Recorder):
         return self._port in (None, paths.port(path, LOCAL_PORT), paths.port(path, PEER_PORT))
 
     def observe(self, buffer: bytearray, length: int) -> None:
-        if not (found := _segment_in(buffer)):
+        sent = buffer is outgoing
+        if (frame := view(Ethernet, buffer, FRAME_AT)).kind == ethernet.VLAN and ethernet.vlan:
+            is_ours = frame.tag & ethernet.VLAN_ID_MASK == ethernet.vlan
+            buffer, length = buffer[ethernet.TAG_BYTES :], length - ethernet.TAG_BYTES if is_ours else 0
+        if not (length and (found := _segment_in(buffer))):
             return
         source, destination, ip_header, size = found
         if length < ethernet.HEADER_BYTES + ip_header + HEADER_BYTES:
             return
         at = IP_AT + ip_header
         segment = view(Tcp, buffer, at)
-        if sent := buffer is outgoing:
+        if sent:
             path = paths.new_path(source, segment.source_port, destination, segment.destination_port)
         else:
             path = paths.new_path(destination, segment.destination_port, source, segment.source_port)

@@ -111,7 +111,10 @@ def request(target: "bytes | bytearray", sender: bytes, target_at: int = 0) -> N
 
 def _reply() -> None:
     copy(outgoing, incoming, _TARGET_MAC, _SENDER_MAC, MAC_BYTES)
-    ethernet.address(incoming, _SENDER_MAC, ethernet.ARP)
+    if host.address.startswith(host.LINK_LOCAL_PREFIX):  # so that a host with the same hears it (RFC 3927 section 2.5)
+        ethernet.address(ethernet.EVERYONE, 0, ethernet.ARP)
+    else:
+        ethernet.address(incoming, _SENDER_MAC, ethernet.ARP)
     _transmit(_REPLY, host.address, incoming, _SENDER)
 
 

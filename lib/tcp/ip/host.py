@@ -9,7 +9,7 @@ from ..core.hot import frequent
 from ..core.records import fixed, part
 from ..link import ethernet
 from ..wire.memory import copy
-from .paths import ADDRESS_BYTES, IPV6_GROUP_NET, IPV6_NET
+from .paths import ADDRESS_BYTES, IPV6_GROUP_NET, IPV6_NET, PEER_PORT, peer_address, port
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 ANY = b"\0\0\0\0"
 ANY_VERSION = b"\0\0\0\6"  # "" or "::" (see WITH_IPV6 in paths.py)
 BROADCAST = b"\xff\xff\xff\xff"
+LINK_LOCAL_PREFIX = b"\xa9\xfe"
 LOOPBACK_NET = const(127)  # first bytes
 MULTICAST_NET = const(224)
 RESERVED_NET = const(240)
-_LINK_LOCAL_NET = const(169)
-_LINK_LOCAL_SUBNET = const(254)
 _TWO_HOSTS = const(254)  # a mask's last byte
 _ALL = const(-1)
 
@@ -40,9 +39,9 @@ dns: "tuple[bytes, ...]" = ()
 domains: "tuple[str, ...]" = ()  # to search, in place of the lease's
 contested = False  # another host has answered the probes for a fixed address
 answers_pings = True
-groups: "dict[bytes, int]" = {}  # multicast groups, and how often each was joined
+groups: "list[bytes]" = []  # multicast groups, each as often as it was joined
 reports_due: "dict[bytes, int]" = {}  # clock.now, when IGMP is to report a group
-rejoining = False  # it is to report them all anew
+rejoining: "list[bytes]" = []  # those that it is to report anew
 igmp_v1_until = 0  # clock.seconds, while a router of version 1 is present
 changes: "list[Callable[[], object]]" = []  # run under the lock when the address has changed
 link_ups: "list[Callable[[], object]]" = []  # run under the lock when the cable comes up
@@ -115,11 +114,16 @@ def show(raw: "bytes | bytearray") -> str:
     return shown[1]
 
 
+@frequent
+def show_peer(path: "bytes | bytearray") -> "tuple[str, int]":
+    return show(peer_address(path)), port(path, PEER_PORT)
+
+
 def on_link(peer: "bytes | bytearray") -> bool:
     """A link-local address is on the link whatever this host's is (RFC 3927 section 2.6.2)."""
     for at in range(4):
         if (peer[at] ^ address[at]) & mask[at]:
-            return peer[0] == _LINK_LOCAL_NET and peer[1] == _LINK_LOCAL_SUBNET
+            return peer.startswith(LINK_LOCAL_PREFIX)
     return True
 
 

@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import errors
+from ..core import port_errors
 from ..core.counters import count, throttled
 from ..core.records import header, u8, u16, view
 from ..wire.checksum import checksum
@@ -107,11 +107,11 @@ def _receive_error(buffer: bytearray, length: int) -> None:
     unreachable = message.code if message.kind == UNREACHABLE else None
     count("icmp_errors_received")
     if message.kind == PARAMETER_PROBLEM:
-        failures.report(packet, errors.EPROTO, False)
+        failures.report(packet, port_errors.EPROTO, False)
     elif unreachable == FRAGMENTATION_NEEDED:
         payload_limit = max((message.next_hop_mtu or _OLD_MTU) - ipv4.HEADER_BYTES, 1)
-        failures.report(packet, errors.EMSGSIZE, False, payload_limit)
+        failures.report(packet, port_errors.EMSGSIZE, False, payload_limit)
     elif unreachable in (NO_PROTOCOL, NO_PORT):
         failures.report(packet, errno.ECONNREFUSED, True)
     else:
-        failures.report(packet, errors.ENETUNREACH if unreachable == NO_NET else errno.EHOSTUNREACH, False)
+        failures.report(packet, port_errors.ENETUNREACH if unreachable == NO_NET else errno.EHOSTUNREACH, False)

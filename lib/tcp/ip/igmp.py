@@ -11,7 +11,7 @@ from ..link import ethernet
 from ..wire.checksum import checksum
 from ..wire.frames import TRANSPORT_AT, outgoing
 from . import host, ipv4
-from .host import reports_due
+from .host import rejoining, reports_due
 from .inbound import ALL_HOSTS
 from .ipv4 import SOURCE, ip_out
 from .paths import TO_GROUP, arrived
@@ -21,6 +21,7 @@ _V1_REPORT = const(0x12)
 _REPORT = const(0x16)
 _LEAVE = const(0x17)
 _REPEAT_MS = const(1000)
+_BATCH = const(8)  # reports in one step, since a program may be in 64 groups
 _V1_SECONDS = const(400)
 _V1_DELAY = const(100)  # a version 1 query names none
 _ALL_ROUTERS = b"\xe0\0\0\2"
@@ -85,15 +86,14 @@ def _tell(group: bytes) -> None:
 
 
 def join(group: bytes) -> None:
-    host.groups[group] = host.groups.get(group, 0) + 1
-    if host.groups[group] == 1:
+    host.groups.append(group)
+    if host.groups.count(group) == 1:
         _tell(group)
 
 
 def leave(group: bytes) -> None:
-    host.groups[group] -= 1
-    if not host.groups[group]:
-        del host.groups[group]
+    host.groups.remove(group)
+    if group not in host.groups:
         reports_due.pop(group, 0)
         _tell(group)
 
@@ -116,13 +116,18 @@ def receive(buffer: bytearray, length: int) -> None:
 
 
 def report() -> None:
-    """Send what is due."""
-    if host.rejoining:
-        _set_filter()
-        for group in host.groups:
+    """Send some of what is due."""
+    _set_filter()
+    left = _BATCH
+    while rejoining and left:
+        group = rejoining.pop()
+        if group in host.groups and group not in rejoining:
             _report_twice(group)
-        host.rejoining = False
+            left -= 1
     for group in reports_due:
-        if clock.until(reports_due[group]) <= 0:
+        if left and clock.until(reports_due[group]) <= 0:
             _send(_REPORT, group)
             del reports_due[group]  # MicroPython allows this while iterating
+            left -= 1
+    if rejoining:
+        engine.wake_in(0)

@@ -90,9 +90,7 @@ def _accept() -> bool:
         return True
     arrived[TO_GROUP] = True
     if host.is_multicast(_local):
-        wanted = _local == ALL_HOSTS
-        for group in host.groups:  # a key to look for would have to be allocated
-            wanted = wanted or _local == group
+        wanted = _local == ALL_HOSTS or _local in host.groups
     else:  # with no address yet, DHCP's answer may come to the address that it offers
         wanted = _local[0] != host.LOOPBACK_NET and (not own or host.is_group(_local))
     if not wanted:

@@ -4,6 +4,8 @@ from typing import Any, Protocol
 
 class Ipv6Hooks(Protocol):
     send: Any  # ip6.outbound.send
+    note_read: Any  # these two are of ip6.flows
+    source_of_flow: Any
 
     def show(self, handle: bytes | bytearray) -> str:
         """Return the address as text, or "" if this is no handle."""
@@ -16,4 +18,7 @@ class Ipv6Hooks(Protocol):
     def send_fragments(self, path: bytearray, protocol: int, buffer: bytearray, length: int) -> None: ...
     def send_error(self, buffer: bytearray, length: int, kind: int) -> None:
         """As ip.icmp.send_error, with a kind of ICMP for IPv4."""
+    def join(self, group: bytes) -> None:
+        """Listen to a group, given as its sixteen bytes, until leave() has been called as often."""
+    def leave(self, group: bytes) -> None: ...
     def forget_settings(self) -> None: ...

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..core import engine
-from ..core.counters import COUNT_MASK, count, traffic
+from ..core.counters import count, count_received, count_sent
 from ..link import ethernet
 from ..wire.frames import IP_AT, incoming, outgoing
 from ..wire.memory import copy
@@ -22,18 +22,14 @@ def send(length: int, is_tcp: bool) -> None:
         engine.resets.insert(0, _queue.clear)
         engine.pollers.insert(0, _receive)
     _queue.append(bytes(memoryview(outgoing)[IP_AT : IP_AT + length]))
-    traffic.sent = (traffic.sent + 1) & COUNT_MASK
-    if not traffic.sent:
-        traffic.sent_laps += 1
+    count_sent(0)  # no bytes cross the link
 
 
 def _receive() -> int:
     handled = min(len(_queue), _BATCH)
     for _ in range(handled):
         packet = _queue.pop(0)
-        traffic.received = (traffic.received + 1) & COUNT_MASK
-        if not traffic.received:
-            traffic.received_laps += 1
+        count_received(0)
         ethernet.frame_in.kind = ethernet.LOOPED_BACK
         ethernet.frame_in.to_group = False
         copy(incoming, packet, IP_AT, 0, len(packet))

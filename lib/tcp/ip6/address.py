@@ -5,7 +5,7 @@ from micropython import const
 ADDRESS_BYTES = const(16)
 PREFIX_BYTES = const(8)  # of an address that is made from a MAC address
 _MULTICAST = const(0xFF)
-_LINK_SCOPE = const(2)
+LINK_SCOPE = const(2)
 
 UNSPECIFIED = bytes(ADDRESS_BYTES)
 LOOPBACK = UNSPECIFIED[1:] + b"\1"
@@ -30,10 +30,14 @@ def is_multicast(address: bytes) -> bool:
     return address[0] == _MULTICAST
 
 
+def scope(group: bytes) -> int:
+    return group[1] & 0xF
+
+
 def is_link_local(address: bytes) -> bool:
     """This counts the groups that reach no farther than the link."""
     if address[0] == _MULTICAST:
-        return address[1] & 0xF <= _LINK_SCOPE
+        return scope(address) <= LINK_SCOPE
     return address[0] == 0xFE and address[1] & 0xC0 == 0x80
 
 

@@ -62,15 +62,13 @@ def found_duplicate(own: Own) -> None:
 def solicit_routers() -> None:
     global _solicit_at, _interval
     _solicit_at, _interval = clock.seconds, _FIRST_INTERVAL
-    state.settling_until = clock.seconds + _STARTING_SECONDS
+    state.unconfirmed, state.settling_until = True, clock.seconds + _STARTING_SECONDS
     engine.wake_in(0)
 
 
-def stop_soliciting() -> bool:
-    """Return whether a router was being asked for."""
+def stop_soliciting() -> None:
     global _solicit_at
-    soliciting, _solicit_at = _solicit_at is not None, None
-    return soliciting
+    _solicit_at = None
 
 
 def restart() -> None:

@@ -4,7 +4,8 @@ from micropython import const
 
 from ..core import clock, engine
 from ..ip import host
-from . import autoconf, state, text
+from . import autoconf, selection, state, text
+from .address import UNSPECIFIED
 from .state import FOREVER, Own
 
 # An address's state, as MicroPython documents it
@@ -38,7 +39,7 @@ def read() -> "dict[str, object]":
             "autoconf6": state.autoconf,
             "has_autoconf6": any(each.automatic and each.usable for each in state.own),
             "addr6": [_row(each) for each in state.own],
-            "gw6": text.show(state.routers.items[0]) if state.routers.items else "::",
+            "gw6": text.show(selection.default_router() or UNSPECIFIED),
             "prefer": 6 if state.preferred else 4,
         }
         if state.name_servers.items and not host.dns:

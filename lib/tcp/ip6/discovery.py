@@ -47,8 +47,8 @@ def _advertised(arrival: Arrival, flags: int, target: bytes, mac: bytes) -> None
             count("ip6_duplicate_address")
     else:
         neighbours.advertised(target, mac, flags & _SOLICITED != 0, flags & _OVERRIDES != 0)
-        if target in neighbours.cache and not flags & _FROM_ROUTER:
-            state.routers.renew(target, 0)
+        if (state.silent.pop(target, 0) or target in neighbours.cache) and not flags & _FROM_ROUTER:
+            state.forget_router(target)
 
 
 def _solicited(arrival: Arrival, target: bytes, mac: bytes) -> None:

@@ -9,7 +9,7 @@ from ..ip.ipv4 import Ipv4
 from ..ip.paths import LOCAL, PEER, arrived
 from ..link.ethernet import frame_in
 from ..wire.frames import IP_AT, TRANSPORT_AT, incoming
-from . import handles, outbound, packet, state
+from . import handles, outbound, packet, selection, state
 from .address import UNSPECIFIED, is_multicast
 from .packet import (
     DESTINATION,
@@ -34,7 +34,7 @@ _LONGEST_QUOTE = LEAST_MTU - HEADER_BYTES - ICMP_HEADER_BYTES - ERROR_VALUE_BYTE
 
 def _send(kind: int, code: int, value: int, failed: bytes) -> None:
     peer, local = packet.ends(failed)
-    if peer != UNSPECIFIED and (source := state.source_for(peer) if is_multicast(local) else local):
+    if peer != UNSPECIFIED and (source := selection.source_for(peer) if is_multicast(local) else local):
         body = struct.pack(ERROR_VALUE, value) + failed[:_LONGEST_QUOTE]
         outbound.send_payload(source, peer, ICMPV6, packet.icmp_message(source, peer, kind, code, body))
 

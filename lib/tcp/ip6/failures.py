@@ -5,7 +5,7 @@ import struct
 
 from micropython import const
 
-from ..core import clock, errors
+from ..core import clock, port_errors
 from ..core.counters import count
 from ..core.records import view
 from ..ip import ipv4
@@ -70,10 +70,12 @@ def receive(kind: int, code: int, body: bytes) -> None:
         mtu = struct.unpack_from(ERROR_VALUE, body)[0]
         if mtu < LEAST_MTU:  # RFC 8201 section 4
             return count("icmp_malformed")
-        report(failed, errors.EMSGSIZE, False, min(mtu, state.ETHERNET_MTU))
+        report(failed, port_errors.EMSGSIZE, False, min(mtu, state.ETHERNET_MTU))
     elif (kind, code) in ((UNREACHABLE, NO_PORT), (PARAMETER_PROBLEM, UNKNOWN_HEADER)):
         report(failed, errno.ECONNREFUSED, True, 0)
     elif kind == PARAMETER_PROBLEM:
-        report(failed, errors.EPROTO, False, 0)
+        report(failed, port_errors.EPROTO, False, 0)
     else:
-        report(failed, errors.ENETUNREACH if (kind, code) == (UNREACHABLE, NO_ROUTE) else errno.EHOSTUNREACH, False, 0)
+        report(
+            failed, port_errors.ENETUNREACH if (kind, code) == (UNREACHABLE, NO_ROUTE) else errno.EHOSTUNREACH, False, 0
+        )

@@ -15,7 +15,7 @@ from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET
 from ..wire.checksum import checksum
 from ..wire.memory import copy
-from . import state
+from . import mld, state
 from .address import ADDRESS_BYTES, LOOPBACK, is_host, is_multicast
 from .words import find_address
 
@@ -73,7 +73,7 @@ def _free_slot() -> int:
 def _free_unused() -> None:
     from . import holders
 
-    addresses = [each.address for each in state.own] + state.groups + state.name_servers.items + [LOOPBACK]
+    addresses = [each.address for each in state.own] + mld.stacks_groups() + state.name_servers.items + [LOOPBACK]
     held = set(filter(None, [known(address) for address in addresses] + lent + list(host.dns)))
     holders.add_to(held)
     state.route_known = False

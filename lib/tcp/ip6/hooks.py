@@ -6,7 +6,7 @@ from ..ip.host import ANY_VERSION
 from ..ip.paths import DIFFSERV, IPV6_GROUP_NET, IPV6_NET, LOCAL, PEER, TTL
 from ..transport.segment import DEFAULT_IPV6_MSS
 from ..wire.frames import TRANSPORT_AT
-from . import autoconf, handles, neighbours, outbound, state, text
+from . import autoconf, flows, handles, mld, neighbours, outbound, selection, state, text
 from .address import LOOPBACK, UNSPECIFIED
 
 
@@ -15,6 +15,7 @@ class Hooks:
 
     def __init__(self) -> None:
         self.send = outbound.send
+        self.note_read, self.source_of_flow = flows.note_read, flows.source_for
 
     def show(self, handle: "bytes | bytearray") -> str:
         if not (IPV6_NET <= handle[0] <= IPV6_GROUP_NET or handle == ANY_VERSION):
@@ -32,14 +33,14 @@ class Hooks:
 
     def on_link(self, handle: bytes) -> bool:
         address = handles.address_of(handle)
-        return bool(address) and state.on_link(address)
+        return bool(address) and selection.on_link(address)
 
     def source_for(self, peer: bytes) -> bytes:
         if not (address := handles.address_of(peer)):
             raise OSError(errno.EHOSTUNREACH, "a reserved IPv4 address")
-        if not (source := state.source_for(address)):
+        if not (source := selection.source_for(address)):
             raise OSError(errno.EHOSTUNREACH, "no IPv6 address yet")
-        if source != address and not state.next_hop(address):
+        if source != address and not selection.next_hop(address):
             raise OSError(errno.EHOSTUNREACH, "no IPv6 router")
         if not (handle := handles.obtain(source)):
             raise OSError(errno.ENOBUFS, "too many IPv6 peers")
@@ -63,11 +64,19 @@ class Hooks:
 
         errors.send_translated(buffer, length, kind)
 
+    def join(self, group: bytes) -> None:
+        mld.joined.append(group)
+        mld.follow_joined()
+
+    def leave(self, group: bytes) -> None:
+        mld.joined.remove(group)
+        mld.follow_joined()
+
     def forget_settings(self) -> None:
         state.fixed, state.autoconf = None, True
         state.use_defaults()
         for own in state.own[1:]:
             autoconf.remove(own)
-        for learnt in (state.routers, state.prefixes, state.name_servers):
-            learnt.shorten(0)
-            learnt.expire()
+        for table in state.learnt:
+            table.shorten(0)
+            table.expire()

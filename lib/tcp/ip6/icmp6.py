@@ -6,7 +6,7 @@ from micropython import const
 
 from ..core.counters import count, throttled
 from ..ip import host
-from . import discovery, mld, outbound, routers, state
+from . import discovery, mld, outbound, routers, selection, state
 from .address import UNSPECIFIED, is_multicast
 from .discovery_message import NEIGHBOUR_ADVERTISEMENT, NEIGHBOUR_SOLICITATION, ROUTER_ADVERTISEMENT
 from .packet import FIRST_INFORMATION, ICMP_HEADER, ICMP_HEADER_BYTES, ICMPV6, Arrival, icmp_checksum, icmp_message
@@ -30,7 +30,7 @@ def _answer_echo(arrival: Arrival, body: bytes) -> None:
     """A request to a group is answered too (section 4.1), which is how a board is found on its link."""
     if not host.answers_pings:
         return count("access_denied")
-    source = state.source_for(arrival.source) if is_multicast(arrival.destination) else arrival.destination
+    source = selection.source_for(arrival.source) if is_multicast(arrival.destination) else arrival.destination
     if source and arrival.source != UNSPECIFIED and not throttled("icmp_echo_limited", 500):
         send(source, arrival.source, _ECHO_REPLY, body)
 

@@ -33,9 +33,8 @@ def _link_down() -> None:
 
 def _age() -> None:
     state.route_known = False  # so that a neighbour in use is seen to be
-    state.routers.expire()
-    state.prefixes.expire()
-    state.name_servers.expire()
+    for table in state.learnt:
+        table.expire()
     for peer in state.narrow_paths:
         if state.narrow_paths[peer][0] <= clock.seconds:
             del state.narrow_paths[peer]  # MicroPython allows this while iterating
@@ -55,6 +54,7 @@ def _tick() -> None:
     mld.tick()  # first: a switch must know of a group before the answer to a probe comes for it
     autoconf.tick()
     neighbours.tick()
+    neighbours.ask_silent_routers()
 
 
 def start(automatic: bool) -> None:

@@ -8,7 +8,17 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from . import state
-from .address import ADDRESS_BYTES, ALL_NODES, ALL_ROUTERS, UNSPECIFIED, is_link_local, link_group, solicited_node
+from .address import (
+    ADDRESS_BYTES,
+    ALL_NODES,
+    ALL_ROUTERS,
+    LINK_SCOPE,
+    UNSPECIFIED,
+    is_link_local,
+    link_group,
+    scope,
+    solicited_node,
+)
 from .packet import HOP_BY_HOP, Arrival, group_mac, icmp_message, new_header, transmit
 
 QUERY = const(130)
@@ -29,8 +39,11 @@ _V2_ROUTERS = link_group(b"\x16")
 _ROBUSTNESS = const(2)  # how often a change is told
 _REPEAT_MS = const(1000)
 _V1_SECONDS = const(260)
+_BATCH = const(4)  # reports in one tick, since a program may be in 64 groups
 
-joined: "list[bytes]" = []  # beside the groups that the addresses call for; call update() after a change
+# Beside the groups that the addresses call for:
+for_services: "list[bytes]" = []  # call update() after a change
+joined: "list[bytes]" = []  # the program's, each as often as it was joined; call follow_joined()
 _due: "dict[bytes, tuple[int, int]]" = {}  # by group: when to report it, and how often to tell it as a change
 _v1_until = 0
 
@@ -49,15 +62,28 @@ def _send(group: bytes, changed: bool) -> None:
     transmit(new_header(source, destination, HOP_BY_HOP, len(payload), 1) + payload, group_mac(destination))
 
 
+def stacks_groups() -> "list[bytes]":
+    return [ALL_NODES] + for_services + [solicited_node(each.address) for each in state.own if not each.duplicate]
+
+
+def _is_reported(group: bytes) -> bool:
+    """RFC 3810 section 6."""
+    return group != ALL_NODES and scope(group) >= LINK_SCOPE
+
+
 def update(tell_all: bool = False) -> None:
     """Work out the groups, and report those that have changed."""
-    before = state.groups
-    groups = [ALL_NODES] + joined + [solicited_node(each.address) for each in state.own if not each.duplicate]
-    for group in groups + before:
-        if group != ALL_NODES and (tell_all or (group in groups) != (group in before)):
+    groups = set(stacks_groups() + joined)
+    for group in groups | state.groups if tell_all else groups ^ state.groups:
+        if _is_reported(group):
             _due[group] = clock.now, _ROBUSTNESS
             engine.wake_in(0)
     state.groups = groups
+
+
+def follow_joined() -> None:
+    """If the heap is too full for this, the repairs do it."""
+    engine.attempt(update)
 
 
 def receive(arrival: Arrival, kind: int, body: bytes) -> None:
@@ -73,7 +99,7 @@ def receive(arrival: Arrival, kind: int, body: bytes) -> None:
     if is_v1:
         _v1_until = clock.seconds + _V1_SECONDS
     for group in state.groups:
-        if asked in (group, UNSPECIFIED) and group != ALL_NODES:
+        if asked in (group, UNSPECIFIED) and _is_reported(group):
             moment, changes = _due.get(group, (None, 0))
             if moment is None or clock.until(moment) > longest_ms:
                 delay = max(min(longest_ms, 0x7FFF) - engine.TICK_MS, 0) * os.urandom(1)[0] // 256
@@ -82,9 +108,11 @@ def receive(arrival: Arrival, kind: int, body: bytes) -> None:
 
 
 def tick() -> None:
+    left = _BATCH
     for group in _due:  # MicroPython allows deleting while iterating
         moment, changes = _due[group]
-        if clock.until(moment) <= 0:
+        if left and clock.until(moment) <= 0:
+            left -= 1
             if changes > 1:
                 _due[group] = clock.after(_REPEAT_MS), changes - 1
             else:

@@ -7,8 +7,8 @@ from micropython import const
 from ..core import clock, engine
 from ..ip import host
 from ..transport import opening
-from . import handles, state
-from .address import IPV4_MAPPED, UNSPECIFIED
+from . import handles, selection, state
+from .address import IPV4_MAPPED, UNSPECIFIED, is_link_local
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -18,8 +18,10 @@ _LENT = const(6)
 
 
 def _is_reachable(address: bytes) -> bool:
-    source = state.source_for(address)
-    return source is not None and (source == address or state.next_hop(address) is not None)
+    """Of several routers' prefixes, the one whose probe ends first need not be the one for this peer."""
+    source = selection.source_to_reach(address)
+    is_settled = all(own.usable or own.duplicate for own in state.own)
+    return source is not None and (is_settled or source == address or is_link_local(address))
 
 
 def _await_any(addresses: "list[bytes]", most_ms: int) -> "Iterator[int]":

@@ -7,7 +7,7 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from ..ip import waiting
-from . import discovery_message, state
+from . import discovery_message, selection, state
 from .address import solicited_node
 from .discovery_message import NEIGHBOUR_SOLICITATION, RESERVED
 from .packet import ends, transmit
@@ -17,6 +17,7 @@ _MOST_ENTRIES = const(64)  # while all are in use
 _TRIES = const(3)
 _FIRST_PROBE_MS = const(5000)
 _IN_USE_SECONDS = const(30)
+_SILENT_SECONDS = const(60)
 
 
 class Neighbour:
@@ -43,9 +44,9 @@ class _Queue(waiting.Queue):
         _note_absence(hop)
         from . import failures
 
-        routers = state.routers.items
         for packet in self.packets:
-            failures.report(packet, errno.EHOSTUNREACH, len(routers) < 2 or hop not in routers, 0)
+            source, destination = ends(packet)
+            failures.report(packet, errno.EHOSTUNREACH, selection.next_hop(destination, source) in (hop, None), 0)
 
 
 cache: "dict[bytes, Neighbour]" = {}
@@ -56,6 +57,20 @@ def _note_absence(hop: bytes) -> None:
     routers = state.routers.items
     if hop in routers:  # the next one gets its turn (section 6.3.6)
         routers.append(routers.pop(routers.index(hop)))
+    if state.is_router(hop):
+        state.silent[hop] = clock.seconds + _SILENT_SECONDS
+        state.route_known = False
+
+
+def ask_silent_routers() -> None:
+    """No packet goes to one while another will do, so nothing else would find it back (RFC 4191 section 3.5)."""
+    for router in state.silent:  # MicroPython allows deleting while iterating
+        if not state.is_router(router):
+            del state.silent[router]
+        elif state.silent[router] <= clock.seconds:
+            state.silent[router] = clock.seconds + _SILENT_SECONDS
+            if source := selection.source_for(router):
+                discovery_message.send(source, solicited_node(router), NEIGHBOUR_SOLICITATION, RESERVED + router)
 
 
 def _make_room() -> None:
@@ -105,11 +120,12 @@ def advertised(hop: bytes, mac: bytes, solicited: bool, overrides: bool) -> None
 
 
 def doubt(peer: bytes) -> None:
-    """Negative advice: make the next hop prove now that it is still there."""
-    entry = cache.get(state.next_hop(peer) or b"")
-    if entry and not (entry.due is not None and entry.tries):
-        entry.reachable_until, entry.tries, entry.due = 0, 0, clock.now
-        engine.wake_in(0)
+    """Negative advice: make the next hop prove now that it is still there. Each source may have its own."""
+    for own in state.own:
+        entry = cache.get(selection.next_hop(peer, own.address) or b"")
+        if entry and not (entry.due is not None and entry.tries):
+            entry.reachable_until, entry.tries, entry.due = 0, 0, clock.now
+            engine.wake_in(0)
 
 
 def tick() -> None:
@@ -124,7 +140,7 @@ def tick() -> None:
                 continue
             entry.tries += 1
             entry.due = clock.after(state.retransmit_ms)
-            if source := state.source_for(hop):
+            if source := selection.source_for(hop):
                 discovery_message.send(source, hop, NEIGHBOUR_SOLICITATION, RESERVED + hop, entry.mac)
         engine.wake_in(clock.until(entry.due))
 
@@ -134,3 +150,4 @@ def forget() -> None:
         if isinstance(waiting.queues[hop], _Queue):
             del waiting.queues[hop]
     cache.clear()
+    state.silent.clear()

@@ -14,10 +14,11 @@ from ..transport.segment import NO_OPERATION, OPTIONS_AT, SYN, tcp_out
 from ..wire.checksum import checksum
 from ..wire.frames import IP_AT, TRANSPORT_AT, outgoing
 from ..wire.memory import copy, same_word
-from . import handles, neighbours, state
+from . import handles, neighbours, selection, state
 from .address import LOOPBACK, is_multicast
 from .packet import (
     ADDRESSES_BYTES,
+    DESTINATION,
     FRAGMENT,
     HEADER_BYTES,
     PAYLOAD_AT,
@@ -112,7 +113,7 @@ def _find_way(destination: bytes, length: int, protocol: int) -> bool:
     if destination == LOOPBACK or state.is_usable(destination):
         loopback.send(length, protocol == TCP)
         return False
-    hop = state.next_hop(destination)
+    hop = selection.next_hop(destination, bytes(outgoing[SOURCE:DESTINATION]))
     if not hop or outgoing.startswith(LOOPBACK, SOURCE):
         count("ip_no_route")
         return False

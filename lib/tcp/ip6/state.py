@@ -6,7 +6,6 @@ from ..core import clock
 from ..core.counters import count
 from ..ip import ipv4
 from ..ip.paths import USUAL_TTL
-from .address import LOOPBACK, common_bits, is_link_local, is_multicast
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,6 +33,10 @@ class Own:
 
     def __init__(self, address: bytes) -> None:
         self.address = address
+        self.routers: "dict[bytes, bool]" = {}  # that have advertised its prefix, and whether they still do
+
+    def is_current(self) -> bool:
+        return not self.automatic or any(self.routers.values())
 
     def is_preferred(self) -> bool:
         return self.preferred_until > clock.seconds
@@ -44,37 +47,44 @@ class Expiring:
 
     def __init__(self, limit: int) -> None:
         self.items: "list[Any]" = []
-        self._until: "dict[Any, int]" = {}
+        self._terms: "dict[Any, tuple[int, int]]" = {}  # until when, and its preference
         self._limit = limit
 
-    def renew(self, item: object, seconds: int) -> None:
+    def renew(self, item: object, seconds: int, preference: int = 0) -> None:
         if seconds and item not in self.items:
             if len(self.items) >= self._limit:
                 return count("ip6_table_full")
-            self._until[item] = 0
+            self._terms[item] = 0, 0
             self.items.append(item)
         if item in self.items:
-            self._until[item] = ending(seconds)
+            self._terms[item] = ending(seconds), preference
         self.expire()
+
+    def preference(self, item: object) -> int:
+        return self._terms[item][1]
 
     def shorten(self, seconds: int) -> None:
         for item in self.items:
-            self._until[item] = min(self._until[item], ending(seconds))
+            until, preference = self._terms[item]
+            self._terms[item] = min(until, ending(seconds)), preference
 
     def expire(self) -> None:
-        for item in self._until:
-            if self._until[item] <= clock.seconds:
+        for item in self._terms:
+            if self._terms[item][0] <= clock.seconds:
                 if item in self.items:
                     self.items.remove(item)
-                del self._until[item]  # MicroPython allows this while iterating
+                del self._terms[item]  # MicroPython allows this while iterating
 
 
 own: "list[Own]" = []  # the link-local address is the first
 fixed: "tuple[bytes, int] | None" = None  # the program's address, and the length of its prefix
-routers = Expiring(3)  # the first is in use
+routers = Expiring(3)  # default ones. Among equals, the first is in use.
+routes = Expiring(8)  # more specific ones: (prefix, length, router)
 prefixes = Expiring(6)  # that are on the link: (address, length)
 name_servers = Expiring(3)
-groups: "list[bytes]" = []  # that are listened to
+learnt = routers, routes, prefixes, name_servers
+silent: "dict[bytes, int]" = {}  # routers that have not answered, and clock.seconds when to ask again
+groups: "set[bytes]" = set()  # that are listened to
 
 mtu = ETHERNET_MTU
 hop_limit = USUAL_TTL
@@ -85,6 +95,7 @@ narrow_paths: "dict[bytes, tuple[int, int]]" = {}  # by destination: until when,
 autoconf = True
 preferred = False  # to IPv4, where a name has both
 up = False  # the link has come up
+unconfirmed = False  # no router has spoken since then, so this may be another network
 settling_until = 0  # clock.seconds; until then, an address may be on its way
 route_known = False  # outbound.py may send to its last peer as it did before
 
@@ -94,6 +105,17 @@ def use_defaults() -> None:
     mtu, hop_limit = ETHERNET_MTU, USUAL_TTL
     retransmit_ms, reachable_seconds = _USUAL_RETRANSMIT_MS, _USUAL_REACHABLE_SECONDS
     narrow_paths.clear()
+
+
+def is_router(address: bytes) -> bool:
+    return address in routers.items or any(router == address for _, _, router in routes.items)
+
+
+def forget_router(address: bytes) -> None:
+    routers.renew(address, 0)
+    for route in routes.items[:]:
+        if route[-1] == address:
+            routes.renew(route, 0)
 
 
 def find(address: bytes) -> "Own | None":
@@ -108,39 +130,9 @@ def is_usable(address: bytes) -> bool:
     return found is not None and found.usable
 
 
-def on_link(peer: bytes) -> bool:
-    if is_link_local(peer) or fixed and common_bits(peer, fixed[0]) >= fixed[1]:
-        return True
-    for prefix, length in prefixes.items:
-        if common_bits(peer, prefix) >= length:
-            return True
-    return False
-
-
-def next_hop(peer: bytes) -> "bytes | None":
-    if is_multicast(peer) or on_link(peer):
-        return peer
-    return routers.items[0] if routers.items else None
-
-
 def link_mtu() -> int:
     return max(min(mtu, ipv4.HEADER_BYTES + ipv4.payload_limit), LEAST_MTU)
 
 
 def path_mtu(peer: bytes) -> int:
     return min(narrow_paths[peer][1], link_mtu()) if peer in narrow_paths else link_mtu()
-
-
-def source_for(peer: bytes) -> "bytes | None":
-    """RFC 6724 section 5: the peer itself, then its scope, a preferred address, and the longest shared prefix."""
-    if peer == LOOPBACK or is_usable(peer):
-        return peer
-    near = is_link_local(peer)
-    best, best_rank = None, (False, False, -1)
-    for each in own:
-        is_near = is_link_local(each.address)
-        if each.usable and (near or not is_near):
-            rank = is_near == near, each.is_preferred(), common_bits(each.address, peer)
-            if rank > best_rank or rank == best_rank and not each.automatic:
-                best, best_rank = each.address, rank
-    return best

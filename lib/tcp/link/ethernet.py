@@ -2,10 +2,10 @@
 
 from micropython import const
 
-from ..core.counters import COUNT_MASK, LAP_BYTES, count, traffic
+from ..core.counters import count, count_received, count_sent
 from ..core.hot import hot
 from ..core.records import fixed, flag, header, u16, view
-from ..wire.frames import FRAME_AT, IP_AT, SHORTEST_FRAME, incoming, outgoing
+from ..wire.frames import FRAME_AT, IP_AT, LONGEST_FRAME, SHORTEST_FRAME, incoming, outgoing
 from ..wire.memory import copy, copy_word, same_word
 
 TYPE_CHECKING = const(False)
@@ -18,9 +18,9 @@ IPV4 = const(0x0800)
 ARP = const(0x0806)
 IPV6 = const(0x86DD)
 LOOPED_BACK = const(0)  # the type of a packet that did not come from the link
-_VLAN = const(0x8100)
-_VLAN_ID_MASK = const(0xFFF)
-_TAG_BYTES = const(4)
+VLAN = const(0x8100)
+VLAN_ID_MASK = const(0xFFF)
+TAG_BYTES = const(4)
 MAC_BYTES = const(6)
 HEADER_BYTES = const(14)
 EVERYONE = b"\xff\xff\xff\xff\xff\xff"
@@ -32,12 +32,13 @@ class Ethernet:
     to_group = flag(0, 0)
     from_group = flag(6, 0)
     kind = u16(12)
-    tag = u16(14)  # if the kind is _VLAN
+    tag = u16(14)  # these two if the kind is VLAN
+    tagged_kind = u16(16)
 
 
 SOURCE = FRAME_AT + MAC_BYTES
 _DESTINATION_END = FRAME_AT + 2  # its last four bytes, which are aligned
-_KIND = SOURCE + MAC_BYTES
+KIND = SOURCE + MAC_BYTES
 _FIRST_WORD = FRAME_AT - 2
 
 frame_in = view(Ethernet, incoming, FRAME_AT)
@@ -48,6 +49,8 @@ flush: "Callable[[], object]" = int
 # Each of these is given the payload's length.
 receive_ipv4: "Callable[[int], object]" = int
 handlers: "dict[int, Callable[[int], object]]" = {}  # the others, by EtherType
+vlan = 0  # its id, or 0 for none
+add_tag: "Callable[[int], int] | None" = None  # see vlan.py
 observer: "Callable[[bytearray, int], object] | None" = None  # sees each frame: its buffer, and its length
 
 _own = fixed(IP_AT)  # the header of a frame to this host, laid out as `incoming`
@@ -71,16 +74,11 @@ def _is_own() -> bool:
 
 @hot
 def receive(length: int) -> None:
-    traffic.received = (traffic.received + 1) & COUNT_MASK
-    if not traffic.received:
-        traffic.received_laps += 1
-    traffic.bytes_in += length
-    if traffic.bytes_in >= LAP_BYTES:
-        traffic.bytes_in -= LAP_BYTES
-        traffic.bytes_in_laps += 1
+    count_received(length)
     if observer:
         observer(incoming, length)
-    if length >= HEADER_BYTES and not frame_in.from_group and (frame_in.to_group or _is_own()):
+    is_plain = HEADER_BYTES <= length <= LONGEST_FRAME and not vlan
+    if is_plain and not frame_in.from_group and (frame_in.to_group or _is_own()):
         handler = receive_ipv4 if frame_in.kind == IPV4 else handlers.get(frame_in.kind)
         if handler:
             handler(length - HEADER_BYTES)
@@ -89,13 +87,18 @@ def receive(length: int) -> None:
 
 
 def _receive_other(length: int) -> None:
-    if frame_in.kind == _VLAN and not frame_in.tag & _VLAN_ID_MASK:  # only a priority (IEEE 802.1Q section 9.6)
-        length -= _TAG_BYTES
-        copy(incoming, incoming, _KIND, _KIND + _TAG_BYTES, length - 2 * MAC_BYTES)
+    """A tag with the id 0 gives only a priority (IEEE 802.1Q section 9.6)."""
+    is_tagged = frame_in.kind == VLAN and frame_in.tag & VLAN_ID_MASK == vlan
+    if is_tagged:
+        length -= TAG_BYTES
+        frame_in.kind = frame_in.tagged_kind
+        copy(incoming, incoming, IP_AT, IP_AT + TAG_BYTES, length - HEADER_BYTES)
     if length < HEADER_BYTES or frame_in.from_group:
         count("ethernet_malformed")
-    elif not (frame_in.to_group or _is_own()):
+    elif vlan and not is_tagged or not (frame_in.to_group or _is_own()):
         count("ethernet_not_ours")
+    elif length > LONGEST_FRAME:
+        count("ethernet_too_long")
     elif handler := receive_ipv4 if frame_in.kind == IPV4 else handlers.get(frame_in.kind):
         handler(length - HEADER_BYTES)
     else:
@@ -129,13 +132,9 @@ def send(length: int, defer: bool) -> None:
         outgoing[FRAME_AT + length] = 0
         length += 1
     if link:
-        traffic.sent = (traffic.sent + 1) & COUNT_MASK
-        if not traffic.sent:
-            traffic.sent_laps += 1
-        traffic.bytes_out += length
-        if traffic.bytes_out >= LAP_BYTES:
-            traffic.bytes_out -= LAP_BYTES
-            traffic.bytes_out_laps += 1
+        if add_tag:
+            length = add_tag(length)
+        count_sent(length)
         if observer:
             observer(outgoing, length)
         _send(length, defer)

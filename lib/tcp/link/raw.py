@@ -25,8 +25,11 @@ def send(buffer: "Buffer") -> None:
         ethernet.forget_address()
         copy(ethernet.next_frame, frame, FRAME_AT, 0, HEADER_BYTES)
         copy(outgoing, frame, IP_AT, HEADER_BYTES, len(frame) - HEADER_BYTES)
+        add_tag = ethernet.add_tag
         try:
+            ethernet.add_tag = None
             ethernet.send(len(frame) - HEADER_BYTES, False)
         finally:
+            ethernet.add_tag = add_tag
             ethernet.next_header.kind = ethernet.ARP  # or IPv6 could take this header for its own last one
         engine.keep_up()

@@ -7,7 +7,7 @@ from micropython import const
 
 from ..core import engine
 from ..core.counters import count
-from ..wire.frames import FRAME_AT, LONGEST_FRAME, incoming, outgoing
+from ..wire.frames import FRAME_AT, LONGEST_TAGGED, incoming, outgoing
 from . import ethernet
 
 TYPE_CHECKING = const(False)
@@ -67,7 +67,7 @@ class TapLink:
         handled = 0
         while handled < _BATCH and self._up and any(self._ready.ipoll(0)):
             try:
-                frame = self._read(self._file, LONGEST_FRAME + 1)
+                frame = self._read(self._file, LONGEST_TAGGED + 1)
             except OSError:
                 self._up = False  # the device is gone
                 break
@@ -75,7 +75,7 @@ class TapLink:
                 self._up = frame is None or not self._hung_up()
                 break
             handled += 1
-            if len(frame) > LONGEST_FRAME:
+            if len(frame) > LONGEST_TAGGED:
                 count("ethernet_too_long")
             else:
                 incoming[FRAME_AT : FRAME_AT + len(frame)] = frame

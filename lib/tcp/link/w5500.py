@@ -11,7 +11,7 @@ from ..core import clock, engine, features
 from ..core.counters import count, traffic
 from ..core.hot import frequent, hot
 from ..core.records import new, record, u8, u16, u30
-from ..wire.frames import BUFFER_BYTES, LONGEST_FRAME, incoming
+from ..wire.frames import BUFFER_BYTES, LONGEST_TAGGED, incoming
 from . import ethernet
 from .w5500_registers import (
     CLOSE,
@@ -56,7 +56,7 @@ _LARGE = const(256)  # what a full window leaves of the chip's buffer
 _SLOW_TO_SEND = const(1024)  # bytes: 80 us on the cable, which is a byte on the bus at 100 kHz
 _HELD_AT_MOST = const(8000)
 _SHORTEST = LENGTH_BYTES + 14  # a length and an Ethernet header
-_LONGEST = LENGTH_BYTES + LONGEST_FRAME
+_LONGEST = LENGTH_BYTES + LONGEST_TAGGED
 _PATIENCE = const(4000)  # status reads: 15 ms at the least
 _READINGS = const(8)  # of Sn_RX_RSR, for two to agree
 _FAULTS_BEFORE_RESET = const(3)

@@ -2,7 +2,9 @@
 
 from micropython import const
 
-from .dns_names import encode
+from .dns_message import LOCAL
+from .dns_names import first_label, service_type, show
+from .state import responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -12,16 +14,6 @@ _MOST = const(8)
 _LONGEST_NAME = const(63)
 _LONGEST_PAIR = const(255)
 _LONGEST_TXT = const(900)  # with the longest names, a probe then still fits a frame
-
-
-def _service_type(text: str) -> bytes:
-    labels = text.lower().rstrip(".").split(".") if isinstance(text, str) else []
-    if labels[2:] in ([], ["local"]) and labels[1:2] in (["_tcp"], ["_udp"]) and labels[0].startswith("_"):
-        try:
-            return encode(".".join(labels[:2])).rstrip(b"\0")
-        except ValueError:
-            pass
-    raise ValueError(f"a service is like '_http._tcp' or '_osc._udp': {text!r}")
 
 
 def _txt(pairs: "dict[str, object]") -> bytes:
@@ -45,7 +37,7 @@ def changed(
     """Return the adverts with this one added or replaced, or with no port, removed."""
     if name is not None and not (isinstance(name, str) and 0 < len(name.encode()) <= _LONGEST_NAME):
         raise ValueError(f"name must be text of 1-{_LONGEST_NAME} bytes")
-    instance, kind = (name or "").encode(), _service_type(service)
+    instance, kind = (name or "").encode(), service_type(service)
     others = tuple(each for each in adverts if (each[0].lower(), each[1]) != (instance.lower(), kind))
     if port is None:
         return others
@@ -55,4 +47,14 @@ def changed(
         raise ValueError("txt must be a dict")
     if len(others) >= _MOST:
         raise ValueError(f"at most {_MOST} services can be advertised")
-    return others + ((instance, kind, port, _txt(txt or {})),)
+    place = ([each in others for each in adverts] + [False]).index(False)  # one that is replaced keeps its own
+    return others[:place] + ((instance, kind, port, _txt(txt or {})),) + others[place:]
+
+
+def names_held() -> "dict[str, object]":
+    """Return the names that the board has ended up with, for nic.status()."""
+    services = [
+        (show(each.service[: -len(LOCAL)] + b"\0"), each.port, first_label(each.held) if each.held else None)
+        for each in responder.adverts
+    ]
+    return {"hostname": show(responder.held) if responder.held else None, "services": services}

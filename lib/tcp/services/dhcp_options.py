@@ -34,9 +34,4 @@ DECLINE = const(4)
 ACK = const(5)
 NAK = const(6)
 
-COOKIE = b"\x63\x82\x53\x63"  # the options follow it
-
-# Routes come before the router (RFC 3442).
-WANTED = bytes(
-    (MASK, ROUTES, ROUTER, DNS, DOMAIN, SEARCH_LIST, NTP, LEASE_TIME, RENEWAL_TIME, REBINDING_TIME, MICROSOFT_ROUTES)
-)
+COOKIE = const(0x63825363)  # the options follow it

@@ -32,7 +32,6 @@ from .dhcp_options import (
     ROUTES,
     SEARCH_LIST,
     SERVER,
-    WANTED,
 )
 from .state import REQUESTING, SELECTING, client
 
@@ -43,7 +42,7 @@ if TYPE_CHECKING:
 _BOOTREPLY = const(2)
 _IN_FILE = const(1)  # bits of OVERLOAD
 _IN_SNAME = const(2)
-_REPLY = "!B3x4s8x4s8x6s10x64s128s4s"  # op, xid, yiaddr, chaddr, sname, file, cookie
+_REPLY = "!B3x4s8x4s8x6s10x64s128sI"  # op, xid, yiaddr, chaddr, sname, file, cookie
 _OPTIONS_AT = const(240)
 _MOST_SERVERS = const(3)
 
@@ -55,7 +54,7 @@ def _collect(options: "Terms", field: bytes) -> None:
         at += 1
         if code != PAD:
             start, at = at + 1, at + 1 + field[at]
-            if at <= len(field) and (code in WANTED or code in client.asked or code in (KIND, SERVER, OVERLOAD)):
+            if at <= len(field):
                 options[code] = options.get(code, b"") + field[start:at]
 
 

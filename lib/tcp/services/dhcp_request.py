@@ -5,14 +5,49 @@ import struct
 from micropython import const
 
 from ..link import ethernet
-from .dhcp_options import CLIENT_ID, COOKIE, END, HOSTNAME, KIND, LONGEST_REPLY, VENDOR_CLASS, WANTED, WISHES
+from .dhcp_options import (
+    CLIENT_ID,
+    COOKIE,
+    DNS,
+    DOMAIN,
+    END,
+    HOSTNAME,
+    KIND,
+    LEASE_TIME,
+    LONGEST_REPLY,
+    MASK,
+    MICROSOFT_ROUTES,
+    NTP,
+    REBINDING_TIME,
+    RENEWAL_TIME,
+    ROUTER,
+    ROUTES,
+    SEARCH_LIST,
+    VENDOR_CLASS,
+    WISHES,
+)
 from .state import client
 
 _BOOTREQUEST = const(1)
 _ETHERNET = const(1)
 _BROADCAST_FLAG = const(0x8000)
-_REQUEST = "!BBBx4sHH4s12x16s192x4s"  # op, htype, hlen, xid, secs, flags, ciaddr, chaddr, cookie
+_REQUEST = "!BBBx4sHH4s12x16s192xI"  # op, htype, hlen, xid, secs, flags, ciaddr, chaddr, cookie
 _SHORTEST = const(300)  # older relays drop less (RFC 1542 section 2.1)
+
+# Routes come before the router (RFC 3442).
+_WANTED = (
+    MASK,
+    ROUTES,
+    ROUTER,
+    DNS,
+    DOMAIN,
+    SEARCH_LIST,
+    NTP,
+    LEASE_TIME,
+    RENEWAL_TIME,
+    REBINDING_TIME,
+    MICROSOFT_ROUTES,
+)
 
 
 def option(code: int, value: bytes) -> bytes:
@@ -21,7 +56,7 @@ def option(code: int, value: bytes) -> bytes:
 
 def introduction() -> bytes:
     """Return the options that say what the board wants, and what it is."""
-    wishes = WANTED
+    wishes = bytes(_WANTED)
     for code in client.asked:
         if code not in wishes:
             wishes += bytes((code,))

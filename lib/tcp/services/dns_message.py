@@ -1,4 +1,7 @@
-"""DNS messages (RFC 1035 section 4). A name is its uncompressed wire form; one that was read is in lower case."""
+"""DNS messages (RFC 1035 section 4). A name is its uncompressed wire form; one that was read is in lower case.
+
+Only that in a PTR record keeps its case, since people see it.
+"""
 
 import struct
 
@@ -33,7 +36,7 @@ LOCAL = b"\5local\0"
 _HEADER = "!6H"  # id, flags, and the sizes of the four sections
 _QUESTION = "!HH"  # after the name: type and class
 _RECORD = "!HHiH"  # after the name: type, class, TTL and the data's length
-_SRV_TARGET_AT = const(6)
+SRV_TARGET_AT = const(6)
 _POINTER = const(0xC0)
 _LONGEST_LABEL = const(63)
 LONGEST_NAME = const(255)
@@ -60,14 +63,14 @@ def record(name: bytes, kind: int, group: int, ttl: int, data: bytes) -> bytes:
 
 
 def read_name(data: bytes, at: int) -> "tuple[bytes, int]":
-    """Return the name at `at`, and where the next field starts."""
+    """Return the name at `at` as it is spelt, and where the next field starts."""
     name, end = b"", 0
     for _ in range(MOST_STEPS):
         if at >= len(data) or _LONGEST_LABEL < data[at] < _POINTER or len(name) >= LONGEST_NAME:
             break
         size = data[at]
         if not size:
-            return name.lower() + b"\0", end or at + 1
+            return name + b"\0", end or at + 1
         if size < _POINTER:
             name += data[at : at + 1 + size]
             at += 1 + size
@@ -97,7 +100,7 @@ class Message:
                 name, at = read_name(data, at)
                 if index < questions:
                     (kind, group), at = _fields(_QUESTION, data, at)
-                    self.questions.append((name, kind, group))
+                    self.questions.append((name.lower(), kind, group))
                 else:
                     at = _read_record(self.answers if index < questions + answers else self.others, name, data, at)
         except ValueError:
@@ -111,9 +114,10 @@ def _read_record(section: "list[Record]", name: bytes, data: bytes, at: int) -> 
         raise ValueError
     if group & CLASS_BITS == IN and size == {A: 4, AAAA: 16}.get(kind, size):
         if kind in (CNAME, PTR, SRV):  # these end in a name, which may be compressed
-            name_at = at + _SRV_TARGET_AT if kind == SRV else at
-            value = data[at:name_at] + read_name(data, name_at)[0]
+            name_at = at + SRV_TARGET_AT if kind == SRV else at
+            target = read_name(data, name_at)[0]
+            value = data[at:name_at] + (target if kind == PTR else target.lower())
         else:
             value = data[at : at + size]
-        section.append((name, kind, max(ttl, 0), value))  # a negative TTL counts as 0 (RFC 2181 section 8)
+        section.append((name.lower(), kind, max(ttl, 0), value))  # a negative TTL is 0 (RFC 2181 section 8)
     return at + size

@@ -14,7 +14,6 @@ from ..ip import arp, host
 from ..link import ethernet
 from .state import client
 
-_PREFIX = b"\xa9\xfe"
 _MASK = b"\xff\xff\0\0"
 # From section 9:
 _PROBES = const(3)
@@ -41,7 +40,7 @@ def _probe_again() -> None:
     global _candidate, _step, _due
     # The choice follows from the MAC address, so a board has the same address each time (section 2.1).
     digest = hashlib.sha256(ethernet.mac + str(_conflicts).encode()).digest()
-    _candidate = _PREFIX + bytes((1 + digest[0] % 254, digest[1]))
+    _candidate = host.LINK_LOCAL_PREFIX + bytes((1 + digest[0] % 254, digest[1]))
     _step = 0
     _due = clock.after(_RATE_LIMIT_MS if _conflicts >= _MOST_CONFLICTS else _up_to_a_second())
 

@@ -15,6 +15,7 @@ from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
 from . import dns_over_tcp
+from .destinations import FIT, fitness, mdns_groups
 from .dhcp_options import DOMAIN, SEARCH_LIST
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
 from .dns_names import encode
@@ -107,16 +108,19 @@ def _is_verdict(reply: Message) -> bool:
 
 
 def _follow(reply: Message, name: bytes, wanted: int) -> "tuple[bytes, bytes, int]":
-    """Return the end of the chain of aliases in a reply, its address if that is there, and the least TTL."""
+    """Return the end of the chain of aliases in a reply, its fittest address if any, and the least TTL."""
     least = _LONGEST_TTL
     for _ in range(_ALIASES):
+        addresses: "list[bytes]" = []
         for owner, kind, ttl, data in () if reply.flags & RCODE else reply.answers:
-            if owner == name and kind in (wanted, CNAME):
+            if owner == name and (kind == wanted or kind == CNAME and not addresses):
                 least = min(least, ttl)
-                if kind == wanted:
-                    return name, data, least
-                name = data
-                break
+                if kind == CNAME:
+                    name = data
+                    break
+                addresses.append(data)
+        if addresses:
+            return name, max(addresses, key=fitness), least
     return name, b"", least
 
 
@@ -128,20 +132,12 @@ def _servers() -> "tuple[bytes, ...]":
     return host.dns + names.name_servers()
 
 
-def _mdns_group() -> bytes:
-    if host.address != host.ANY or not host.ipv6:
-        return MDNS_GROUP
-    from . import mdns_ipv6
-
-    with engine.lock:
-        return mdns_ipv6.group() or MDNS_GROUP
-
-
 def _queries(name: bytes, kind: int, on_link: bool, preferred: bytes) -> "list[_Query]":
     servers = _servers()
     order = sorted(servers, key=lambda server: (server != preferred, servers.index(server)))
     if on_link:  # mDNS names have one label before .local. Offices have longer ones, in their DNS.
-        order.insert(0 if name[1 + name[0] :] == LOCAL else len(order), _mdns_group())
+        with engine.lock:
+            order = mdns_groups() + order if name[1 + name[0] :] == LOCAL else order + mdns_groups()
     return [_Query(name, kind, server) for server in order]
 
 
@@ -184,7 +180,7 @@ def _search_list() -> "list[bytes]":
     try:
         while at < len(listed := lease.get(SEARCH_LIST, b"")):
             domain, at = dns.read_name(listed, at)
-            domains.append(domain)
+            domains.append(domain.lower())
     except ValueError:
         pass  # those before it will do
     for word in () if domains else lease.get(DOMAIN, b"").rstrip(b"\0").split():
@@ -235,6 +231,7 @@ def find(
                 return address, 0
     for candidate in _candidates(text, name):
         heard = False  # some servers ignore a question for AAAA (RFC 4074), and over mDNS silence is the answer
+        found = []
         for kind in kinds:
             asked, least = candidate, _LONGEST_TTL
             until = ends_at if kind == kinds[-1] else clock.after(clock.until(ends_at) // 2)  # so both get their turn
@@ -243,12 +240,16 @@ def find(
                     break
                 target, address, ttl = _follow(reply, asked, kind)
                 least = min(least, ttl)
-                if address:
+                if address and fitness(address) == FIT:
                     return address, least
-                if target == asked:
+                if address:
+                    found.append((address, least))
+                if address or target == asked:
                     break
                 asked = target
             heard |= reply is not None
+        if found:
+            return max(found, key=lambda each: fitness(each[0]))
         if not heard:
             raise OSError(_NOT_FOUND, f"no answer for {text}")
     raise OSError(_NOT_FOUND, f"no such host: {text}")

@@ -1,4 +1,7 @@
-"""The mDNS responder (RFC 6762). standby.py calls it, under the engine's lock."""
+"""The mDNS responder (RFC 6762). standby.py calls it, under the engine's lock.
+
+The host's name and each service's is a claim of its own. It is probed for, announced and defended by itself.
+"""
 
 import os
 
@@ -10,65 +13,66 @@ from ..ip import host
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams
 from . import dns_message as dns
-from .dns_message import AAAA, ANY, AUTHORITATIVE, CLASS_BITS, IN, NSEC, OPCODE, PTR, RCODE, RESPONSE, A, Message
-from .mdns_records import host_name, ipv6_addresses, published, words
-from .state import FIRST_PHASE, MDNS_GROUP, MDNS_PORT, MDNS_TTL, responder
+from .dns_message import (
+    AAAA,
+    ANY,
+    AUTHORITATIVE,
+    CLASS_BITS,
+    IN,
+    NSEC,
+    OPCODE,
+    PTR,
+    RCODE,
+    RESPONSE,
+    TRUNCATED,
+    A,
+    Message,
+)
+from .mdns_records import claims, held_records, ipv6_addresses, published, take_next_number
+from .state import ANNOUNCING, FIRST_PHASE, MDNS_GROUP, MDNS_PORT, MDNS_TTL, responder
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .dns_message import Record
-    from .state import Advert
+    from collections.abc import Sequence
 
-# Phases: a random wait, three probes, and two announcements (section 8).
+    from .dns_message import Record
+    from .state import Claim
+
+# A claim's phases: a random wait, three probes, and two announcements (section 8).
 _FIRST_PROBE = const(1)
-_LAST_PROBE = const(3)
-_LAST_ANNOUNCEMENT = const(5)
+_SETTLED = ANNOUNCING + 2
 _PROBE_MS = const(250)
 _SECOND = const(1000)
 _MOST_CONFLICTS = const(15)
 _SLOW_PROBE_MS = const(5000)
 
+_SHARED_MS = const(20)  # many hosts answer for a shared name, so each waits for this and up to 100 ms more
+_TRUNCATED_MS = const(400)  # and so long for the rest of an asker's known answers (section 7.2)
+_MOST_ASKERS = const(8)
+
 _UNIQUE = const(0x8000)  # in a record's class it flushes caches, and in a question's it asks for unicast
+_ANY_TTL = const(0xFFFF)
 _LEGACY_TTL = const(10)
 _LONGEST_BODY = const(1400)
 _STAY_LOADED = const(2)  # seconds
 _BUSY = const(4)  # messages in close succession. After fewer, the code leaves RAM at once: a page may be wanted next.
 
-_delayed: "list[Record]" = []
+# By asker, or MDNS_GROUP for shared ones: when they are due, the answers, and for unicast the address that was asked.
+_delayed: "dict[bytes, tuple[int, list[Record], bytes]]" = {}
 
 
-def _own() -> "list[Record]":
-    return published(responder.hostname, responder.adverts)
-
-
-def _transmit(data: bytes, peer: bytes = MDNS_GROUP, port: int = MDNS_PORT) -> None:
+def _transmit(data: bytes, peer: bytes = MDNS_GROUP, port: int = MDNS_PORT, asked: bytes = host.ANY) -> None:
     """What is for the group goes over both versions of IP."""
     if peer[0] != IPV6_NET and host.address != host.ANY:
         datagrams.send(new_path(host.address, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
-    if host.ipv6 and (peer == MDNS_GROUP or peer[0] == IPV6_NET) and ipv6_addresses():
+    if host.ipv6:
         from . import mdns_ipv6
 
-        peer = mdns_ipv6.group() if peer == MDNS_GROUP else peer
-        try:
-            source = host.ipv6.source_for(peer or host.ANY)
-        except OSError:
-            return count("ip_no_route")
-        datagrams.send(new_path(source, MDNS_PORT, peer, port, MDNS_TTL), data, len(data))
-
-
-def _has_address() -> bool:
-    return host.address != host.ANY or bool(ipv6_addresses())
+        mdns_ipv6.transmit(data, peer, port, asked)
 
 
 def _on_link(peer: bytes) -> bool:
     return host.ipv6.on_link(peer) if host.ipv6 and peer[0] == IPV6_NET else host.on_link(peer)
-
-
-def _listen_over_ipv6(wanted: bool) -> None:
-    if host.ipv6:
-        from . import mdns_ipv6
-
-        mdns_ipv6.listen(wanted)
 
 
 def _encoded(record: "Record", longest_ttl: int, flush: bool) -> bytes:
@@ -78,119 +82,126 @@ def _encoded(record: "Record", longest_ttl: int, flush: bool) -> bytes:
 
 def _additions(answers: "list[Record]") -> "list[Record]":
     """What the asker will want next (section 6.1, and RFC 6763 section 12)."""
-    names = [data if kind == PTR else name for name, kind, _, data in answers] + [host_name(responder.hostname)]
-    return [each for each in _own() if each[0] in names and each[1] != PTR and each not in answers]
+    names, additions = [responder.held], []
+    for name, kind, _, data in answers:
+        names.append(data if kind == PTR else name)
+    for record in held_records(claims()):
+        if record[0] in names and record[1] != PTR and record not in answers:
+            additions.append(record)
+    return additions
 
 
-def _respond(answers: "list[Record]", peer: bytes = MDNS_GROUP, goodbye: bool = False) -> None:
+def _respond(answers: "list[Record]", peer: bytes = MDNS_GROUP, asked: bytes = host.ANY, ttl: int = _ANY_TTL) -> None:
     """Send as many messages as the answers need, with the additions that fit."""
-    waiting = answers + ([] if goodbye else _additions(answers))
+    waiting = answers + _additions(answers) if ttl and answers else answers
     unsent = len(answers)
     while unsent > 0:
         body, taken = b"", 0
         for record in waiting:
-            entry = _encoded(record, 0 if goodbye else 0xFFFF, True)
+            entry = _encoded(record, ttl, True)
             if taken and len(body) + len(entry) > _LONGEST_BODY:
                 break
             body, taken = body + entry, taken + 1
-        _transmit(
-            dns.header(0, RESPONSE | AUTHORITATIVE, 0, min(taken, unsent), 0, max(taken - unsent, 0)) + body, peer
-        )
+        start = dns.header(0, RESPONSE | AUTHORITATIVE, 0, min(taken, unsent), 0, max(taken - unsent, 0))
+        _transmit(start + body, peer, MDNS_PORT, asked)
         waiting, unsent = waiting[taken:], unsent - taken
 
 
-def _claims(records: "list[Record]", name: bytes) -> "list[tuple[int, bytes]]":
+def _said_of(name: bytes, records: "list[Record]") -> "list[tuple[int, bytes]]":
     """What the records say of a name that only one host may have, in the order of section 8.2."""
-    name = name.lower()
-    return sorted((kind, data) for owner, kind, ttl, data in records if ttl and kind != NSEC and owner.lower() == name)
+    said = []
+    for owner, kind, ttl, data in records:
+        if ttl and kind != NSEC and owner.lower() == name.lower():
+            said.append((kind, data))
+    return sorted(said)
 
 
-def _unique_names(own: "list[Record]") -> "list[bytes]":
-    return [name for name, kind, _, _ in own if kind == NSEC]
-
-
-def _wait(milliseconds: int) -> None:
-    responder.due = clock.after(milliseconds)
-    engine.wake_in(milliseconds)
-
-
-def _probe_again(delay_ms: int = 0) -> None:
-    responder.held = b""
-    responder.own_words = words(_own())
-    _delayed.clear()
+def _probe_again(claim: "Claim", delay_ms: int) -> None:
+    words = set(responder.own_words)  # the first label of each name, which a message about it must spell out somewhere
+    for name, _, _, _ in published(claim)[1]:
+        words.add(name[: 1 + name[0]].lower())
+    responder.own_words = tuple(words)
     responder.multicast_at.clear()
-    _wait(delay_ms + os.urandom(1)[0])
-    responder.phase = _FIRST_PROBE
+    claim.held, claim.phase, claim.step_at = b"", _FIRST_PROBE, clock.after(delay_ms)
 
 
-def _step() -> None:
-    if not _has_address():
-        responder.due = None  # until there is one
-        return
-    if responder.phase == FIRST_PHASE:
-        _listen_over_ipv6(True)
-        return _probe_again()
-    own = _own()
-    if responder.phase <= _LAST_PROBE:
-        _wait(_PROBE_MS)
-        for name in _unique_names(own):
-            claims = [_encoded(each, 0xFFFF, False) for each in own if each[0] == name and each[1] != NSEC]
-            _transmit(dns.header(0, 0, 1, 0, len(claims), 0) + dns.question(name, ANY, IN | _UNIQUE) + b"".join(claims))
-    elif responder.phase <= _LAST_ANNOUNCEMENT:
-        responder.held = host_name(responder.hostname)
-        _respond([each for each in own if each[1] != NSEC])
-    else:
-        _respond(_delayed)
-    _delayed.clear()
-    if responder.phase >= _LAST_ANNOUNCEMENT:
-        responder.due = None
-    elif responder.held:
-        _wait(_SECOND)
-    responder.phase = min(responder.phase, _LAST_ANNOUNCEMENT) + 1
+def _probe(name: bytes, records: "list[Record]") -> None:
+    body, entries = dns.question(name, ANY, IN | _UNIQUE), 0
+    for record in records:
+        if record[0] == name and record[1] != NSEC:
+            body, entries = body + _encoded(record, _ANY_TTL, False), entries + 1
+    _transmit(dns.header(0, 0, 1, 0, entries, 0) + body)
 
 
-def _check_response(message: Message) -> None:
-    """Section 9: a name that was held is probed for again, and one that is refused gets a number."""
-    own = _own()
-    for name in _unique_names(own):
-        ours = _claims(own, name)
-        theirs = [claim for claim in _claims(message.answers + message.others, name) if claim[0] in dict(ours)]
-        if any(claim not in ours and not (set(theirs) & set(ours) and claim[0] in (A, AAAA)) for claim in theirs):
-            count("mdns_conflicts")
-            if not responder.held and name == host_name(responder.hostname):
-                responder.host_conflicts += 1
-            elif not responder.held:
-                responder.advert_conflicts += 1
-            too_many = responder.host_conflicts + responder.advert_conflicts >= _MOST_CONFLICTS
-            return _probe_again(_SLOW_PROBE_MS if too_many else 0)
+def _take_steps() -> None:
+    announcing, first_delay_ms = [], os.urandom(1)[0]
+    for claim in claims():
+        if claim.phase == FIRST_PHASE:
+            _probe_again(claim, first_delay_ms)
+        if claim.phase == _SETTLED or 0 < clock.until(claim.step_at) < _SLOW_PROBE_MS + _SECOND:  # or it has wrapped
+            continue
+        name, records = published(claim)
+        if claim.phase < ANNOUNCING:
+            _probe(name, records)
+        else:
+            announcing.append(claim)
+            for advert in responder.adverts if claim is responder and claim.conflicts and not claim.held else ():
+                advert.phase = min(advert.phase, ANNOUNCING)  # its SRV record has the host's new name
+            claim.held = name
+        claim.step_at = clock.after(_SECOND if claim.held else _PROBE_MS)
+        claim.phase += 1
+    _respond([each for each in held_records(announcing) if each[1] != NSEC])
 
 
-def _check_probe(message: Message) -> None:
-    """Section 8.2: of two hosts that probe at once, the one with the later data goes on."""
-    own = _own()
-    if any(_claims(message.others, name) > _claims(own, name) for name in _unique_names(own)):
-        _probe_again(_SECOND)
+def _contradicts(theirs: "list[tuple[int, bytes]]", ours: "list[tuple[int, bytes]]") -> bool:
+    """A message that has one of this host's addresses is its own, which may have had others too."""
+    for kind, data in theirs:
+        if kind in dict(ours) and (kind, data) not in ours and not (kind in (A, AAAA) and set(theirs) & set(ours)):
+            return True
+    return False
+
+
+def _check_rival(claim: "Claim", message: Message) -> None:
+    name, records = published(claim)
+    ours, delay_ms = _said_of(name, records), os.urandom(1)[0]
+    if not message.flags & RESPONSE:
+        # Section 8.2: of two hosts that probe at once, the one with the later data goes on.
+        if not claim.held and _said_of(name, message.others) > ours:
+            _probe_again(claim, _SECOND + delay_ms)
+    elif claim.phase > _FIRST_PROBE and _contradicts(_said_of(name, message.answers + message.others), ours):
+        # Section 9: a name that was held is probed for again, and one that is refused gets a number.
+        count("mdns_conflicts")
+        if not claim.held:
+            take_next_number(claim)
+        _probe_again(claim, delay_ms if claim.conflicts < _MOST_CONFLICTS else _SLOW_PROBE_MS + delay_ms)
 
 
 def _answers_to(message: Message) -> "list[Record]":
-    own = _own()
+    own = held_records(claims())
     answers: "list[Record]" = []
     for name, kind, group in message.questions:
-        if group & CLASS_BITS in (IN, ANY):
-            named = [each for each in own if each[0].lower() == name]
-            matching = [each for each in named if kind in (each[1], ANY) and each[1] != NSEC]
-            answers += [each for each in matching or named if each not in answers and (matching or each[1] == NSEC)]
-    return [each for each in answers if not _is_known(each, message)]
+        matched = False
+        for record in own if group & CLASS_BITS in (IN, ANY) else ():
+            # A name's NSEC record comes after its others.
+            if record[0].lower() == name and (not matched if record[1] == NSEC else kind in (record[1], ANY)):
+                matched = True
+                if record not in answers:
+                    answers.append(record)
+    return answers
 
 
-def _is_known(record: "Record", message: Message) -> bool:
-    """Section 7.1: the asker has listed it, with at least half of its life left."""
-    name, kind, ttl, data = record
-    same = name.lower(), kind, data.lower() if kind == PTR else data
-    return any((each[0], each[1], each[3]) == same and each[2] >= ttl // 2 for each in message.answers)
+def _drop_known(answers: "list[Record]", message: Message) -> None:
+    """Section 7.1: the asker has listed these, with at least half of their life left."""
+    for record in answers[:]:
+        name, kind, ttl, data = record
+        for known in message.answers:
+            is_same = known[3].lower() == data.lower() if kind == PTR else known[3] == data
+            if is_same and known[:2] == (name.lower(), kind) and known[2] >= ttl // 2:
+                answers.remove(record)
+                break
 
 
-def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, port: int) -> None:
+def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, port: int, asked: bytes) -> None:
     """Section 6.7: one that knows nothing of mDNS gets an ordinary reply."""
     question = dns.question(*message.questions[0])
     entries, size = [], len(question)
@@ -200,34 +211,49 @@ def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, por
             entries.append(entry)
     answered = min(len(answers), len(entries))
     start = dns.header(message.identifier, RESPONSE | AUTHORITATIVE, 1, answered, 0, len(entries) - answered)
-    _transmit(start + question + b"".join(entries), peer, port)
+    _transmit(start + question + b"".join(entries), peer, port, asked)
 
 
-def _rested(records: "list[Record]", interval_ms: int) -> "list[Record]":
-    """Section 6: return those that were not multicast within the interval, and note that they now are."""
-    own, moments = _own(), responder.multicast_at
-    places = [at for at in map(own.index, records) if at not in moments or clock.since(moments[at]) >= interval_ms]
-    for at in places:
-        moments[at] = clock.now
-    return [own[at] for at in places]
+def _give(answers: "list[Record]", peer: bytes, asked: bytes, interval_ms: int = _SECOND) -> None:
+    """Send those that still hold. With no address that was `asked`, multicast those that have rested (section 6)."""
+    giving, moments = [], responder.multicast_at
+    for at, record in enumerate(held_records(claims())):
+        if record in answers and (asked or at not in moments or clock.since(moments[at]) >= interval_ms):
+            giving.append(record)
+            if not asked:
+                moments[at] = clock.now
+    _respond(giving, peer if asked else MDNS_GROUP, asked or host.ANY)
 
 
-def _answer(message: Message, peer: bytes, port: int, to_group: bool) -> None:
-    if not (answers := _answers_to(message)):
-        return
+def _delay(answers: "list[Record]", asker: bytes, asked: bytes, least_ms: int) -> None:
+    due = clock.after(least_ms + os.urandom(1)[0] % 100)
+    if asker in _delayed:
+        earlier_due, earlier, earlier_asked = _delayed[asker]
+        answers, asked = list(set(earlier + answers)), asked or earlier_asked
+        due = earlier_due if asker == MDNS_GROUP else due
+    if answers:
+        _delayed[asker] = due, answers, asked
+
+
+def _answer(message: Message, peer: bytes, port: int, local: bytes) -> None:
+    answers = _answers_to(message)
+    _drop_known(answers, message)
     if port != MDNS_PORT:
-        return _answer_resolver(message, answers, peer, port)
-    probe = bool(message.others)
-    if _on_link(peer) and (not to_group or any(group & _UNIQUE for _, _, group in message.questions)):
-        _respond(answers, peer)
-        if not probe:
-            return
-    answers = _rested(answers, _PROBE_MS if probe else _SECOND)
-    _respond([each for each in answers if each[1] != PTR])
-    # Many hosts answer for a shared name, so each waits for 20 to 120 ms.
-    _delayed.extend([each for each in answers if each[1] == PTR and each not in _delayed])
-    if _delayed and responder.due is None:
-        _wait(20 + os.urandom(1)[0] % 100)
+        return _answer_resolver(message, answers, peer, port, local) if answers else None
+    if peer in _delayed:
+        _drop_known(_delayed[peer][1], message)
+    is_direct = host.is_own(local)
+    for _, _, group in message.questions:
+        is_direct |= group & _UNIQUE != 0
+    asked = local if is_direct and _on_link(peer) else b""
+    if message.flags & TRUNCATED and (peer in _delayed or len(_delayed) < _MOST_ASKERS):
+        return _delay(answers, peer, asked, _TRUNCATED_MS)
+    if asked:
+        _give(answers, peer, asked)
+    if message.others or not asked:  # a probe is answered both ways
+        shared = [each for each in answers if each[1] == PTR]
+        _give(list(set(answers) - set(shared)), peer, b"", _PROBE_MS if message.others else _SECOND)
+        _delay(shared, MDNS_GROUP, b"", _SHARED_MS)
 
 
 def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
@@ -241,29 +267,46 @@ def _receive(data: bytes, peer: bytes, port: int, local: bytes) -> None:
         return count("mdns_malformed")
     if message.flags & (OPCODE | RCODE) or not port:
         return
-    if message.flags & RESPONSE:
-        if port == MDNS_PORT and responder.phase > _FIRST_PROBE:
-            _check_response(message)
-    elif responder.held:
-        _answer(message, peer, port, not host.is_own(local))
-    else:
-        _check_probe(message)
+    for claim in claims() if port == MDNS_PORT and (message.answers or message.others) else ():
+        _check_rival(claim, message)
+    if not message.flags & RESPONSE:
+        _answer(message, peer, port, local)
+
+
+def _wake_for(moment: int) -> None:
+    if responder.due is None or clock.until(moment) < clock.until(responder.due):
+        responder.due = moment
+        engine.wake_in(clock.until(moment))
 
 
 def work() -> None:
+    if host.address == host.ANY and not ipv6_addresses():
+        responder.inbox.clear()
+        responder.due = None  # until there is an address
+        return
+    if responder.phase == FIRST_PHASE and host.ipv6:
+        from . import mdns_ipv6
+
+        mdns_ipv6.listen(True)
     while responder.inbox:
         responder.heard = responder.heard + 1 if clock.seconds < responder.heard_at + _STAY_LOADED else 1
         responder.heard_at = clock.seconds
-        datagram = responder.inbox.pop(0)
-        if _has_address():
-            _receive(*datagram)
-    if responder.due is not None and clock.until(responder.due) <= 0:
-        _step()
+        _receive(*responder.inbox.pop(0))
+    _take_steps()
+    for asker in list(_delayed):
+        if clock.until(_delayed[asker][0]) <= 0:
+            _, answers, asked = _delayed.pop(asker)
+            _give(answers, asker, asked)
+    responder.due = None
+    for claim in claims():
+        if claim.phase < _SETTLED:
+            _wake_for(claim.step_at)
+    for due, _, _ in _delayed.values():
+        _wake_for(due)
     responder.keep_until = responder.heard_at + _STAY_LOADED if _delayed or responder.heard > _BUSY else 0
 
 
-def withdraw(hostname: str, adverts: "tuple[Advert, ...]") -> None:
-    """Say goodbye for the records that this new name and these adverts leave out (section 10.1)."""
-    staying = published(hostname, adverts) if hostname else []
-    _respond([each for each in _own() if each not in staying], goodbye=True)
-    _listen_over_ipv6(bool(hostname))
+def withdraw(leaving: "Sequence[Claim]") -> None:
+    """Say goodbye for the records that only these have (section 10.1)."""
+    staying = held_records([each for each in claims() if each not in leaving])
+    _respond([each for each in held_records(leaving) if each not in staying], ttl=0)

@@ -5,6 +5,7 @@ from micropython import const
 from ..allocator import heap
 from ..core import clock, engine, features
 from ..ip import host
+from .destinations import fitness
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 _CACHED = const(8)
 _LOOKUP_MS = const(5000)  # in all. With the loading of its code, a call ends within 6 s: an RP2040's watchdog allows 8.
 
-_cache: "dict[str, tuple[int, bytes]]" = {}  # by name: when it expires, and the address
+_cache: "dict[str, tuple[int, bytes, int]]" = {}  # by name: when it expires, the address, and its fitness then
 _cached_from: "tuple[object, ...]" = ()  # the servers, and the domains
 _answered = [b""]  # the server that answered last, which is asked first
 
@@ -24,8 +25,8 @@ def _recall(name: str) -> "bytes | None":
         if _cached_from != (host.dns, host.domains):
             _cache.clear()
             _cached_from = host.dns, host.domains
-        expires, address = _cache.get(name, (0, None))
-        return address if expires > clock.seconds else None
+        expires, address, earlier_fitness = _cache.get(name, (0, b"", 0))
+        return address if expires > clock.seconds and fitness(address) == earlier_fitness else None
 
 
 def _remember(name: str, address: bytes, ttl: int) -> None:
@@ -33,7 +34,7 @@ def _remember(name: str, address: bytes, ttl: int) -> None:
     with engine.lock:
         if name not in _cache and len(_cache) >= _CACHED:
             del _cache[min(_cache, key=lambda each: _cache[each])]
-        _cache[name.lower()] = clock.seconds + ttl, heap.moved_down(address)  # lower() makes a copy too
+        _cache[name.lower()] = clock.seconds + ttl, heap.moved_down(address), fitness(address)  # lower() copies too
 
 
 def _look_up(text: str, versions: "tuple[int, ...]") -> "Generator[int, None, tuple[bytes, int]]":
@@ -45,7 +46,7 @@ def _look_up(text: str, versions: "tuple[int, ...]") -> "Generator[int, None, tu
 
 
 def resolve(text: str, versions: "tuple[int, ...]") -> "Generator[int, None, bytes]":
-    """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP that it has one for."""
+    """Return a name's address, in 4 or 16 bytes, for the first of these versions of IP by which it can be reached."""
     key = text.lower() + str(versions)
     if address := _recall(key):
         return address

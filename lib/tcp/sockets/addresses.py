@@ -3,8 +3,7 @@
 from micropython import const
 
 from ..core import features
-from ..core.hot import frequent
-from ..ip import host, paths
+from ..ip import host
 from .constants import AF_INET
 
 TYPE_CHECKING = const(False)
@@ -40,8 +39,3 @@ def split(address: "Address") -> "tuple[bytes, int]":
         raise TypeError("address must be (host, port)")
     port = port_number(address[1])
     return resolve(address[0]), port
-
-
-@frequent
-def peer_of(path: bytearray) -> "tuple[str, int]":
-    return host.show(paths.peer_address(path)), paths.port(path, paths.PEER_PORT)

@@ -32,8 +32,8 @@ def _measure(buffer: "Buffer", writable: bool) -> int:
 def _learn_of_views(view: memoryview) -> bool:
     global _holds_bytes
     try:
-        features.load("views")
-        from ..wire.objects import holds_bytes
+        with features.importing():
+            from ..wire.objects import holds_bytes
     except engine.SHORTAGES:  # so take the slow way
         return False
     _holds_bytes = holds_bytes

@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import engine, errors
+from ..core import engine, port_errors
 from ..transport import active_open, closing, opening, table
 from ..transport.tcb import ESTABLISHED, LISTEN, SYN_SENT, Connection
 from . import addresses
@@ -21,7 +21,7 @@ def _refuse_another_try(connection: Connection, blocking: bool) -> None:
     if tcb.state == LISTEN:
         raise OSError(errno.EINVAL)
     if tcb.cwnd:
-        raise OSError(errors.EISCONN)
+        raise OSError(port_errors.EISCONN)
     if tcb.state > LISTEN:
         raise OSError(errno.EALREADY)
     if tcb.error and not blocking:  # the program polls connect() to learn the outcome

@@ -12,6 +12,7 @@ IPPROTO_IP = const(0)
 IPPROTO_ICMP = const(1)
 IPPROTO_TCP = const(6)
 IPPROTO_UDP = const(17)
+IPPROTO_IPV6 = const(41)
 
 MSG_PEEK = const(1)
 MSG_DONTWAIT = const(2)
@@ -38,6 +39,9 @@ IP_OPTIONS = const(4)
 IP_MULTICAST_TTL = const(33)
 IP_ADD_MEMBERSHIP = const(0x400)
 IP_DROP_MEMBERSHIP = const(0x401)
+
+IPV6_JOIN_GROUP = const(20)
+IPV6_LEAVE_GROUP = const(21)
 
 TCP_NODELAY = const(0x40)
 TCP_MAXSEG = const(2)

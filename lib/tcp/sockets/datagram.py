@@ -5,7 +5,7 @@ import struct
 
 from micropython import const
 
-from ..core import clock, engine, errors
+from ..core import clock, engine, port_errors
 from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
 from ..core.records import LARGEST_U30
@@ -16,7 +16,7 @@ from ..udp.endpoints import Endpoint
 from . import addresses, datagram_options, postponed
 from . import datagram_reads as reads
 from .buffers import size_in_bytes
-from .constants import SO_CALLBACK, SOL_SOCKET
+from .constants import IPPROTO_IPV6, SO_CALLBACK, SOL_SOCKET
 from .stream import socket
 from .transfer import UNLIMITED
 
@@ -87,22 +87,22 @@ def _is_group(address: bytes) -> bool:
     return host.is_group(address) and address[0] != IPV6_NET
 
 
-def _ipv6_source(peer: bytes) -> bytes:
+def _ipv6_source(endpoint: Endpoint) -> bytes:
     try:
         with engine.lock:
-            return host.source_for(peer)
+            return _source(endpoint, paths.peer_address(endpoint.path), paths.port(endpoint.path, PEER_PORT))
     except OSError:
         return host.ANY_VERSION
 
 
-def _source(endpoint: Endpoint, peer: bytes) -> bytes:
+def _source(endpoint: Endpoint, peer: bytes, port: int) -> bytes:
     local = paths.local_address(endpoint.path)
     is_ipv6 = host.ipv6 is not None and IPV6_NET <= peer[0] <= IPV6_GROUP_NET
     if endpoint.is_ipv4_only() if is_ipv6 else local[0] == IPV6_NET:
         raise OSError(errno.EINVAL, "bound to an address of the other IP version")
     if peer == host.BROADCAST and host.address == host.ANY:  # as a program's own DHCP client would send it
         return host.ANY
-    source = host.source_for(peer)
+    source = host.ipv6.source_of_flow(endpoint, peer, port) if host.ipv6 and is_ipv6 else host.source_for(peer)
     if local[0] == IPV6_NET and host.is_own(local):
         return local
     if local[0] != host.LOOPBACK_NET:
@@ -140,6 +140,9 @@ class DatagramSocket(socket):
     def __repr__(self) -> str:
         return "<socket %s %s>" % (self._sk_protocol, "closed" if self._sk_closed else "%s:%d" % self.getsockname())
 
+    def fileno(self) -> int:
+        return -1 if self._sk_closed else id(self) & LARGEST_U30
+
     def _sk_opened(self) -> Endpoint:
         if self._sk_closed:
             raise OSError(errno.EBADF)
@@ -175,7 +178,7 @@ class DatagramSocket(socket):
             if endpoint.bound:
                 raise OSError(errno.EINVAL, "already bound")
             if not (local in (host.ANY, host.ANY_VERSION) or host.is_own(local) or _is_group(local)):
-                raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
+                raise OSError(port_errors.EADDRNOTAVAIL, "not this board's address")
             if port and endpoints.taken(endpoint, local, port):
                 holdings.release_dropped()
                 if endpoints.taken(endpoint, local, port):
@@ -202,7 +205,7 @@ class DatagramSocket(socket):
         path = endpoint.path
         local = paths.local_address(path)
         if path[PEER] and not path[LOCAL]:
-            local = _ipv6_source(paths.peer_address(path)) if path[PEER] == IPV6_NET else host.address
+            local = _ipv6_source(endpoint) if path[PEER] == IPV6_NET else host.address
         return host.show(local), endpoint.port()
 
     def getpeername(self) -> "tuple[str, int]":
@@ -210,10 +213,10 @@ class DatagramSocket(socket):
             path = self._sk_opened().path
         if not path[PEER]:
             raise OSError(errno.ENOTCONN)
-        return addresses.peer_of(path)
+        return host.show_peer(path)
 
     def setsockopt(self, level: int, option: int, value: "Buffer") -> None:
-        if option == SO_CALLBACK:
+        if option == SO_CALLBACK and level != IPPROTO_IPV6:
             return socket.setsockopt(self, SOL_SOCKET, option, value)
         with engine.lock:
             datagram_options.set_option(self._sk_to_change(), level, option, value)
@@ -234,7 +237,7 @@ class DatagramSocket(socket):
         if not path[PEER] or endpoint.needs_port and not paths.port(path, PEER_PORT):
             raise OSError(errno.EINVAL, "a datagram needs a host and a port") if peer else OSError(errno.ENOTCONN)
         peer = paths.peer_address(path)
-        paths.set_address(path, LOCAL, _source(endpoint, peer))
+        paths.set_address(path, LOCAL, _source(endpoint, peer, paths.port(path, PEER_PORT)))
         if host.is_multicast(peer) or peer[0] == IPV6_GROUP_NET:
             path[TTL] = endpoint.multicast_ttl
         return path
@@ -242,7 +245,7 @@ class DatagramSocket(socket):
     def _sk_send(self, data: "Buffer", size: int, address: "Address | None") -> int:
         peer, port = (None, 0) if address is None else addresses.split(address)
         if size > datagrams.LARGEST:
-            raise OSError(errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
+            raise OSError(port_errors.EMSGSIZE, "a datagram holds at most 8192 bytes")
         if engine.interrupted():
             return self._sk_send_later(data, size, peer, port)
         for _ in engine.attempts(_ANSWER_MS if self._sk_timeout_ms else 0) if waiting.queues else ():

@@ -10,7 +10,7 @@ from ..core import clock, engine
 from ..core.counters import traffic
 from ..core.hot import hot
 from ..ip import host
-from ..ip.paths import ADDRESS_BYTES, port
+from ..ip.paths import ADDRESS_BYTES, IPV6_NET, port
 from ..udp.endpoints import Endpoint
 from ..udp.queue import DATA_AT, SENDER, SENDER_PORT, Queue, size_of, take_first
 from ..wire.memory import copy
@@ -95,6 +95,8 @@ def read(endpoint: Endpoint, unpack: "Unpack", limit: int, buffer: "Buffer", fla
                 _prepare_to_allocate(endpoint)
             if queue.fill.waiting:
                 datagram: bytearray = queue.buffers[0]
+                if datagram[SENDER] == IPV6_NET and host.ipv6:
+                    host.ipv6.note_read(endpoint, datagram)
                 result = unpack(datagram, min(limit, size_of(datagram)), buffer)
                 if not flags & MSG_PEEK:
                     take_first(queue)

@@ -5,7 +5,7 @@ import struct
 
 from micropython import const
 
-from ..core import engine, errors
+from ..core import engine, port_errors
 from ..core.clock import LONGEST_SPAN_MS
 from ..ip.ipv4 import CONGESTED
 from ..ip.paths import DIFFSERV, TTL
@@ -87,7 +87,7 @@ def _set_route(connection: Connection, option: object) -> None:
 
     routes.switch_on()
     if connection.tcb.state > LISTEN:
-        raise OSError(errors.EISCONN, "set IP_OPTIONS before connect()")
+        raise OSError(port_errors.EISCONN, "set IP_OPTIONS before connect()")
     if not option:
         connection.settings = {name: value for name, value in connection.settings.items() if name != "route"}
     elif route := isinstance(option, (bytes, bytearray)) and source_route.specified(bytes(option)):
@@ -147,7 +147,7 @@ def _value(connection: Connection, key: "tuple[int, int]") -> int:
         tcb = connection.tcb
         error, tcb.soft_error = tcb.error or tcb.soft_error, 0
         return error
-    raise OSError(errors.ENOPROTOOPT)
+    raise OSError(port_errors.ENOPROTOOPT)
 
 
 def get_option(sock: "socket", level: int, option: int, size: int) -> "int | bytes":

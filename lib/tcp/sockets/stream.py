@@ -20,7 +20,7 @@ from ..ip import host, paths
 from ..transport import budget, closing, opening, receiving, table
 from ..transport.output import output
 from ..transport.tcb import ESTABLISHED, LISTEN, Connection
-from . import addresses, callbacks, readiness, transfer
+from . import callbacks, readiness, transfer
 from .buffers import size_in_bytes
 from .constants import (
     AF_INET,
@@ -93,7 +93,7 @@ def _first_pending(listener: Connection) -> "Connection | None":
 def _take(sock: "socket", child: Connection) -> "tuple[socket, tuple[str, int]]":
     """No jump follows the taking, so Ctrl-C cannot drop the connection on its way to the program."""
     listener = sock._sk_connection
-    accepted = _new(socket), addresses.peer_of(child.words)
+    accepted = _new(socket), host.show_peer(child.words)
     with engine.lock:
         opening.look_for_dropped(table.size - len(listener.pending), _LULL_MS, b"")
         if child in listener.pending and child.is_acceptable():  # or it changed before the lock was taken
@@ -170,7 +170,8 @@ class socket(io.IOBase):
         return self
 
     def fileno(self) -> int:
-        return -1
+        """It is no descriptor, but no other open socket has it."""
+        return -1 if self._sk_connection.tcb.closed else id(self) & LARGEST_U30
 
     # Settings
 
@@ -206,10 +207,11 @@ class socket(io.IOBase):
     # Opening
 
     def bind(self, address: "Address") -> None:
-        local, port = addresses.split(address)
         features.load("binding")
         from ..transport import binding
+        from . import addresses
 
+        local, port = addresses.split(address)
         if not require_open(self._sk_connection).give_way:
             binding.ask_to_give_way(port)
         with engine.lock:
@@ -344,7 +346,7 @@ class socket(io.IOBase):
         return host.show(paths.local_address(words)), paths.port(words, paths.LOCAL_PORT)
 
     def getpeername(self) -> "tuple[str, int]":
-        return addresses.peer_of(_require_connected(self._sk_connection).words)
+        return host.show_peer(_require_connected(self._sk_connection).words)
 
     def status(self) -> "dict[str, object]":
         with features.importing():

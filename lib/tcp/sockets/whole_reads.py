@@ -12,12 +12,12 @@ from uctypes import bytes_at
 from ..allocator import heap
 from ..core import engine
 from ..core.hot import hot
+from ..ip.host import show_peer
 from ..transport import receiving, rings
 from ..transport.put_back import PutBack
 from ..transport.tcb import Connection
 from ..wire.frames import BUFFER_BYTES, scratch
 from ..wire.memory import NEWLINE, line_length
-from .addresses import peer_of
 from .constants import MSG_PEEK
 from .transfer import UNLIMITED, check, copy_piece, failure, pump, scratch_at
 
@@ -125,7 +125,7 @@ def read(connection: Connection, limit: "int | None", one_line: bool, timeout_ms
 def _peek_with_peer(connection: Connection, results: "list[object]", _at: int, length: int) -> int:
     pieces: "list[bytes]" = []
     if length := copy_piece(connection, pieces, length):
-        results.append((pieces[0], peer_of(connection.words)))
+        results.append((pieces[0], show_peer(connection.words)))
     return length
 
 
@@ -145,4 +145,4 @@ def receive_from(connection: Connection, limit: int, flags: int, timeout_ms: int
         return results[0]
     if limit:
         check(connection, False, timeout_ms)
-    return b"", peer_of(connection.words)
+    return b"", show_peer(connection.words)

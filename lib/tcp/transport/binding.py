@@ -4,7 +4,7 @@ import errno
 
 from micropython import const
 
-from ..core import engine, errors
+from ..core import engine
 from ..ip import host, paths
 from ..ip.paths import LOCAL, LOCAL_PORT
 from ..ip.ports import random_port
@@ -43,7 +43,9 @@ def bind(connection: Connection, local: bytes, port: int) -> None:
     if connection.tcb.state or connection in table.bound or connection.tcb.snd_nxt:
         raise OSError(errno.EINVAL, "already bound")
     if local not in (host.ANY, host.ANY_VERSION) and not host.is_own(local):
-        raise OSError(errors.EADDRNOTAVAIL, "not this board's address")
+        from ..core import port_errors
+
+        raise OSError(port_errors.EADDRNOTAVAIL, "not this board's address")
     if len(table.bound) >= _CROWD and not engine.in_background():
         opening.shortage().before_binding()
     if not port:

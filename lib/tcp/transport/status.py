@@ -4,7 +4,7 @@ from micropython import const
 
 from ..core import engine
 from ..ip import host, paths
-from ..ip.paths import DIFFSERV, LOCAL_PORT, PATH_BYTES, PEER_PORT
+from ..ip.paths import DIFFSERV, LOCAL_PORT, PATH_BYTES
 from . import deadlines, opening, receiving, table, time_wait
 from .tcb import CLOSED, TIME_WAIT, Connection
 
@@ -19,7 +19,7 @@ _OFTEN_EQUAL = "local", "remote", "state", "options"
 def ends(path: "bytes | bytearray") -> "tuple[tuple[str, int], tuple[str, int]]":
     """Return the local and the remote (address, port)."""
     local = host.show(paths.local_address(path)), paths.port(path, LOCAL_PORT)
-    return local, (host.show(paths.peer_address(path)), paths.port(path, PEER_PORT))
+    return local, host.show_peer(path)
 
 
 def of(connection: Connection) -> "dict[str, object]":

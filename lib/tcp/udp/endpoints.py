@@ -15,7 +15,7 @@ from .queue import OVERHEAD, Queue, add
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from ..core.pointers import Buffer
 
@@ -39,7 +39,8 @@ class Endpoint:
     broadcast = True  # only remembered: as with lwIP, a broadcast needs no permission
     multicast_ttl = 1
     limit = datagrams.LARGEST  # an empty queue takes one datagram of any size
-    groups: "tuple[bytes, ...]" = ()
+    groups: "tuple[bytes, ...]" = ()  # of 4 or 16 bytes
+    flows: "Sequence[tuple[tuple[bytes, int], bytes, int]]" = ()  # see ip6/flows.py
 
     def __init__(self) -> None:
         self.path = paths.new_path(host.ANY, 0, host.ANY, 0)

@@ -6,12 +6,13 @@ from micropython import const
 
 from ..allocator import heap
 from ..core.counters import count
-from ..ip import igmp
+from ..ip import host, igmp
+from ..ip.paths import ADDRESS_BYTES
 from . import endpoints
 from .endpoints import Endpoint
 
 _SOCKETS = const(32)
-_GROUPS = const(16)
+_GROUPS = const(64)  # of each version of IP
 
 
 def _owned() -> "list[Endpoint]":
@@ -43,7 +44,8 @@ def release_dropped() -> None:
 
 
 def _is_one_too_many(group: bytes) -> bool:
-    return len({group} | {each for endpoint in endpoints.in_use for each in endpoint.groups}) > _GROUPS
+    joined = {each for endpoint in endpoints.in_use for each in endpoint.groups if len(each) == len(group)}
+    return group not in joined and len(joined) >= _GROUPS
 
 
 def join(endpoint: Endpoint, group: bytes) -> None:
@@ -53,10 +55,16 @@ def join(endpoint: Endpoint, group: bytes) -> None:
             raise OSError(errno.ENOBUFS, "too many multicast groups")
     groups = endpoint.groups + (group,)
     endpoint.groups = endpoint.groups  # so that the attribute has its room, and nothing can fail after the join
-    igmp.join(group)
+    if len(group) == ADDRESS_BYTES:
+        igmp.join(group)
+    elif host.ipv6:
+        host.ipv6.join(group)
     endpoint.groups = groups
 
 
 def leave(endpoint: Endpoint, group: bytes) -> None:
     endpoint.groups = tuple(each for each in endpoint.groups if each != group)
-    igmp.leave(group)
+    if len(group) == ADDRESS_BYTES:
+        igmp.leave(group)
+    elif host.ipv6:
+        host.ipv6.leave(group)

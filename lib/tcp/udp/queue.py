@@ -8,18 +8,19 @@ from micropython import const
 
 from ..core.hot import hot
 from ..core.records import record, u16, view
-from ..ip.paths import ADDRESS_BYTES, PEER, PEER_PORT, arrived, port
+from ..ip.paths import ADDRESS_BYTES, LOCAL, PEER, PEER_PORT, arrived, port
 from ..wire.memory import copy, copy_word
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..core.pointers import Buffer
 
-# A buffer begins with the sender's address and port, and the payload's size.
+# A buffer begins with the sender's address and port, the payload's size, and the address that it came to.
 SENDER = const(0)
 SENDER_PORT = const(4)
 _SIZE = const(6)
-DATA_AT = const(8)
+RECEIVER = const(8)
+DATA_AT = const(12)
 
 OVERHEAD = const(32)  # each datagram is charged this for what else the heap spends on it
 _MOST_SPARE_BYTES = const(16384)
@@ -89,6 +90,7 @@ def add(queue: Queue, source: "Buffer", at: int, size: int) -> None:
             buffers[index] = bytearray(DATA_AT + size)
     datagram = buffers[index]
     copy_word(datagram, arrived, SENDER, PEER)
+    copy_word(datagram, arrived, RECEIVER, LOCAL)
     datagram[SENDER_PORT] = arrived[PEER_PORT]
     datagram[SENDER_PORT + 1] = arrived[PEER_PORT + 1]
     datagram[_SIZE] = size >> 8

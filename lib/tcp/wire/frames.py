@@ -15,7 +15,8 @@ IP_AT = const(20)
 TRANSPORT_AT = const(40)
 BUFFER_BYTES = const(1536)
 SHORTEST_FRAME = const(60)
-LONGEST_FRAME = const(1514)
+LONGEST_FRAME = const(1514)  # that a W5500 sends, and that a layer above Ethernet sees
+LONGEST_TAGGED = const(1522)  # that a link passes on, with two VLAN tags
 SCRATCH_BYTES = const(2 * BUFFER_BYTES)
 
 scratch = fixed(SCRATCH_BYTES)  # both at once, for whoever holds the lock between frames

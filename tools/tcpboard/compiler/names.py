@@ -38,6 +38,8 @@ def _uses(trees: Sequence[ast.stmt], *kinds: type) -> Counter[str]:
         viper = syntax.is_viper(function)
         declared = {name for node in function.body if isinstance(node, ast.Global) for name in node.names}
         local = set(bound_in([function.args, *function.body])) - declared | (_VIPER_WORDS if viper else set())
+        loops = [node.target for node in syntax.walk(function) if isinstance(node, ast.comprehension)]
+        local |= {node.id for node in syntax.walk(loops) if isinstance(node, ast.Name)}
         for node in syntax.walk(function.body if viper else [function.args, *function.body]):
             if isinstance(node, kinds) and getattr(node, "id", None) not in local:
                 name = getattr(node, "id", None) or getattr(node, "attr", None) or getattr(node, "arg", "")

@@ -73,7 +73,7 @@ LIBRARY = Plan(
     reached=("interface", "wlan", *(f"sockets.{name}" for name in _REACHED_SOCKET_MODULES.split())),
     joined={
         ROOT: [ROOT],
-        STACK: ["sockets.stream", "transport.dispatch", "transport.timers", "ip.inbound"],
+        STACK: ["sockets.stream", "transport.dispatch", "transport.timers", "ip.inbound", "sockets.addresses"],
         CONTROL: ["interface", "socket", "core.background_timer"],
         "ip.loopback": ["ip.loopback"],
         "udp.endpoints": ["udp.endpoints"],
@@ -92,7 +92,7 @@ LIBRARY = Plan(
     },
     layers={
         "_core": ["allocator.heap", "wire.checksum", "wire.sequence", "transport.rings", "ip.paths", "ip.waiting"],
-        "_ip": ["ip.inbound", "link.w5500", "ip.igmp_standby", "udp.datagrams"],
+        "_ip": ["ip.inbound", "link.w5500", "udp.datagrams"],
         "_tcp": ["transport.dispatch", "transport.timers", "transport.upkeep"],
         STACK: ["sockets.stream", "interface", "socket", "core.background_timer"],
     },
