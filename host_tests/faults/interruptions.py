@@ -203,7 +203,8 @@ def print_everywhere(seed, rounds):
     printed, written, heard, held = bytearray(), bytearray(), bytearray(), []
 
     def say():
-        text = bytes(random.getrandbits(7) for _ in range(random.randint(1, 30)))
+        # Over 300 of these can come during one call, and only 4 KiB can wait.
+        text = bytes(random.getrandbits(7) for _ in range(random.randint(1, 12)))
         count = board.write(text)
         if engine.busy():
             held.append(count)

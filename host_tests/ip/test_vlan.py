@@ -92,7 +92,9 @@ def test_a_long_frame_with_no_tag_is_dropped(stack, size):
     assert (stack.sent(), stack.count("ethernet_too_long")) == ([], 1)
 
 
-def test_a_trace_shows_the_segments_of_its_vlan(capfd, member):
+def test_a_trace_shows_the_segments_of_its_vlan(capfd, make_stack):
+    member = make_stack(config={"vlan": 10})
+    member.inject(tagged(ARP(hwsrc=PEER_MAC, psrc=PEER, pdst=BOARD)))
     member.exec("tcp.debug.trace()")
     member.inject(*(tagged(IP(src=PEER, dst=BOARD) / TCP(sport=4000, dport=vlan), vlan) for vlan in (10, 11)))
     member.exec("tcp.debug.trace(False)")

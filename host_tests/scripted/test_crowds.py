@@ -53,3 +53,21 @@ def test_a_delayed_ack_is_on_time_while_the_timers_of_a_crowd_are_gone_through(s
         peer.send("PA", b"x")
         stack.advance(300)
         assert peer.expect("A", ack=peer.seq).time - began <= 42
+
+
+@pytest.mark.parametrize("is_read", [True, False])
+def test_in_a_crowd_a_full_window_is_acknowledged_with_its_read_or_after_the_usual_delay(stack, is_read):
+    stack.exec("server = socket.socket(); server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1400)")
+    stack.exec("server.bind(('', 80)); server.listen(2); server.setblocking(False)")
+    peers = [accepted(stack, port=41000 + number, name=f"s{number}") for number in range(2)]
+    for _ in range(2):  # until both count as busy
+        stack.inject(*(peer.segment("A", bytes(1400)) for peer in peers))
+        assert stack.eval("len(s0.read() + s1.read())") == 2800
+    stack.sent()
+    stack.inject(*(peer.segment("A", bytes(1400)) for peer in peers))
+    assert stack.sent() == []
+    began = stack.now
+    stack.exec("s0.read(), s1.read()" if is_read else "")
+    stack.advance(100)
+    answers = [(frame.ack, frame.window > 0, frame.time > began) for frame in stack.sent()]
+    assert sorted(answers) == sorted((peer.seq, is_read, not is_read) for peer in peers)

@@ -36,7 +36,9 @@ def advance(connection: Connection, length: int) -> None:
     tcb.rcv_queued += length
     tcb.rcv_wnd -= length
     tcb.rcv_unacked += 1
-    if tcb.rcv_unacked > 1 or tcb.rcv_wnd < tcb.mss or tcb.quick_ack:
+    # In a crowd, each window is full at once. The read that opens it again can acknowledge too.
+    awaits_read = tcb.rcv_queued < 2 * tcb.mss and budget.has_rivals(tcb)
+    if tcb.quick_ack or (tcb.rcv_unacked > 1 or tcb.rcv_wnd < tcb.mss) and not awaits_read:
         tcb.ack_now = True
     budget.note_arrival(tcb, length)
 
