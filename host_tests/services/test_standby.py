@@ -4,7 +4,7 @@ import pytest
 from scapy.layers.dns import DNS, DNSQR
 from scapy.layers.inet import IP, UDP
 
-from support.dhcp_server import ACK, Server
+from support.dhcp_server import ACK, OFFER, REQUEST, Server, kind_of
 from support.scripted import PEER
 
 SMALL_HEAP = "700k"  # with which the stack is not resident
@@ -136,16 +136,16 @@ def test_work_that_finds_the_c_stack_full_at_any_point_frees_the_lock_and_is_tri
     assert stack.eval("nic.isconnected()")
 
 
-SLOW_LOADING = """
-features, began = tcp.core.features, []
-load = features.load
+SLOW_STEPS = """
+features, ended = tcp.core.features, []
+release = features.release
 
-def slowly(feature):
-    began.append(World.now)
+def slowly(feature, **how):
     World.now += 100
-    load(feature)
+    ended.append(World.now)
+    return release(feature, **how)
 
-features.load = slowly
+features.release = slowly
 """
 
 
@@ -154,9 +154,23 @@ def test_the_program_has_a_turn_between_steps_that_load_code(make_stack):
     stack = make_stack(address=None, heap=SMALL_HEAP)
     Server(stack)
     stack.advance(seconds=10)
-    stack.exec(SLOW_LOADING)
+    stack.exec(SLOW_STEPS)
     for up in False, True:
         stack.cable(up)
         stack.advance(seconds=5)
-    began = stack.eval("began")
-    assert len(began) >= 7 and min(later - each for each, later in zip(began, began[1:])) >= 130
+    ended = stack.eval("ended")
+    assert len(ended) >= 7 and min(later - each for each, later in zip(ended, ended[1:])) >= 130
+
+
+@pytest.mark.source_only
+def test_a_reply_that_comes_in_the_programs_turn_displaces_none(make_stack):
+    stack = make_stack(address=None, heap=SMALL_HEAP)
+    server = Server(stack)
+    server.silent = True
+    stack.advance(500)
+    (discover,) = server.take()
+    stack.exec(SLOW_STEPS)
+    stack.inject(server.reply(discover, OFFER))
+    stack.inject(server.reply(discover, OFFER, chaddr=bytes(6)))
+    stack.advance(600)
+    assert [kind_of(frame) for frame in server.take()] == [REQUEST]

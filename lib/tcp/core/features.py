@@ -19,6 +19,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from types import ModuleType
+    from typing import Any
 
 try:
     from _thread import get_ident
@@ -79,7 +80,8 @@ rare6: udp.endpoints ip6.holders ip6.errors ip6.failures ip6.fragments ip6.exten
 _AMPLE_WORDS = const(100_000)  # of heap: an RP2350 has more, and an RP2040 or a plain ESP32 less
 _ROOMY = const(600_000)  # bytes; there a collection takes long, and a gap does no harm
 _GARBAGE_BYTES = const(4096)
-_MOST_MODULES = const(26)  # after the default boot, while the page, DHCP and mDNS are all at work
+_USUAL_MODULES = const(26)  # after the default boot, while the page, DHCP and mDNS are all at work
+_ALL_MODULES = const(200)
 _PATIENCE_MS = const(2000)
 _CALLS_IN_A_FILE = const(3)  # opening one takes as much C stack as these, and the two calls before them
 
@@ -95,11 +97,19 @@ cramped = _heap_bytes < _ROOMY
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
 
-# Make room for the modules that come and go. A table that grew later would lie above their code, and split the heap.
-for _place in range(len(sys.modules), _MOST_MODULES):
-    sys.modules[_place] = sys  # type: ignore[index]
-for _place in range(_MOST_MODULES):
-    sys.modules.pop(_place, None)  # type: ignore[call-overload]
+
+def _make_room(table: "dict[Any, Any]", entries: int) -> None:
+    for place in range(len(table), entries):
+        table[place] = sys
+    for place in range(entries):
+        table.pop(place, None)
+
+
+# Make room for the modules that come and go. A table that grew later would lie above their code, and split a short
+# heap. Where threads run with no GIL, as on the Unix port, one that was reading the table just then would crash.
+_make_room(sys.modules, _USUAL_MODULES if cramped else _ALL_MODULES)
+_make_room(_package.__dict__, 0 if cramped else _ALL_MODULES)
+del _make_room
 
 # To import one of these, MicroPython would first look for such a file by a relative path. On an RP2040, background
 # work can run inside the program's own call to the file system, whose one buffer for such paths it would overwrite.

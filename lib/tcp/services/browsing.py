@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _LONGEST_SECONDS = const(3600)
 _MOST = const(64)
+_SPARE = const(8)  # services beyond the limit, since some may never answer in full
 _FIRST_INTERVAL_MS = const(1000)  # between queries, and it doubles (RFC 6762 section 5.2)
 _FOLLOW_UP_MS = const(150)  # for what an answer has left out, which may be in the next message
 _MOST_ADDRESSES = const(6)
@@ -122,7 +123,7 @@ class Search(endpoints.Endpoint):
         records = [each for each in reply.answers + reply.others if each[2]]  # a TTL of 0 is a goodbye
         for owner, kind, _, name in records:
             is_instance = (owner, kind) == (self.kind, PTR) and name[1 + name[0] :].lower() == owner
-            if is_instance and len(self.services) < _MOST:
+            if is_instance and len(self.services) < self.wanted + _SPARE:
                 if name.lower() not in [each.name.lower() for each in self.services]:
                     self.services.append(_Service(name))
         for service in self.services:

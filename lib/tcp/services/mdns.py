@@ -217,7 +217,7 @@ def _answer_resolver(message: Message, answers: "list[Record]", peer: bytes, por
 def _give(answers: "list[Record]", peer: bytes, asked: bytes, interval_ms: int = _SECOND) -> None:
     """Send those that still hold. With no address that was `asked`, multicast those that have rested (section 6)."""
     giving, moments = [], responder.multicast_at
-    for at, record in enumerate(held_records(claims())):
+    for at, record in enumerate(held_records(claims()) if answers else ()):
         if record in answers and (asked or at not in moments or clock.since(moments[at]) >= interval_ms):
             giving.append(record)
             if not asked:

@@ -146,10 +146,12 @@ def tick() -> None:
         count("dhcp_expired")
         drop_lease()
     try:
-        if client.inbox and _begins(client, True):
+        if client.inbox and not client.replies and _begins(client, True):
             _read_dhcp_replies()
         if _begins(client, client.replies):
             _run_dhcp()
+        if client.inbox:
+            engine.wake_in(_TURN_MS)
     except engine.SHORTAGES:
         client.due = clock.now  # it may have set its next step half a lease away, and then sent nothing
         raise
