@@ -4,7 +4,7 @@ import time
 
 from micropython import const
 
-from .hot import hot
+from .hot import frequent, hot
 from .records import fixed
 
 TYPE_CHECKING = const(False)
@@ -65,6 +65,7 @@ def until_second(second: int) -> int:
     return max((second - seconds) * 1000 - _milliseconds, 0)
 
 
+@frequent
 def staleness() -> int:
     """Return how many ms ago `now` was right."""
     return (_source() - now) & MASK

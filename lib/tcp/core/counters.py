@@ -3,7 +3,7 @@
 from micropython import const
 
 from . import clock
-from .hot import hot
+from .hot import frequent, hot
 from .records import LARGEST_U30, new, record, u30
 
 COUNT_MASK = LARGEST_U30  # counts wrap, and so stay small ints
@@ -58,6 +58,7 @@ def count_sent(length: int) -> None:
         traffic.bytes_out_laps += 1
 
 
+@frequent
 def count(name: str) -> None:
     try:
         counts[name] = (counts.get(name, 0) + 1) & COUNT_MASK

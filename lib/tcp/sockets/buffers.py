@@ -5,7 +5,7 @@ import struct
 from micropython import const
 
 from ..core import engine, features
-from ..core.hot import hot
+from ..core.hot import frequent, hot
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def size_in_bytes(buffer: "Buffer", writable: bool) -> int:
     return _measure(buffer, writable)
 
 
+@frequent
 def _measure(buffer: "Buffer", writable: bool) -> int:
     if writable:
         struct.pack_into("", buffer, 0)  # raises TypeError if it is read-only

@@ -8,6 +8,7 @@ import struct
 
 from micropython import const
 
+from ..core.hot import frequent
 from .memory import copy
 
 _WORD = struct.calcsize("P")
@@ -18,6 +19,7 @@ _code = bytearray(1)
 _views_known = True
 
 
+@frequent
 def holds_bytes(view: memoryview) -> bool:
     """Return true only if each item of the view is a byte. It allocates nothing."""
     if not _views_known:
