@@ -188,7 +188,7 @@ class Session:
         self.port.exec("import network, time\nnic = network.WIZNET5K()")
         start = "" if self.bench.is_ours else "nic.ipconfig(dhcp4=True)"
         self.port.exec(_AWAIT_LEASE.format(start), PATIENCE)
-        if not self.bench.servers.leases():
+        if not self.bench.servers.leases() or self.port.eval("nic.ifconfig()[0]") != self.bench.address:
             raise ToolError("The board got no lease.")
         return float(self.port.eval("took"))
 
