@@ -10,10 +10,11 @@ import pytest
 from littlefs import LittleFS, UserContext
 
 from support import library
-from tcpboard import bundle, cli, slots, unix_port
+from tcpboard import bundle, cli, paths, slots, unix_port
 from tcpboard.compiler import Variant
 from tcpboard.compiler.cross import compile_text
 from tcpboard.emulator.flash_image import ERASE_BYTES, FILE_SYSTEM_BYTES, PROGRAM_BYTES
+from tcpboard.emulator.library import library_files
 
 pytestmark = pytest.mark.source_only  # it makes its own builds
 
@@ -307,10 +308,17 @@ def test_files_of_two_builds_never_run_together(make_board, name):
 
 
 @pytest.mark.parametrize("profile", ["fast", "small"])
-def test_a_pico_holds_two_builds_and_250_kb_of_the_users(profile):
-    files = bundle.build(Variant(profile, "armv6m"))[0]
-    blocks = sum(len(content) // ERASE_BYTES + 1 for content in files.values())
-    assert 2 * blocks * ERASE_BYTES + 250_000 <= FILE_SYSTEM_BYTES
+def test_a_pico_has_the_room_that_stage_asks_for_beside_140_kb_of_the_users(profile):
+    files = library_files(profile=profile)
+    disk = LittleFS(block_size=ERASE_BYTES, block_count=FILE_SYSTEM_BYTES // ERASE_BYTES, prog_size=PROGRAM_BYTES)
+    for name, content in (files | {"mine": bytes(140_000)}).items():
+        disk.makedirs("/" + name.rpartition("/")[0], exist_ok=True)
+        with disk.open("/" + name, "wb") as file:
+            file.write(content)
+    source = (paths.LIBRARY / "update_package.py").read_text()
+    spare, link = (int(re.search(rf"{name} = const\((\d+)", source)[1]) for name in ("_SPARE_BLOCKS", "_LINK_BYTES"))
+    sizes = [len(content) for name, content in files.items() if name.startswith(f"lib/tcp/{slots.FIRST}/")]
+    assert disk.block_count - disk.used_block_count >= spare + sum(size // (ERASE_BYTES - link) + 1 for size in sizes)
 
 
 def test_a_package_of_the_first_format_is_still_read(board):
