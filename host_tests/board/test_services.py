@@ -129,6 +129,7 @@ def test_a_vlan_with_64_groups_and_frames_of_every_length(board, network):
         for universe in range(1, 65):
             lights.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, bytes((239, 255, 0, universe, 0, 0, 0, 0)))
     """)
+    assert board.heap()[1] > 4096  # the largest block, even when resident, where nothing tidies the heap
     network.run("ip", "link", "set", "tap0", "mtu", 1508)
     data = bytes(range(184)) * 8
     start = Ether(src="02:00:00:00:00:01", dst="01:00:5e:7f:00:40")

@@ -44,6 +44,8 @@ def release_dropped() -> None:
 
 
 def _is_one_too_many(group: bytes) -> bool:
+    if sum(len(endpoint.groups) for endpoint in endpoints.in_use) < _GROUPS:
+        return False  # amid a set's garbage for each, the groups would come to lie all over a short heap
     joined = {each for endpoint in endpoints.in_use for each in endpoint.groups if len(each) == len(group)}
     return group not in joined and len(joined) >= _GROUPS
 
