@@ -5,7 +5,7 @@ from micropython import const
 from .core import features
 from .core.clock import LONGEST_SPAN_MS
 from .ip import host, ipv4
-from .services.dns_names import encode
+from .services.dns_names import LAST_ASCII, encode
 from .services.naming import checked_hostname, checked_mac
 from .transport.budget import LEAST_CHUNKS
 from .transport.deadlines import KEEP_COUNT, KEEP_IDLE, KEEP_INTERVAL, LONGEST_KEEP, MOST_KEEP_COUNT, R2_SYN_MS
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _LARGEST_BUDGET = const(1 << 20)
 _MOST_CONNECTIONS = const(10_000)
 _LONGEST_OPTION = const(255)  # of DHCP
-_LAST_ASCII = const(127)
 _LAST_OPTION = const(254)
 _MOST_OPTIONS = const(16)
 _MOST_SERVERS = const(3)
@@ -157,7 +156,7 @@ def _keepalive(value: object) -> "dict[str, object]":
 
 def _vendor_class(value: object) -> bytes:
     data = value.encode() if isinstance(value, str) else b"" if value is None else value
-    if not isinstance(data, bytes) or len(data) > _LONGEST_OPTION or max(data + b"\0") > _LAST_ASCII:
+    if not isinstance(data, bytes) or len(data) > _LONGEST_OPTION or max(data + b"\0") > LAST_ASCII:
         raise ValueError(f"vendor_class must be at most {_LONGEST_OPTION} letters of ASCII")
     return data
 

@@ -3,7 +3,7 @@
 from micropython import const
 
 from . import state
-from .address import LOOPBACK, UNSPECIFIED, common_bits, is_link_local, is_multicast
+from .address import LOOPBACK, PREFIX_BYTES, UNSPECIFIED, common_bits, is_link_local, is_multicast
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _UNIQUE_LOCAL = const(0xFC)  # a first byte, with either last bit
 _OTHER_KINDS = b"\x20\2", b"\x20\1\0\0", b"\x3f\xfe"  # 6to4, Teredo and the 6bone
-_PREFIX_BITS = const(64)  # the rest of an address says nothing of where it is
+_PREFIX_BITS = 8 * PREFIX_BYTES  # the rest of an address says nothing of where it is
 
 
 def on_link(peer: bytes) -> bool:

@@ -47,8 +47,10 @@ def changed(
         raise ValueError("txt must be a dict")
     if len(others) >= _MOST:
         raise ValueError(f"at most {_MOST} services can be advertised")
-    place = ([each in others for each in adverts] + [False]).index(False)  # one that is replaced keeps its own
-    return others[:place] + ((instance, kind, port, _txt(txt or {})),) + others[place:]
+    advert = instance, kind, port, _txt(txt or {})
+    if others == adverts:
+        return adverts + (advert,)
+    return tuple(each if each in others else advert for each in adverts)  # it keeps its place
 
 
 def names_held() -> "dict[str, object]":

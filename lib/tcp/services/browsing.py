@@ -8,10 +8,10 @@ from micropython import const
 from ..core import clock, engine
 from ..core.counters import count
 from ..ip import host
-from ..ip.paths import ADDRESS_BYTES, IPV6_NET, new_path
+from ..ip.paths import ADDRESS_BYTES, new_path
 from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
-from .destinations import fitness, mdns_groups
+from .destinations import fitness, is_on_link, mdns_groups
 from .dns_message import AAAA, OPCODE, PTR, RCODE, RESPONSE, SRV, SRV_TARGET_AT, TXT, A, Message
 from .dns_names import decode, first_label, service_type, show
 from .state import MDNS_PORT, MDNS_TTL
@@ -126,9 +126,10 @@ class Search(endpoints.Endpoint):
             if is_instance and len(self.services) < self.wanted + _SPARE:
                 if name.lower() not in [each.name.lower() for each in self.services]:
                     self.services.append(_Service(name))
+        in_order = sorted(records, key=lambda each: each[1] != SRV)  # which names the host, so it comes first
         for service in self.services:
             earlier = service.missing()
-            for record in sorted(records, key=lambda each: each[1] != SRV):  # which names the host, so it comes first
+            for record in in_order:
                 service.take(record)
             if service.missing() not in ([], earlier) or service.name in [each[3] for each in records]:
                 self.follow_up_at = clock.after(min(clock.until(self.follow_up_at), _FOLLOW_UP_MS))
@@ -139,14 +140,13 @@ class Search(endpoints.Endpoint):
                 datagram = self.queue.buffers[0]
                 self.queue.drop(0)
             sender, port = queue.sender(datagram)
-            on_link = host.ipv6.on_link if host.ipv6 and sender[0] == IPV6_NET else host.on_link
             try:
                 reply = Message(queue.payload(datagram, datagrams.LARGEST))
             except ValueError:
                 count("dns_malformed")
                 continue
             is_answer = reply.identifier == self.identifier and reply.flags & (RESPONSE | OPCODE | RCODE) == RESPONSE
-            if is_answer and port == MDNS_PORT and on_link(sender):
+            if is_answer and port == MDNS_PORT and is_on_link(sender):
                 return reply
             count("dns_unexpected")
         return None

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..ip import host
-from ..ip.paths import ADDRESS_BYTES
+from ..ip.paths import ADDRESS_BYTES, IPV6_NET
 from .state import MDNS_GROUP
 
 UNREACHABLE = const(0)  # rule 1
@@ -34,3 +34,8 @@ def mdns_groups() -> "list[bytes]":
 
         groups.insert(0, mdns_ipv6.group() or MDNS_GROUP)
     return groups
+
+
+def is_on_link(sender: bytes) -> bool:
+    """Only such a host's answer over mDNS counts (RFC 6762 section 11)."""
+    return host.ipv6.on_link(sender) if host.ipv6 and sender[0] == IPV6_NET else host.on_link(sender)

@@ -4,7 +4,7 @@ from micropython import const
 
 from .dns_message import LOCAL, LONGEST_NAME, MOST_STEPS, label
 
-_LAST_ASCII = const(127)
+LAST_ASCII = const(127)
 _SPARE_STEPS = const(8)  # for the pointers in an answer
 
 
@@ -34,7 +34,7 @@ def decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeError:
-        return "".join(chr(byte) if byte <= _LAST_ASCII else "?" for byte in data)
+        return "".join(chr(byte) if byte <= LAST_ASCII else "?" for byte in data)
 
 
 def show(name: bytes) -> str:

@@ -15,7 +15,7 @@ from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, new_path
 from ..udp import datagrams, endpoints, queue
 from . import dns_message as dns
 from . import dns_over_tcp
-from .destinations import FIT, fitness, mdns_groups
+from .destinations import FIT, fitness, is_on_link, mdns_groups
 from .dhcp_options import DOMAIN, SEARCH_LIST
 from .dns_message import AAAA, CNAME, IN, LOCAL, OPCODE, RCODE, RECURSION_DESIRED, RESPONSE, TRUNCATED, A, Message
 from .dns_names import encode
@@ -96,8 +96,7 @@ class _Query(endpoints.Endpoint):
                 datagram = self.queue.buffers[0]
                 self.queue.drop(0)
             sender = queue.sender(datagram)[0]
-            on_link = host.ipv6.on_link if host.ipv6 and sender[0] == IPV6_NET else host.on_link
-            if self.multicast and not on_link(sender):
+            if self.multicast and not is_on_link(sender):
                 continue
             if reply := self.check(queue.payload(datagram, datagrams.LARGEST)):
                 return reply
