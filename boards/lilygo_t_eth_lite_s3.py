@@ -11,3 +11,4 @@ MISO = 11
 CS = 9
 RESET = 14
 INTERRUPT = 13
+PSRAM = "octal"

@@ -11,3 +11,4 @@ MISO = 12
 CS = 14
 RESET = 9
 INTERRUPT = 10
+PSRAM = "octal"

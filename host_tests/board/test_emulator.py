@@ -133,3 +133,19 @@ def test_a_reset_starts_the_board_again_with_its_files(make_board, cause):
     assert board.eval("(open('starts').read(), 'left' in globals())") == (f"0 1,{int(cause != 'the pin')} 1,", False)
     board.sleep(1000)
     assert board.counts()["resets"] == 1
+
+
+def test_a_clock_that_the_chip_is_not_made_for_is_misuse(chip):
+    chip.allow_misuse = True
+    chip.exec(f"import machine; machine.lightsleep(10); {VERSION}")
+    assert chip.counts()["spi_hz"] == 62_500_000
+    assert chip.counts()["misuse"] == {"SPI clock above 33.3 MHz": 4}
+
+
+def test_a_thread_ends_the_emulator_with_the_reason(make_board, capfd):
+    board = make_board(library=False)
+    board.allow_crash = True
+    board.start("import _thread, time; time.sleep_ms(100); _thread.start_new_thread(print, ())")
+    with pytest.raises(ToolError, match="has stopped"):
+        board.sleep(5000)
+    assert "the second core is not emulated" in capfd.readouterr().err

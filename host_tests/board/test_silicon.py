@@ -139,3 +139,20 @@ def test_the_emulator_charges_for_gaps_copies_and_cache_misses(make_board):
     misses = board.counts()["flash_misses"]
     board.exec("read_twice_over(32768)")
     assert board.counts()["flash_misses"] - misses >= 2 * 32768 // 8
+
+
+@pytest.mark.parametrize("portable", [False, True], ids=["RP2 bus", "portable bus"])
+def test_the_bus_keeps_its_rate_whatever_the_program_does_to_the_clocks(bare_board, portable):
+    board = bare_board.bring_up(portable=portable)
+    board.exec(SERVER + "    import machine")
+    for change in (
+        "machine.lightsleep(50)",
+        "machine.freq(200_000_000, 200_000_000)",
+        "machine.freq(250_000_000, 250_000_000)",
+        "machine.freq(125_000_000)",
+        "nic.lightsleep(50)",
+    ):
+        board.exec(change)
+        echoes(board, 2048)
+        assert 20e6 <= board.counts()["spi_hz"] <= 24e6, change
+    assert board.counts()["misuse"] == {}

@@ -68,7 +68,7 @@ def test_an_unknown_object_layout_is_noticed_and_buffers_are_still_measured(tmp_
     """In a copy of the library, each field is looked for in the wrong place."""
     copy = shutil.copytree(paths.LIBRARY, tmp_path / "tcp")
     for name, right, wrong in (
-        ("wire/objects.py", "id(view), 0, _WORD", "id(view), 0, 0"),
+        ("wire/objects.py", "(view), 0, _WORD", "(view), 0, 0"),
         ("allocator/dropped.py", "kind, used,", "used, kind,"),
     ):
         (copy / name).write_text((copy / name).read_text().replace(right, wrong))

@@ -42,6 +42,17 @@ def __build__(_fingerprint: str) -> None:
         raise ImportError("files of two builds of tcp are mixed: run tcpboard flash")
 
 
+def _fit_port() -> None:
+    if sys.platform == "esp32":
+        from . import on_esp32
+
+        on_esp32.prepare()
+
+
+_fit_port()
+del _fit_port
+
+
 def _load(feature: str) -> None:
     try:
         features.load(feature)

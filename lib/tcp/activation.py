@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 
 from micropython import const
 
@@ -31,7 +32,7 @@ def _has_timers() -> bool:
 
 
 def _new_timer(timer_id: "int | None") -> "Timer":
-    """The RP2040 has only virtual timers. An ESP32 has only hardware ones: take its last."""
+    """Where there are only hardware timers, take the last."""
     from machine import Timer
 
     for candidate in (VIRTUAL_TIMER, 3, 2, 1, 0) if timer_id is None else (timer_id,):
@@ -125,7 +126,14 @@ class Activation:
                 configuration.follow_cable(link.maintain())
         if configuration.timer is not False and not configuration.running:
             heap.prepare_for_lasting()
-            if _has_timers():
+            if sys.platform == "esp32":
+                from .core import background_esp32
+
+                configuration.stop_background = background_esp32.stop
+                configuration.check_background = background_esp32.check_ticks
+                background_esp32.stop()
+                background_esp32.start(link, None if configuration.timer is None else _new_timer(configuration.timer))
+            elif _has_timers():
                 from .core import background_timer
 
                 configuration.stop_background = background_timer.stop

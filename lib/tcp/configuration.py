@@ -32,6 +32,7 @@ class Configuration:
     dhcp_at = 0  # clock.now, before which DHCP does not start
     running = False  # the background work
     stop_background: "Callable[[], object]" = int
+    check_background: "Callable[[], object]" = int
 
     def has_address(self) -> bool:
         """A link-local one, which is taken for lack of a lease, does not count. Nor does another host's."""

@@ -89,6 +89,7 @@ class Interface:
     def status(self, name: "str | None" = None) -> "Any":
         if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
             engine.poll()
+        self._configuration.check_background()
         if name == "conflict":
             return arp.rival.hex(":") or None
         if name in ("speed", "duplex", "hostname", "services"):

@@ -4,10 +4,12 @@ What a program switches on, such as an interface, IPv6 or a source route, is joi
 """
 
 import os
+import sys
 
 from .allocator import heap
-from .core import clock, engine, features
+from .core import clock, engine, features, lock
 from .core.engine import enlist
+from .core.places import address_of
 from .ip import arp, host, inbound, ipv4, waiting
 from .link import ethernet
 from .services import standby
@@ -51,7 +53,11 @@ def _wire_stack() -> None:
     host.changes[:] = [arp.announce, upkeep.follow_address, standby.follow_address]
     host.link_ups[:] = [arp.announce, timers.hurry, standby.link_up]
     stream.other_class = _other_class
-    heap.socket_types.add(id(stream.socket))
+    heap.socket_types.add(address_of(stream.socket))
+    if sys.platform == "esp32":
+        from .core import task_stack
+
+        lock.on_entry = task_stack.guarding(lock.on_entry)
 
 
 def wire(feature: str) -> None:

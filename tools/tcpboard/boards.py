@@ -14,7 +14,8 @@ from .errors import ToolError
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 PINS = ("SCK", "MOSI", "MISO", "CS", "RESET", "INTERRUPT")
-OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG", "RESIDENT", "HOSTNAME", "MAC")
+OPTIONAL = ("RESET", "INTERRUPT", "IFCONFIG", "RESIDENT", "HOSTNAME", "MAC", "PSRAM")
+_ROOMY_ESP32S = ("ESP32S3", "ESP32C6", "ESP32P4")  # with 512 KiB of RAM or more
 CURE = "Compare it with a file in boards/; docs/boards.md describes the settings."
 
 Ifconfig = tuple[str, str, str, str]
@@ -38,7 +39,14 @@ class Board:
     resident: bool | None = None  # None leaves it to the size of the heap
     hostname: str | None = None
     mac: str | None = None
+    psram: str | None = None
     stated: frozenset[str] = field(default=frozenset(), compare=False)  # the fields that its file sets, if only to None
+
+    @property
+    def has_scarce_ram(self) -> bool:
+        """Say whether the heap, machine code and TLS must share under 200 KB."""
+        family = chip_family(self.chip) or ""
+        return family.startswith("ESP32") and family not in _ROOMY_ESP32S and not self.psram
 
     @property
     def source(self) -> str:
@@ -53,6 +61,14 @@ def chip_family(text: str) -> str | None:
         return "RP2"
     match = re.match(r"ESP32-?([CHPS]\d)?", chip)
     return match and "ESP32" + (match[1] or "")
+
+
+def psram_image(chip: str, kind: str) -> str:
+    """Return the name of the official image that uses this kind of PSRAM."""
+    model = (chip_family(chip) or "").removeprefix("ESP32")
+    if not model:
+        return "ESP32_GENERIC-SPIRAM"
+    return f"ESP32_GENERIC_{model}-SPIRAM_OCT" if kind == "octal" else f"ESP32_GENERIC_{model}"
 
 
 def _is_between(low: int, high: int) -> Callable[[Any], bool]:
@@ -82,6 +98,7 @@ SETTINGS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "RESIDENT": (lambda value: isinstance(value, bool), "True, False or None"),
     "HOSTNAME": (_is_read_by(identity.hostname), "1-63 letters, digits, underscores and inner hyphens, in quotes"),
     "MAC": (_is_read_by(identity.mac), 'like "02:00:00:12:34:56", with an even first byte'),
+    "PSRAM": (lambda value: value in ("quad", "octal"), '"quad", "octal" or None'),
 }
 
 

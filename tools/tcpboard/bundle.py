@@ -45,12 +45,17 @@ def main_program() -> bytes:
     return (paths.FIRMWARE / "main.py").read_bytes()
 
 
+def variant_for(board: Board, profile: str, architecture: str = "", stock_viper: bool = False) -> Variant:
+    lean = profile == "fast" and board.has_scarce_ram
+    return Variant(profile, architecture or board.architecture, stock_viper=stock_viper, lean=lean)
+
+
 def board_files(
     board: Board, architecture: str | None, profile: str = DEFAULT_PROFILE, stock_viper: bool = False
 ) -> dict[str, bytes]:
     """Return the contents of every file but main.py, by path on the board. With no architecture, as source."""
     if architecture:
-        files = slots.installed(build(Variant(profile, architecture, stock_viper=stock_viper))[0], architecture)
+        files = slots.installed(build(variant_for(board, profile, architecture, stock_viper))[0], architecture)
     else:
         files = {name: path.read_bytes() for name, path in sources().items()}
         files[NAMES_FILE] = tracebacks.names_file(profile, [])  # so that the board keeps its profile for later

@@ -13,6 +13,8 @@ import struct
 import uctypes
 from micropython import const
 
+from ..core import features
+from ..core.places import address_of
 from ..core.records import LARGEST_U30
 from . import gaps
 
@@ -45,7 +47,7 @@ def _instances_are_known() -> bool:
 
     sample = Sample()
     sample.itself = sample  # type: ignore[attr-defined]
-    return attributes_at(id(sample), (id(Sample),)) == [sample]
+    return attributes_at(address_of(sample), (address_of(Sample),)) == [sample]
 
 
 _instances_known = _instances_are_known()  # if not, no socket is ever taken for dropped
@@ -61,16 +63,30 @@ def _gone(holder: object, address: int, socket_types: "Container[int]") -> bool:
     return attributes is not None and not any(value is holder for value in attributes)
 
 
+def _overwrite_garbage(highest: int) -> None:
+    earlier = gc.threshold() or 0
+    try:
+        gc.threshold(-1)  # a collection would open the gaps again
+        if features.one_piece:
+            gaps.fill_up_to(highest, gc.mem_free())
+        else:
+            from . import areas
+
+            areas.fill()
+    finally:
+        gc.threshold(earlier)
+
+
 def find(holders: "list[Holder]", distances: "list[int]", socket_types: "Container[int]") -> "list[Holder]":
     """Return the holders whose sockets are gone.
 
-    A distance is `id(sock) - id(holder) & LARGEST_U30`. `socket_types` has the id() of each class of socket.
+    A distance is `address_of(sock) - address_of(holder) & LARGEST_U30`. `socket_types` has each class's address.
     """
     if not (holders and _instances_known):
         return []
     for at, holder in enumerate(holders):
-        distances[at] = id(holder) + _signed(distances[at])  # ints, which the collector does not follow either
+        distances[at] = address_of(holder) + _signed(distances[at])  # ints, which the collector does not follow
     gc.collect()
-    gaps.fill_up_to(max(distances), gc.mem_free())
+    _overwrite_garbage(max(distances))
     gc.collect()
     return [holder for holder, address in zip(holders, distances) if _gone(holder, address, socket_types)]

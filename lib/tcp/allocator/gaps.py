@@ -5,18 +5,21 @@ when it hands out a single block. One small gap below the stack's code therefore
 allocation half a millisecond on an RP2040. The next collection frees the garbage again.
 """
 
+import gc
 import struct
 
 from micropython import const
 
+from ..core import features
 from ..core.counters import traffic
 from ..core.hot import hot
+from ..core.places import address_of
 
 _BLOCK_BYTES = 4 * struct.calcsize("P")  # a tuple of one item takes one block
 _BUSY_FRAMES = const(16)  # in and out, since the last tick
 _FRAMES_WRAP = const(0x10000)  # so that the sum of two counts is a small int
 _MOST_BLOCKS = const(1000)
-MOST_BYTES = _MOST_BLOCKS * _BLOCK_BYTES
+MOST_BYTES = const(16 * _MOST_BLOCKS)  # as many, on a board
 _OPEN_RUN = const(32)  # so many blocks in a row hold the frames of several nested calls
 
 _filled_to = 0
@@ -25,13 +28,20 @@ _frames = 0
 
 @hot
 def _next_block() -> int:
-    return id((_filled_to,))
+    return address_of((_filled_to,))
+
+
+@hot
+def _is_futile() -> bool:
+    """Under a low gc.threshold(), as while code loads, the garbage would bring on one collection after another."""
+    threshold: int = gc.threshold() or 0
+    return 0 <= threshold < MOST_BYTES or not features.one_piece
 
 
 @hot
 def fill_if_reopened() -> None:
     try:
-        if not _filled_to or _next_block() < _filled_to:
+        if (not _filled_to or _next_block() < _filled_to) and not _is_futile():
             _fill()
     except MemoryError:
         pass  # the heap is full or locked, and a call that needs none of it must still work
@@ -53,6 +63,8 @@ def _fill() -> None:
 @hot
 def fill_up_to(address: int, most_bytes: int) -> None:
     """Fill the gaps that were too small for the block at `address`."""
+    if _is_futile():
+        return
     try:
         while most_bytes > 0 and _next_block() < address:
             most_bytes -= _BLOCK_BYTES

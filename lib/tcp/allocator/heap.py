@@ -25,7 +25,7 @@ _PACK_EVERY = const(20)  # lasting objects
 
 _chores: "list[Callable[[], object]]" = []
 _packed_count = 0
-socket_types: "set[int]" = set()  # id() of each class of socket
+socket_types: "set[int]" = set()  # the address of each class of socket
 streaming = False  # the next socket call should begin with prepare_for_stream()
 has_chores = False  # a socket call should do_chores()
 
@@ -72,10 +72,10 @@ def note_crowd(count: int) -> None:
 
 def free_bytes(enough: int) -> int:
     """Return how much is free. From `enough` on, that may be too little, as garbage is not told apart."""
-    free = gc.mem_free()
+    free = gc.mem_free() - features.scarce_bytes()
     if free < enough:
         gc.collect()
-        free = gc.mem_free()
+        free = gc.mem_free() - features.scarce_bytes()
     return free
 
 

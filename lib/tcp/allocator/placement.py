@@ -2,7 +2,7 @@
 
 MicroPython collects garbage only when the heap is full, and moves nothing. So whatever is made just
 before a collection lands at the top, and splits that block for as long as it lives. The cure is an early
-collection, which holds the program up. So a resident stack does without it.
+collection, which holds the program up. So a resident stack does without it. A heap in several areas has no top.
 """
 
 import gc
@@ -32,7 +32,7 @@ class _State:
 
 _state = new(_State)
 margin: "bytearray | None" = None  # see margin.py
-_top = addressof(bytearray(PAST_THE_GAPS)) + gc.mem_free() - _PROGRAMS_BYTES
+_top = addressof(bytearray(PAST_THE_GAPS)) + gc.mem_free() - _PROGRAMS_BYTES  # if the heap is in one piece
 
 
 def pack() -> None:
@@ -50,7 +50,7 @@ def new_buffer(size: int) -> "bytearray | None":
     gaps.note_obstacle()
     try:
         buffer = bytearray(size)
-        if addressof(buffer) > _top and not (_state.crowded or features.resident):
+        if addressof(buffer) > _top and features.one_piece and not (_state.crowded or features.resident):
             pack()
             buffer = bytearray(size)
             _state.crowded = addressof(buffer) > _top
@@ -75,7 +75,7 @@ def _is_top_next() -> bool:
 def _probe() -> None:
     _state.probed_at, _state.pause_ms = clock.now, _PROBE_PAUSE_MS
     try:
-        if _is_top_next():
+        if features.one_piece and _is_top_next():
             pack()
             _state.pause_ms = _CROWDED_PAUSE_MS if _is_top_next() else _PACK_PAUSE_MS
     except MemoryError:

@@ -45,8 +45,8 @@ _RESCUE_MS = const(2500)
 _TICKS_BETWEEN_DELAYS = const(8)  # of the rescue, which dozing must not bring on
 _EDGE_TICKS = const(2)  # a callback that was queued before one tick has run by the next
 _POLLS_BEFORE_SLEEP = const(8)
-_DEEP = const(2700)  # bytes of stack
-_VERY_DEEP = const(3600)
+_DEEP = {"rp2": 2700, "esp32": 7000}.get(sys.platform, 1_000_000)  # bytes of C stack
+_DEEPER = const(900)
 _SHORT_WAIT = const(10)  # ticks
 _LONG_WAIT = const(100)
 _RP2 = sys.platform == "rp2"
@@ -71,7 +71,7 @@ _ctrl_c = io.BytesIO(b"\x03")
 
 
 @frequent
-def _run(source: object) -> None:
+def run(source: object) -> None:
     """The callback of the timers and the pin. It is kept small: a larger frame would be taken from the heap.
 
     A deep program may leave no C stack for a call to Python, so the next tick is asked for here, and nothing is called
@@ -80,7 +80,7 @@ def _run(source: object) -> None:
     global _skipped
     try:
         if source is _timer:
-            _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=_run)
+            _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=run)
         _spend(source)
     except KeyboardInterrupt:
         return pass_on_ctrl_c()
@@ -91,18 +91,18 @@ def _run(source: object) -> None:
 def _restart_ticks() -> None:
     """A tick that finds the scheduler's queue full is dropped, and so asks for no other."""
     global _ticked_at
-    _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=_run)
+    _wind_up(mode=_one_shot, period=_PERIOD_MS, callback=run)
     _ticked_at = time.ticks_ms()
 
 
-def _check_ticks(patience_ms: int) -> None:
+def check_ticks(patience_ms: int) -> None:
     if time.ticks_diff(time.ticks_ms(), _ticked_at) > patience_ms:
         _restart_ticks()
 
 
 def _doze() -> None:
     global _dozing
-    _wind_up(mode=_one_shot, period=max(engine.until_tick(), 1), callback=_run)
+    _wind_up(mode=_one_shot, period=max(engine.until_tick(), 1), callback=run)
     _dozing = True
     engine.doze()
 
@@ -118,7 +118,7 @@ def _delay_rescue() -> None:
     global _ticks
     _ticks = _TICKS_BETWEEN_DELAYS
     if _rescuer and _wind_up is not dict:
-        _rescuer.init(mode=machine.Timer.PERIODIC, period=_RESCUE_MS, callback=_run)
+        _rescuer.init(mode=machine.Timer.PERIODIC, period=_RESCUE_MS, callback=run)
 
 
 @frequent
@@ -149,14 +149,14 @@ def _spend(source: object) -> None:
         _armed = False
         _edge_due = 0
         _rouse()
-        _check_ticks(_OVERDUE_MS)
+        check_ticks(_OVERDUE_MS)
     if engine.busy():
         return
-    # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB.
+    # A callback runs on top of the program's stack, and may need 5 of an RP2040's 8 KiB, or 9 of an ESP32's 16.
     # So it waits for a deep program to come up, and the longer the deeper. Past that, it tries at every tick.
-    if not _RP2 or stack_use() <= _DEEP:
+    if stack_use() <= _DEEP:
         _put_off = 0
-    elif _put_off < (_SHORT_WAIT if stack_use() < _VERY_DEEP else _LONG_WAIT):
+    elif _put_off < (_SHORT_WAIT if stack_use() < _DEEP + _DEEPER else _LONG_WAIT):
         _put_off += source is _timer
         _armed = False
         return
@@ -250,7 +250,7 @@ def _pause(milliseconds: int, seen: int) -> None:
     if not engine.active() and traffic.received == seen and (_armed or not _poll()):
         engine.not_in_use()
         if not _rescuer:
-            _check_ticks(_RESCUE_MS)
+            check_ticks(_RESCUE_MS)
         sleeper, _idle_sleeper = _idle_sleeper or _Sleeper(), None
         sleeper.seen = seen
         try:
@@ -271,13 +271,13 @@ def _listen() -> int:
     while not _armed and polls < _POLLS_BEFORE_SLEEP and _poll():
         polls += 1
     if not _rescuer:
-        _check_ticks(_RESCUE_MS)
+        check_ticks(_RESCUE_MS)
     engine.not_in_use()
     earlier, _listen_seen = _listen_seen, traffic.received
     return earlier != _listen_seen
 
 
-def start(link: "Link", timer: machine.Timer) -> None:
+def start(link: "Link", timer: machine.Timer, on_edge: "Callable[[object], None]" = run) -> None:
     global _link, _timer, _rescuer, _wind_up, _one_shot, _edge_due
     _timer, _one_shot = timer, machine.Timer.ONE_SHOT
     _rescuer = machine.Timer(engine.VIRTUAL_TIMER) if _RP2 else None
@@ -287,7 +287,7 @@ def start(link: "Link", timer: machine.Timer) -> None:
     _restart_ticks()
     _delay_rescue()
     if link.interrupt:
-        link.interrupt.irq(_run, machine.Pin.IRQ_FALLING)
+        link.interrupt.irq(on_edge, machine.Pin.IRQ_FALLING)
 
 
 def stop() -> None:

@@ -29,6 +29,7 @@ tcp cookies_sent dropped_sockets duplicate evicted failed fast_retransmissions i
 tcp keepalive_timeouts keepalives malformed no_buffer no_connection not_acceptable old_timestamp opened out_of_order
 tcp out_of_window path_mtu_lowered quiet_time reassembly_full reset_in_time_wait reset_limited resets_received
 tcp resets_sent retransmission_timeouts retransmissions table_full tail_probes timeouts unexpected_syn window_probes
+timer missing taken
 udp bad_checksum dropped_sockets malformed no_port queue_full
 """
 

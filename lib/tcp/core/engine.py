@@ -232,6 +232,7 @@ def _run_each(jobs: "list[Callable[[], None]]") -> None:
 
 
 locking.acquire, locking.release = _mutex.acquire, _mutex.release
+del _mutex, allocate_lock
 locking.on_contention, locking.on_entry, locking.on_failure = _contend, _enter, _fail
 lock = locking.Lock()  # `with engine.lock:` surrounds every use of the stack
 

@@ -94,6 +94,8 @@ _importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefau
 
 resident = _heap_bytes >= _AMPLE_WORDS * struct.calcsize("P")
 cramped = _heap_bytes < _ROOMY
+one_piece = True  # the heap is handed out from low addresses to high ones; an ESP32's is not
+scarce_bytes: "Callable[[], int]" = int  # what gc.mem_free() counts, but the heap would take from TLS
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
 
@@ -117,10 +119,10 @@ for _name in "array binascii errno hashlib io os select struct time".split():
     sys.modules[_name] = __import__(_name)
 
 
-def _need_stack(calls: int) -> None:
+def need_stack(calls: int) -> None:
     """Raise RuntimeError unless there is C stack for so many. The file system does not check, and would overrun it."""
     if calls:
-        _need_stack(calls - 1)
+        need_stack(calls - 1)
 
 
 class importing:
@@ -140,7 +142,7 @@ class importing:
     def __enter__(self) -> None:
         global loading
         if self.tidy:
-            _need_stack(_CALLS_IN_A_FILE)
+            need_stack(_CALLS_IN_A_FILE)
         for _ in range(_PATIENCE_MS):
             if (holder := _importer.setdefault(0, self.claim)) == self.claim:
                 break

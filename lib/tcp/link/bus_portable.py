@@ -5,6 +5,7 @@ and MicroPython waits for ever if that fails.
 """
 
 from micropython import const
+from uctypes import bytearray_at
 
 from ..core.hot import hot
 from ..core.records import fixed
@@ -16,9 +17,9 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from machine import SPI, Pin
+    from machine import SPI
 
-_select: "Pin"
+_select: "Callable[[int], object]"
 _write: "Callable[[memoryview], object]"
 _exchange: "Callable[[memoryview, memoryview], object]"
 
@@ -39,7 +40,24 @@ prefetch = None
 lend = id
 
 
-def attach(spi: "SPI", select: "Pin") -> None:
+def keeping_rate(
+    spi: "SPI", select: "Callable[[int], object]", source_at: int, pll_at: int, hertz: int
+) -> "Callable[[int], None]":
+    """For an RP2: return a chip select that first does what bus_rp2's does about a change of clocks."""
+    source, pll = bytearray_at(source_at, 1), bytearray_at(pll_at, 8)
+    known_source, known_pll = bytearray(source), bytearray(pll)
+
+    def select_at_the_rate(level: int) -> None:
+        nonlocal known_source, known_pll
+        if not level and (source != known_source or pll != known_pll):
+            spi.init(baudrate=hertz)
+            known_source, known_pll = bytearray(source), bytearray(pll)
+        select(level)
+
+    return select_at_the_rate
+
+
+def attach(spi: "SPI", select: "Callable[[int], object]") -> None:
     global _select, _write, _exchange
     _select, _write, _exchange = select, spi.write, spi.write_readinto
     memory.bulk_copy = memory.copy

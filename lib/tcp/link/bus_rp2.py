@@ -3,7 +3,7 @@
 Registers go straight through the SPI FIFO. Frames go by DMA, in place, and one can be on its way
 through a lent buffer while the core works on another, or runs the program. Chip select then
 stays low until the next call here, which the next background tick makes at the latest.
-Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5 and 4.4.
+Addresses and bits are those of the RP2040 datasheet, sections 2.3.1, 2.5, 2.15 and 4.4.
 """
 
 from array import array
@@ -35,9 +35,13 @@ _COPIER_CONTROL = const(9)
 _BUSY = const(10)  # the bit in a channel's CTRL
 _ABORT = const(11)  # CHAN_ABORT
 _BOTH_CHANNELS = const(12)
-_RUNNING = const(13)  # a transfer by DMA has not been finished
-_PREFETCHED = const(14)  # the spare buffer has the next frame, or soon will
-_WORDS = const(15)
+_CLOCK_SOURCE = const(13)  # CLK_PERI_CTRL
+_PLL = const(14)  # PLL_SYS's FBDIV_INT, which PRIM follows
+_HERTZ = const(15)
+_CLOCKS = const(16)  # the sum of those three registers when the rate was last set
+_RUNNING = const(17)  # a transfer by DMA has not been finished
+_PREFETCHED = const(18)  # the spare buffer has the next frame, or soon will
+_WORDS = const(19)
 
 # The words of the SPI controller, from SSPDR on.
 _DATA = const(0)
@@ -57,6 +61,7 @@ _PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a f
 words = array("I", (0,) * _WORDS)
 _spare: "Any" = None  # see lend()
 channels: "list[Any]" = []  # of rp2.DMA, whose stubs lack its attributes
+controller: "Any" = None  # the machine.SPI
 
 
 def lend(buffer: "bytearray | None") -> None:
@@ -77,6 +82,21 @@ def dma_copy(target: ptr8, source: ptr8, target_at: int, source_at: int, count: 
         pass
 
 
+def _set_rate() -> None:
+    controller.init(baudrate=words[_HERTZ])
+
+
+@micropython.viper
+def _select(bus: ptr32) -> object:
+    """machine.lightsleep() and freq() change the clock that the controller divides: 24 MHz would become 62.5."""
+    pll = ptr32(bus[_PLL])
+    clocks = ptr32(bus[_CLOCK_SOURCE])[0] + pll[0] + pll[1]
+    if clocks != bus[_CLOCKS]:
+        _set_rate()
+        bus[_CLOCKS] = clocks
+    ptr32(bus[_SELECT])[0] = bus[_PIN]
+
+
 @micropython.viper
 def _start(bus: ptr32, data: ptr8, at: int, header: int, count: int) -> object:
     """Begin to exchange the `count` bytes at data[at]. The header goes before them."""
@@ -85,7 +105,7 @@ def _start(bus: ptr32, data: ptr8, at: int, header: int, count: int) -> object:
     data[0] = header >> 16
     data[1] = header >> 8
     data[2] = header
-    ptr32(bus[_SELECT])[0] = bus[_PIN]
+    _select(bus)
     channel = ptr32(bus[_RECEIVER])
     channel[_READ_ADDRESS] = bus[_SPI]
     channel[_WRITE_ADDRESS] = uint(data)
@@ -125,7 +145,7 @@ def register(header: int, value: int, size: int) -> int:
     if bus[_RUNNING]:
         _finish(bus)
     spi = ptr32(bus[_SPI])
-    ptr32(bus[_SELECT])[0] = bus[_PIN]
+    _select(bus)
     spi[_DATA] = header >> 16
     spi[_DATA] = (header >> 8) & 0xFF
     spi[_DATA] = header & 0xFF

@@ -22,6 +22,16 @@ if TYPE_CHECKING:
 _DMA_BASE = const(0x50000000)
 
 
+def _is_rp2350() -> bool:
+    return "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
+
+
+def _rp2_clocks(spi: "SPI") -> "tuple[int, int, int]":
+    """Return the addresses of CLK_PERI_CTRL and of PLL_SYS's FBDIV_INT, and the rate that the bus is to keep."""
+    hertz = int(str(spi).split("baudrate=")[1].split(",")[0])
+    return (0x40010048, 0x40050008, hertz) if _is_rp2350() else (0x40008048, 0x40028008, hertz)
+
+
 def _rp2_bus(spi: "SPI", select: "Pin") -> "Bus":
     """Raise ValueError or OSError if this is no hardware SPI and plain pin, or no DMA channel is free."""
     import rp2
@@ -33,7 +43,7 @@ def _rp2_bus(spi: "SPI", select: "Pin") -> "Bus":
         raise ValueError
     bus_rp2.channels[:] = bus_rp2.channels or [rp2.DMA(), rp2.DMA(), rp2.DMA()]
     sender, receiver, copier = bus_rp2.channels
-    rp2350 = "RP2350" in sys.implementation._machine  # type: ignore[attr-defined, unused-ignore]
+    rp2350 = _is_rp2350()
     request = (24 if rp2350 else 16) + 2 * int(str(spi)[len("SPI(")])
     settings = array(
         "I",
@@ -51,8 +61,10 @@ def _rp2_bus(spi: "SPI", select: "Pin") -> "Bus":
             1 << (26 if rp2350 else 24),
             _DMA_BASE + (0x464 if rp2350 else 0x444),
             1 << sender.channel | 1 << receiver.channel,
-        ),
+        )
+        + _rp2_clocks(spi),
     )
+    bus_rp2.controller = spi
     bus_rp2.words[: len(settings)] = settings
     memory.bulk_copy = bus_rp2.dma_copy
     return bus_rp2
@@ -66,7 +78,8 @@ def _bus(spi: "SPI", select: "Pin", portable: bool) -> "Bus":
             count("bus_without_dma")
     from . import bus_portable
 
-    bus_portable.attach(spi, select)
+    divided = sys.platform == "rp2" and str(spi).startswith("SPI(")
+    bus_portable.attach(spi, bus_portable.keeping_rate(spi, select, *_rp2_clocks(spi)) if divided else select)
     return bus_portable
 
 

@@ -8,6 +8,7 @@ from micropython import const
 from ..core import clock, engine, port_errors
 from ..core.hot import hot
 from ..core.ioctl import POLL_ERROR, POLL_IN, POLL_INVALID, POLL_OUT, STREAM_POLL
+from ..core.places import address_of
 from ..core.records import LARGEST_U30
 from ..ip import host, paths, waiting
 from ..ip.paths import IPV6_GROUP_NET, IPV6_NET, LOCAL, LOCAL_PORT, PEER, PEER_PORT, TTL
@@ -141,14 +142,14 @@ class DatagramSocket(socket):
         return "<socket %s %s>" % (self._sk_protocol, "closed" if self._sk_closed else "%s:%d" % self.getsockname())
 
     def fileno(self) -> int:
-        return -1 if self._sk_closed else id(self) & LARGEST_U30
+        return -1 if self._sk_closed else address_of(self) & LARGEST_U30
 
     def _sk_opened(self) -> Endpoint:
         if self._sk_closed:
             raise OSError(errno.EBADF)
         if not self._sk_endpoint:
             endpoint = self._sk_endpoint_class()
-            endpoint.owner = id(self) - id(endpoint) & LARGEST_U30
+            endpoint.owner = address_of(self) - address_of(endpoint) & LARGEST_U30
             self._sk_endpoint = None  # so that the attribute has its room
             holdings.add(endpoint)
             self._sk_endpoint = endpoint

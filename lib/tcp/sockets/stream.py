@@ -15,6 +15,7 @@ from ..core.counters import count
 from ..core.errors import EBUSY
 from ..core.hot import hot, warm
 from ..core.ioctl import STREAM_CLOSE, STREAM_FLUSH, STREAM_POLL
+from ..core.places import address_of
 from ..core.records import LARGEST_U30
 from ..ip import host, paths
 from ..transport import budget, closing, opening, receiving, table
@@ -67,7 +68,7 @@ def _new(cls: "type[socket]") -> "socket":
 @warm
 def _adopt(sock: "socket", connection: Connection) -> None:
     sock._sk_connection = connection
-    connection.tcb.owner = id(sock) - id(connection) & LARGEST_U30
+    connection.tcb.owner = address_of(sock) - address_of(connection) & LARGEST_U30
 
 
 def _require_connected(connection: Connection) -> Connection:
@@ -152,7 +153,7 @@ class socket(io.IOBase):
     def __new__(cls, af: int = AF_INET, type: int = SOCK_STREAM, proto: int = 0) -> "socket":
         if af != AF_INET or type != SOCK_STREAM or proto not in (0, IPPROTO_TCP):
             cls = other_class(cls, af, type, proto)  # noqa: F821
-        heap.socket_types.add(id(cls))
+        heap.socket_types.add(address_of(cls))
         return _new(cls)
 
     def __init__(self, af: int = AF_INET, type: int = SOCK_STREAM, proto: int = 0) -> None:
@@ -171,7 +172,7 @@ class socket(io.IOBase):
 
     def fileno(self) -> int:
         """It is no descriptor, but no other open socket has it."""
-        return -1 if self._sk_connection.tcb.closed else id(self) & LARGEST_U30
+        return -1 if self._sk_connection.tcb.closed else address_of(self) & LARGEST_U30
 
     # Settings
 

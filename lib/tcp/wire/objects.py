@@ -9,6 +9,7 @@ import struct
 from micropython import const
 
 from ..core.hot import frequent
+from ..core.places import address_of
 from .memory import copy
 
 _WORD = struct.calcsize("P")
@@ -21,11 +22,11 @@ _views_known = True
 
 @frequent
 def holds_bytes(view: memoryview) -> bool:
-    """Return true only if each item of the view is a byte. It allocates nothing."""
+    """Return true only if each item of the view is a byte. It allocates nothing, if an address is a small int."""
     if not _views_known:
         return False
     # Stock firmware has no memoryview.itemsize, and every other way to learn it allocates.
-    copy(_code, id(view), 0, _WORD, 1)  # the type code follows the pointer to the type
+    copy(_code, address_of(view), 0, _WORD, 1)  # the type code follows the pointer to the type
     return _code[0] & _TYPE_CODE_MASK in _BYTE_CODES
 
 

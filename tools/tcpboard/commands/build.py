@@ -25,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def write_package(arguments: argparse.Namespace) -> None:
     if not arguments.board:
         raise ToolError("A package is for one kind of board.", f"Name it with --board:\n{boards.listing()}")
-    architecture = boards.load(arguments.board).architecture
-    variant = Variant(arguments.profile or bundle.DEFAULT_PROFILE, architecture, stock_viper=arguments.stock_viper)
+    board = boards.load(arguments.board)
+    architecture, profile = board.architecture, arguments.profile or bundle.DEFAULT_PROFILE
+    variant = bundle.variant_for(board, profile, stock_viper=arguments.stock_viper)
     package = bundle.package(variant)
     try:
         bundle.write_whole(arguments.package, package)  # a web server may be serving it
@@ -40,9 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.package:
         write_package(arguments)
         return 0
+    board = boards.load(arguments.board) if arguments.board else None
     for profile in [arguments.profile] if arguments.profile else PROFILES:
-        for architecture in [boards.load(arguments.board).architecture] if arguments.board else boards.ARCHITECTURES:
+        for architecture in [board.architecture] if board else boards.ARCHITECTURES:
             variant = Variant(profile, architecture, stock_viper=arguments.stock_viper)
+            if board:
+                variant = bundle.variant_for(board, profile, stock_viper=arguments.stock_viper)
             files, made = bundle.build(variant)
             size, state = sum(map(len, files.values())), "rebuilt" if made else "up to date"
             print(

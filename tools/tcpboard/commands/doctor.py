@@ -8,6 +8,7 @@ program is interrupted, and restarted afterwards.
 import argparse
 import re
 
+from .. import boards
 from ..board_port import BoardError, BoardPort, add_port_argument
 from ..board_program import load
 from ..errors import ToolError
@@ -15,6 +16,7 @@ from ..firmware_check import Firmware
 from ..first_start import OWN_INTERFACE, PROBING_MS, conflict
 
 VERSION = 0x04
+PSRAM_HEAP = 1_000_000  # bytes; no chip has as many of its own
 CLOCKS_MHZ = (1, 4, 8, 12, 16, 20, 24, 27, 32)  # the W5500 is guaranteed up to 33.3
 LINK, MEGABITS_100, FULL_DUPLEX = 1, 2, 4  # bits of PHYCFGR
 NOWHERE = "0.0.0.0"
@@ -91,7 +93,18 @@ class Doctor:
         except BoardError as error:
             raise ToolError(f"The library does not load. {error.last_line}", "Run: tcpboard flash --board NAME")
         version = self.port.eval("getattr(tcp, '__version__', '0.1.0')")  # which did not say
-        return f"{firmware}, with tcp {version}"
+        return f"{firmware}, with tcp {version}{self._unused_psram()}"
+
+    def _unused_psram(self) -> str:
+        """It is no fault of the network's, so the other steps go on."""
+        kind, chip = self.port.eval("[getattr(tcp_board, name, '') for name in ('PSRAM', 'CHIP')]")
+        self.port.exec("import gc")
+        if not kind or self.port.eval("gc.mem_free() + gc.mem_alloc()") >= PSRAM_HEAP:
+            return ""
+        return (
+            f"\nnote    {'PSRAM':10}This board has {kind} PSRAM, but the firmware finds none. "
+            f"Install the image {boards.psram_image(chip, kind)}."
+        )
 
     def chip(self) -> str:
         self.port.exec("nic = running_interface()\nif nic: nic.active(False)")  # boot.py may have started one

@@ -11,7 +11,7 @@ from pathlib import Path
 from .. import boards, bundle, slots, text_files, tracebacks
 from ..board_files import BoardFiles
 from ..board_port import BoardPort, add_port_argument
-from ..compiler import PROFILES, Variant
+from ..compiler import PROFILES
 from ..errors import ToolError
 
 
@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     except OSError as error:
         raise ToolError(f"Cannot read {arguments.file}: {error.strerror}.") from None
     if arguments.profile:
-        variant = Variant(arguments.profile, boards.load(arguments.board).architecture)
+        variant = bundle.variant_for(boards.load(arguments.board), arguments.profile)
         names = bundle.build(variant)[0][bundle.NAMES_FILE]
     else:
         with BoardPort(arguments.port, soft_reset=False) as port:

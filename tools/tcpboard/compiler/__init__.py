@@ -30,6 +30,7 @@ class Variant:
     profile: str
     architecture: str
     stock_viper: bool = False  # on ARM too, leave viper to mpy-cross; this source can be frozen
+    lean: bool = False  # `fast` for an ESP32 without PSRAM: linked and named as `small` is, and only partly lowered
 
     @property
     def own_code(self) -> bool:
@@ -44,7 +45,7 @@ class Variant:
         return replace(self, architecture="armv6m", stock_viper=not self.own_code)
 
     def __str__(self) -> str:
-        return f"{self.profile}/{self.architecture}" + "-stock" * self.stock_viper
+        return f"{self.profile}/{self.architecture}" + "-stock" * self.stock_viper + "-lean" * self.lean
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def translate(
     program = resolve.read(sources, "lib/tcp")
     constants.fold_program(program)
     fast, late = variant.profile == "fast", variant.architecture not in _NO_LATE_VIPER
-    plan = plan.with_features_linked(program) if fast else plan.with_layers_apart()
+    ample = fast and not variant.lean
+    plan = plan.with_features_linked(program) if ample else plan.with_layers_apart()
     if variant.own_code:
         plan = plan.with_machine_code_shared(variant.profile)
     if not late:
@@ -86,6 +88,8 @@ def translate(
     kinds = Kinds(program, known)
     lowerer = hot.Lowerer(kinds, units.reaches, exported, stock=not variant.own_code)
     native = [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
+    if variant.lean:
+        native = list(filter(plan.is_on_lean_path, program.modules))
     lowerer.run(native if fast or variant.own_code else (), only=None if fast else plan.data_path)
     hot.unmark(program)
     prune.prune(program, filter(plan.is_public, program.modules), kept, features.MODULE)
@@ -93,7 +97,7 @@ def translate(
     acting = {notes(each).module for each in program.statements() if not prune.only_defines(each, program)}
     _finish(program, known, variant)
     exported |= {features.LOAD, features.MODULE}
-    Merger(kinds, units.reaches, exported).run(for_speed=fast)
+    Merger(kinds, units.reaches, exported).run(for_speed=ample)
     features.write(program, {name: [units.place[unit] for unit in each] for name, each in units.features.items()})
     prune.dissolve(program, units.of, exported)
     linker = Linker(program, units, kept, acting)
@@ -106,7 +110,7 @@ def translate(
         _choose_thumb(units, files, kept)
     readable = {units.path(unit): syntax.unparse(body) for unit, body in files.items()}
     functions = [(unit, *each) for unit, body in files.items() for each in _functions(program, body, "")]
-    names = Names(units, files, kept, true_frames=fast)
+    names = Names(units, files, kept, true_frames=ample)
     if plan.short_attributes:
         names.choose_attributes(foreign)
     names.shorten_parameters()
@@ -114,7 +118,7 @@ def translate(
     for body in files.values():
         put_common_names_first(body)
     for unit in files.keys() & plan.staying - {ROOT}:
-        intern_words(files[unit], 0 if fast else _LONG_WORD)
+        intern_words(files[unit], 0 if ample else _LONG_WORD)
     return Output(
         {units.path(unit): syntax.unparse(body) for unit, body in files.items()},
         readable,

@@ -11,6 +11,9 @@ from .syntax import Refusal, is_viper, walk
 # The files of `fast` that stay loaded. A name takes longer to find among many, so what runs often is kept apart.
 STACK, CONTROL = "_stack", "_control"
 _REACHED_SOCKET_MODULES = "stream datagram raw console conversions default_timeout"
+# 21 KB of machine code, which an ESP32 can hold outside the block of memory that its heap and TLS share.
+_LEAN_PATH = """core.clock core.counters wire.memory link.w5500 link.ethernet ip.inbound ip.paths transport.dispatch
+    transport.prediction transport.segment transport.rings transport.tcb transport.transmission"""
 _INTERNED = 10  # MicroPython keeps a string of up to this length as a name, in a third of the room
 
 
@@ -27,6 +30,7 @@ class Plan:
     # On ARM, each file with machine code has its own copy of the routines. So these join a unit that has them.
     on_arm: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # by profile and unit
     early: Sequence[str] = ()  # patterns for other modules that load as the interface starts
+    lean_path: Sequence[str] = ()  # the modules whose hot functions a lean build lowers; all must stay loaded
     data_path: Sequence[str] = ()  # the symbols that `small` lowers on ARM; as bytecode they take frames from the heap
     # Shorten attributes' names. That goes by the name alone, so it needs proof that no other object is asked for one.
     # For the library, host_tests/tools/test_attributes.py has mypy give it.
@@ -64,6 +68,9 @@ class Plan:
         stack = [*self.joined.get(STACK, ()), *(name for name in late if name and not self.is_early(name))]
         return replace(self, joined={**self.joined, STACK: stack}) if stack else self
 
+    def is_on_lean_path(self, module: str) -> bool:
+        return module in self.lean_path
+
     def is_early(self, module: str) -> bool:
         return _matches(module, self.early)
 
@@ -80,6 +87,8 @@ LIBRARY = Plan(
         "ip6.text": ["ip6.text"],
         "ip.igmp": ["ip.igmp"],
         "activation": ["activation"],
+        "on_esp32": ["on_esp32"],
+        "core.background_esp32": ["core.background_esp32"],
         "_capacity": ["allocator.dropped", "transport.capacity"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
@@ -101,6 +110,7 @@ LIBRARY = Plan(
         "small": {"_core": ["link.bus_rp2"]},
     },
     early=("link.*", "core.background_*"),
+    lean_path=_LEAN_PATH.split(),
     data_path=(symbol_id("transport.rings", "store"), symbol_id("transport.rings", "fetch")),
     short_attributes=True,
 )

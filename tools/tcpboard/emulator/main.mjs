@@ -33,7 +33,7 @@ function boot(flash, earlier) {
   earlier?.clock.stop();
   mcu = new RP2040(new ClockSinceReset(clock));
   prepare(mcu, fs.readFileSync(config.bootrom), flash, (why) => {
-    fs.writeSync(2, `the emulated board crashed: ${why}\n`);
+    fs.writeSync(2, `the emulated board cannot go on: ${why}\n`);
     process.exit(70);
   });
   watchForReset(mcu, earlier, () => (resetIsDue = true));

@@ -3,7 +3,7 @@
 const FLASH_START = 0x10000000;
 const ROM_FUNCTION_TABLE = 0x14;
 const BKPT = 0xbe00, BX_LR = 0x4770, OUR_BREAKPOINT = 0x80;
-const SIO_FIFO_ST = 0x50, SIO_FIFO_RD = 0x58, FIFO_VALID_AND_READY = 3;
+const SIO_FIFO_ST = 0x50, SIO_FIFO_WR = 0x54, SIO_FIFO_RD = 0x58, FIFO_VALID_AND_READY = 3;
 const ROSC = 0x40060, ROSC_RANDOMBIT = 0x1c;
 const WATCHDOG = 0x40058;
 
@@ -48,7 +48,7 @@ export function prepare(mcu, bootrom, flash, onCrash) {
   mcu.flash.set(flash);
   makeFlashWritable(mcu, crash);
   crashOnUnalignedAccess(mcu, crash);
-  standInForSecondCore(mcu);
+  standInForSecondCore(mcu, onCrash);
   mcu.logger = {
     debug() {},
     warn() {},
@@ -94,9 +94,11 @@ function crashOnUnalignedAccess(mcu, crash) {
   }
 }
 
-/** A soft reset waits for the second core's "I am reset" word on the FIFO. */
-function standInForSecondCore(mcu) {
-  const read = mcu.sio.readUint32.bind(mcu.sio);
+/** A soft reset waits for the second core's "I am reset" word on the FIFO. Only starting that core writes to it. */
+function standInForSecondCore(mcu, stop) {
+  const read = mcu.sio.readUint32.bind(mcu.sio), write = mcu.sio.writeUint32.bind(mcu.sio);
+  mcu.sio.writeUint32 = (offset, value) =>
+    offset === SIO_FIFO_WR ? stop('the program started a thread, and the second core is not emulated') : write(offset, value);
   mcu.sio.readUint32 = (offset) =>
     offset === SIO_FIFO_ST ? FIFO_VALID_AND_READY : offset === SIO_FIFO_RD ? 0 : read(offset);
 }

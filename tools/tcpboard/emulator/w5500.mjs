@@ -11,6 +11,7 @@ const IR_RECV = 0x04, IR_SEND_OK = 0x10;
 const MODE_MACRAW = 0x04, SOCK_MACRAW = 0x42;
 const COMMON_BLOCK = 0, SOCKET_0_BLOCK = 1, TX_BLOCK = 2, RX_BLOCK = 3, CONTROL_WRITE = 4;
 const MFEN = 0x80, BCASTB = 0x40, MMB = 0x20, MIP6B = 0x10;
+const FASTEST_HZ = 33.34e6; // that the datasheet guarantees, in section 5.5.4
 
 const isSocketRegisters = (block) => (block & 3) === 1;
 
@@ -60,7 +61,8 @@ export class W5500 {
   }
 
   /** One byte each way on the bus, while chip select is low. */
-  exchange(byte) {
+  exchange(byte, clockHz) {
+    if (clockHz > FASTEST_HZ) this.#misuse('SPI clock above 33.3 MHz');
     this.counts.spi_bytes++;
     if (this.deaf) return 0;
     const position = this.position++;

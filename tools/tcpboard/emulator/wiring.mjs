@@ -35,7 +35,7 @@ export class Wiring {
     });
     spi.onTransmit = (byte) => {
       const heard = selected && (this.mode === 0 || (this.mode === 3 && this.carriesMode3));
-      reply = heard ? chip.exchange(byte) : 0xff;
+      reply = heard ? chip.exchange(byte, spi.clockFrequency) : 0xff;
       if (spi.clockFrequency > this.fastestHz) reply >>= 1;
       if (clock.nanos < this.#stuckUntil) reply = this.#stuckByte;
       byteDone.schedule(spiByteNanos(spi));

@@ -1,0 +1,64 @@
+"""The C stack of an ESP32's thread.
+
+MicroPython raises RuntimeError when 1 KiB of it is left. A collection, a file or an SPI transfer can need more than
+that, and then the chip reboots. So the stack looks before it goes deep. Python cannot ask for a thread's size, but
+get_ident() is the address of FreeRTOS's record of the task, which has it.
+"""
+
+from _thread import get_ident
+
+from machine import mem32
+from micropython import const, stack_use
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# Bytes that may be needed beyond the caller's own, measured on both kinds of core.
+_FOR_A_FILE = const(3200)
+_FOR_A_CALL = const(5600)  # of a socket, under the lock
+_TOO_SMALL = "too little C stack for the network: see _thread.stack_size()"
+
+# In the record: the stack's lowest address, the task's name, and after a core's number or none, its highest address.
+_LOWEST_AT = const(48)
+_NAME_AT = const(52)
+_PLACES_OF_HIGHEST = 68, 72
+_NAME_START = b"mp_t"  # of mp_task and mp_thread
+_LEAST_BYTES = const(4000)
+_MOST_BYTES = const(1_000_000)
+
+
+def _find_highest() -> int:
+    """Return its place in the record, or 0 if this firmware's record is of another kind."""
+    task = get_ident()
+    if mem32[task + _NAME_AT] == int.from_bytes(_NAME_START, "little"):
+        for place in _PLACES_OF_HIGHEST:
+            if _LEAST_BYTES < mem32[task + place] - mem32[task + _LOWEST_AT] < _MOST_BYTES:
+                return place
+    return 0
+
+
+_highest_at = _find_highest()
+
+
+def size() -> int:
+    """Return this thread's bytes of stack. If they are not known, take them for plenty."""
+    task = get_ident()
+    return mem32[task + _highest_at] - mem32[task + _LOWEST_AT] if _highest_at else _MOST_BYTES
+
+
+def need_for_a_file(calls: int) -> None:
+    """In place of features.need_stack(), which finds the limit by running into it."""
+    if size() - stack_use() < _FOR_A_FILE:
+        raise RuntimeError(_TOO_SMALL)
+
+
+def guarding(enter: "Callable[[], None]") -> "Callable[[], None]":
+    """Wrap what the lock does on entry, so that it turns away a holder with no room for the work under it."""
+
+    def enter_if_roomy() -> None:
+        if size() - stack_use() < _FOR_A_CALL:
+            raise RuntimeError(_TOO_SMALL)
+        enter()
+
+    return enter_if_roomy
