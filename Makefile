@@ -47,7 +47,8 @@ bench: $(VENV)
 	$(BIN)/tcpboard bench --firmware "$(RP2040_FIRMWARE)" $(if $(LWIP_FIRMWARE),--lwip-firmware "$(LWIP_FIRMWARE)")
 
 test-board: $(VENV)
-	$(NEED_FIRMWARE)
+	$(if $(PORT),$(if $(BOARD),,$(error With PORT, name the board too, as in BOARD=esp32)),$(NEED_FIRMWARE))
+	TEST_PORT="$(PORT)" TEST_BOARD="$(BOARD)" TEST_INTERFACE="$(INTERFACE)" \
 	TCP_PROFILE=$(or $(PROFILE),fast) TCP_RESIDENT=$(RESIDENT) RP2040_FIRMWARE="$(RP2040_FIRMWARE)" LWIP_FIRMWARE="$(LWIP_FIRMWARE)" $(BIN)/pytest host_tests/board $(if $(SMOKE),-m smoke)
 
 .venv: $(VENV)

@@ -26,6 +26,7 @@ BEHAVIOUR = (
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "source_only: it needs insides that a build renames, merges or drops")
+    config.addinivalue_line("markers", "emulated: a board test that needs the emulator's faults, clock, pins or heap")
     config.addinivalue_line("markers", "smoke: a board test to run on each end of the range of supported firmware")
     config.addinivalue_line("markers", "only_in(profile): it is long, and one profile is enough")
     if library.PROFILE != "source":

@@ -1,4 +1,5 @@
-"""An emulated W5500-EVB-Pico with the library on its flash. These tests skip unless RP2040_FIRMWARE names an image.
+"""A board with the library on its flash: an emulated W5500-EVB-Pico, if RP2040_FIRMWARE names an image, or the one
+that TEST_PORT and TEST_BOARD name (support/attached.py). With neither, these tests skip.
 
     def test_echo(board):                          # `tcp`, `nic` (192.0.2.2) and `socket` are ready on the board
         board.exec('''
@@ -34,6 +35,9 @@ chip; one that causes misuse on purpose, as a brown-out in mid-transfer does, se
     board = boot(profile="small", image="W5500_EVB_PICO", files={"lib/x.py": b"..."}, dnsmasq=["--host-record=..."])
     board.heap()                   # the bytes that are free, and the largest block
 
+A test that needs the emulator's faults or clock, or that board's pins or heap, is marked `emulated`. It may use
+control() and counts(). Others make a timer with `machine.Timer(TIMER, ...)`.
+
 The library is the `fast` build, unless TCP_PROFILE or make_board(profile=) says "small". TCP_RESIDENT=1 makes
 `fast` resident, unless a test says resident=False. Code for the board can name
 a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the name that the build gave it.
@@ -41,87 +45,33 @@ a global of the stack in full, as `tcp.core.engine.tasks`, and gets it under the
 
 import contextlib
 import os
-import re
-import socket
-import textwrap
 import time
 from pathlib import Path
 
 import pytest
-from scapy.layers.inet import IP, TCP
-from scapy.layers.l2 import Ether
-from scapy.packet import Raw
 
+from support import attached
 from support import library as support_library
 from support.dnsmasq import start_dnsmasq
-from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
+from support.driven import PATIENCE, Driven
+from support.network import BOARD_ADDRESS, open_network, require
 from support.servers import keys  # noqa: F401
-from tcpboard import bundle, standard_modules
-from tcpboard.board_port import BoardPort
-from tcpboard.board_program import BoardProgram
+from tcpboard import boards, bundle, standard_modules
 from tcpboard.emulator import EmulatedBoard
-from tcpboard.emulator.library import library_files
+from tcpboard.emulator.library import BOARD, library_files
+from tcpboard.errors import ToolError
 
 PROFILE = "small" if support_library.PROFILE == "small" else "fast"
 RESIDENT = os.environ.get("TCP_RESIDENT", "") not in ("", "0")
-PATIENCE = 120  # seconds; only a failing test waits this long
-PAGE_PATIENCE_MS = 60_000  # of board time, which a busy host can make ten times slower
-ETH_P_ALL = 3
 IMAGES = {"RPI_PICO": "RP2040_FIRMWARE", "W5500_EVB_PICO": "LWIP_FIRMWARE"}  # and the variables that name them
 
 
-class Board(EmulatedBoard):
-    allow_misuse = allow_crash = False
-    profile = _repl = None
-    resident = False
+class Board(Driven, EmulatedBoard):
+    emulated = True
+    settings = boards.load(BOARD)
 
-    @property
-    def repl(self):
-        self._repl = self._repl or BoardPort(self.port, soft_reset=False, timeout=PATIENCE)
-        return self._repl
-
-    def release_port(self):
-        if self._repl:
-            self._repl.close()
-            self._repl = None
-        return self.port
-
-    def bring_up(self, interrupt=True, portable=False, static=True):
-        self.exec(f"""
-            import tcp
-            from machine import SPI, Pin
-            spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)
-            nic = tcp.W5500(spi, Pin(17), Pin(20), Pin(21) if {interrupt} else None, portable={portable})
-            if {self.resident}:
-                nic.config(resident=True)
-            nic.active(True)
-            if {static}:
-                nic.ifconfig(("{BOARD_ADDRESS}", "255.255.255.0", "{HOST_ADDRESS}", "{HOST_ADDRESS}"))
-            tcp.install()
-            import socket
-        """)
-        return self
-
-    def translated(self, source):
-        source = textwrap.dedent(source)
-        return support_library.as_built(source, self.profile) if self.profile else source
-
-    def exec(self, source, timeout=PATIENCE):
-        return self.repl.exec(self.translated(source), timeout)
-
-    def eval(self, expression):
-        return self.repl.eval(self.translated(expression), PATIENCE)
-
-    def start(self, source):
-        return BoardProgram(self.repl, self.translated(source))
-
-    def connect(self, port):
-        return self.network.connect((BOARD_ADDRESS, port), PATIENCE)
-
-    def sleep(self, milliseconds):
-        end = self.counts()["board_ms"] + milliseconds
-        while self.counts()["board_ms"] < end:
-            time.sleep(0.02)
+    def now_ms(self):
+        return self.counts()["board_ms"]
 
     def await_reset(self, count):
         """Wait until the board has been reset so many times in all, and has begun its main.py."""
@@ -132,31 +82,37 @@ class Board(EmulatedBoard):
         self.release_port()
         self.sleep(500)
 
-    def next_numbers(self, send):
-        """Return the sequence and acknowledgement numbers of the data that `send()` makes Linux send."""
-        with self.network.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as wire:
-            send()
-            while True:
-                frame = Ether(wire.recv(2000))
-                if TCP in frame and frame[IP].src == HOST_ADDRESS and Raw in frame:
-                    return frame[TCP].seq, frame[TCP].ack
 
-    def status_page(self):
-        """Return the page, as soon as the board serves it."""
-        deadline = self.counts()["board_ms"] + PAGE_PATIENCE_MS
-        while self.counts()["board_ms"] < deadline:
-            with contextlib.suppress(OSError), self.connect(80) as server:
-                server.sendall(b"GET / HTTP/1.0\r\n\r\n")
-                return server.makefile("rb").read().decode()
-            time.sleep(0.2)
-        pytest.fail("the board serves no status page")
+def pytest_runtest_setup(item):
+    if attached.PORT and item.get_closest_marker("emulated"):
+        pytest.skip("leave PORT out, for those that need the emulator's faults, clock, pins or heap")
 
-    def heap(self):
-        for _ in range(2):  # a command's own code splits the heap, and the one before it may still be held
-            self.exec("import gc, micropython; gc.collect()")
-        report = self.exec("gc.collect(); micropython.mem_info()")
-        free, blocks = re.search(r"free: (\d+).*max free sz: (\d+)", report, re.DOTALL).groups()
-        return int(free), int(blocks) * 16
+
+@pytest.fixture(scope="session")
+def settings():
+    """The board's file."""
+    return boards.load(attached.BOARD if attached.PORT else BOARD)
+
+
+@pytest.fixture(scope="session")
+def attachment(request):
+    """The attached board's Bench and its interface, or None."""
+    if not attached.PORT:
+        yield None
+        return
+    with contextlib.ExitStack() as cleanup:
+        try:
+            cable = attached.find_cable(attached.CABLE)
+            bench = cleanup.enter_context(attached.borrowed(attached.PORT, request.getfixturevalue("settings")))
+        except ToolError as error:
+            pytest.exit(f"{error.message} {error.cure}", 1)
+        yield bench, cable
+
+
+@pytest.fixture
+def network(tmp_path, attachment):
+    with attached.CabledNetwork(tmp_path, attachment[1]) if attachment else open_network(tmp_path) as network:
+        yield network
 
 
 def image_path(image):
@@ -171,19 +127,34 @@ def firmware():
     return image_path("RPI_PICO")
 
 
+def emulated_board(cleanup, network, files, library, profile, image, resident):
+    hook = {"boot.py": standard_modules.boot_program()} if image == "W5500_EVB_PICO" else {}  # as `flash` does
+    ours = library_files(profile=profile, resident=resident or None) | hook if library else {}
+    board = cleanup.enter_context(Board(image_path(image), network, ours | files))
+    cleanup.callback(check_conduct, board)
+    return board
+
+
+def attached_board(bench, network, files, library, profile, image, resident):
+    if profile != PROFILE:  # to copy another build takes a minute
+        pytest.skip(f"say PROFILE={profile}")
+    if image == "W5500_EVB_PICO" and not bench.has_network:
+        pytest.skip("install an image that has TLS")
+    return attached.AttachedBoard(bench, network, (bench.library(profile, resident or None) if library else {}) | files)
+
+
 @pytest.fixture
-def make_board(firmware, network):
+def make_board(request, attachment):
+    if not attachment:
+        request.getfixturevalue("firmware")
+    network = request.getfixturevalue("network")
     with contextlib.ExitStack() as cleanup:
 
         def make(files=None, library=True, profile=PROFILE, image="RPI_PICO", resident=None):
             resident = RESIDENT and profile == "fast" if resident is None else resident
-            hook = {"boot.py": standard_modules.boot_program()} if image == "W5500_EVB_PICO" else {}  # as `flash` does
-            files = (library_files(profile=profile, resident=resident or None) | hook if library else {}) | (
-                files or {}
-            )
-            board = cleanup.enter_context(Board(image_path(image), network, files))
+            wanted = network, files or {}, library, profile, image, resident
+            board = attached_board(attachment[0], *wanted) if attachment else emulated_board(cleanup, *wanted)
             board.profile, board.resident = profile if library else None, resident
-            cleanup.callback(check_conduct, board)
             cleanup.callback(board.release_port)
             return board
 

@@ -3,7 +3,11 @@
 import json
 import re
 
+import pytest
+
 from tcpboard import cli
+
+pytestmark = pytest.mark.emulated
 
 
 def bench(firmware, *words):

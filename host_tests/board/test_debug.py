@@ -1,5 +1,6 @@
 """The commands that look inside, run as a user runs them, through the emulated board's serial port."""
 
+import dataclasses
 import json
 import signal
 import subprocess
@@ -105,10 +106,14 @@ def test_doctor_on_a_healthy_network(bare_board):
     start_router(bare_board.network)
     report = tcpboard(bare_board, "doctor", "--name", "printer.test").finish(PATIENCE)
     assert [line[:2] for line in report.splitlines()] == ["ok"] * 7
-    assert all(text in report for text in ("up to 24 MHz", "leased 192.0.2.50", "printer.test is 192.0.2.77"))
+    assert all(
+        text in report for text in ("the memory test passes up to", "leased 192.0.2.50", "printer.test is 192.0.2.77")
+    )
+    assert "up to 24 MHz" in report or not bare_board.emulated
     assert f"with tcp {bundle.release()}+{bare_board.profile}." in report
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize(
     ("word", "step", "cure"),
     [
@@ -128,6 +133,15 @@ def test_doctor_names_the_first_fault(bare_board, word, step, cure):
 def test_doctor_names_a_fault_beyond_the_board(bare_board, gateway, step):
     start_router(bare_board.network, gateway)
     assert f"FAILED  {step}" in tcpboard(bare_board, "doctor", "--name", "missing.test").finish(PATIENCE, status=1)
+
+
+@pytest.mark.emulated
+def test_doctor_names_the_image_that_uses_a_boards_psram(make_board, settings):
+    with_psram = dataclasses.replace(settings, chip="ESP32-S3", psram="octal")
+    report = tcpboard(make_board({bundle.BOARD_FILE: with_psram.source.encode()}), "doctor", "--wait", "1")
+    lines = report.finish(PATIENCE, status=1).splitlines()
+    assert lines[1].startswith("note    PSRAM") and lines[1].endswith("the image ESP32_GENERIC_S3-SPIRAM_OCT.")
+    assert lines[2].startswith("ok      Chip")
 
 
 def test_doctor_without_the_library(make_board):
@@ -154,6 +168,7 @@ def test_bench_pointed_at_a_port_and_an_address(bare_board, tmp_path):
     assert all(0 < figure < 24 for (figure,) in runs.values())  # the bus carries no more
 
 
+@pytest.mark.emulated
 def test_emulate_serves_the_status_page_to_a_command(firmware):
     script = (
         f"{require('curl', 'curl')} -sS --noproxy '*' http://{BOARD_ADDRESS}/; echo counts > $TCPBOARD_CONTROL; exit 3"

@@ -8,6 +8,8 @@ import pytest
 
 from tcpboard.errors import ToolError
 
+pytestmark = pytest.mark.emulated
+
 CHIP = """
     from machine import SPI, Pin
     spi = SPI(0, 24_000_000, sck=18, mosi=19, miso=16)

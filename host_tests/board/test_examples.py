@@ -8,15 +8,15 @@ import serial
 
 from support import firmware_checks
 from support.network import BOARD_ADDRESS, HOST_ADDRESS
-from tcpboard import boards, bundle
+from tcpboard import bundle
 
 IFCONFIG = (BOARD_ADDRESS, "255.255.255.0", HOST_ADDRESS, HOST_ADDRESS)
 
 
 @pytest.fixture
-def flashed(make_board):
+def flashed(make_board, settings):
     """A board as `tcpboard flash --address` leaves it, after a power cycle."""
-    settings = dataclasses.replace(boards.load("w5500_evb_pico"), ifconfig=IFCONFIG)
+    settings = dataclasses.replace(settings, ifconfig=IFCONFIG)
     return make_board({bundle.BOARD_FILE: settings.source.encode(), "main.py": bundle.main_program()})
 
 

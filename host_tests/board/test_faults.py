@@ -81,6 +81,7 @@ def flooding(board, peer, kinds, per_second):
         thread.join()
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize(
     "words, counter",
     [
@@ -105,6 +106,7 @@ def test_a_fault_in_mid_transfer_loses_nothing(board, peer, words, counter):
     assert board.eval("tcp.counters()")[counter]
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("word", ["lose-edge 3", "cut-int", "brownout"])
 def test_an_idle_board_recovers_in_the_background(board, peer, word):
     board.control(word)
@@ -113,6 +115,7 @@ def test_an_idle_board_recovers_in_the_background(board, peer, word):
     echo(board, peer)
 
 
+@pytest.mark.emulated
 def test_soft_resets_and_restarts_leave_nothing_behind(board):
     for _ in range(3):
         board.exec(SERVER)
@@ -139,6 +142,7 @@ def test_soft_resets_and_restarts_leave_nothing_behind(board):
     assert board.counts()["spi_transactions"] == quiet
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("flood", floods.FLOODS, ids=lambda flood: flood.__name__)
 def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
     board.exec("alone = []; micropython.schedule(lambda _: alone.append(spin(100) * 5), 0)")  # nothing interrupts it
@@ -151,12 +155,14 @@ def test_the_program_keeps_half_of_the_core_under_a_flood(board, peer, flood):
     assert share >= 0.5
 
 
+@pytest.mark.emulated
 def test_a_transfer_finishes_under_a_flood(board, peer):
     within_its_pace = {"fast": 300, "small": 100}[board.profile]
     with flooding(board, peer, floods.FLOODS[:-1], within_its_pace):
         echo(board, peer, 32 * 1024)
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("work", ["spin(100_000)", "peer.read(1)", "time.sleep(100)"])
 def test_ctrl_c_reaches_the_program_under_a_flood(board, peer, work):
     with flooding(board, peer, floods.FLOODS[:-1], 4000):
@@ -227,7 +233,7 @@ def test_a_timer_callback_is_served_or_refused(board, peer):
             except OSError as error:
                 outcomes.add(error.errno)
 
-        timer = machine.Timer(period=7, callback=meddle)
+        timer = machine.Timer(TIMER, period=7, callback=meddle)
     """)
     echo(board, peer, 32 * 1024)
     board.exec("with nic.hold_bus(): spin(20)")  # machine code lets no callback in, so the echo may never be caught out
@@ -235,6 +241,7 @@ def test_a_timer_callback_is_served_or_refused(board, peer):
 
 
 def test_another_device_shares_the_bus(board, peer):
+    settings = board.eval("str(spi)")
     program = board.start("""
         while not peer.status()["unread"]:
             with nic.hold_bus():
@@ -246,9 +253,10 @@ def test_another_device_shares_the_bus(board, peer):
     program.finish()
     assert board.eval("peer.read(1)") == b"x"
     echo(board, peer)
-    assert board.counts()["spi_hz"] == 24_000_000
+    assert board.eval("str(spi)") == settings
 
 
+@pytest.mark.emulated
 def test_a_full_heap_under_a_flood_loses_nothing(board, peer):
     data = random.randbytes(4096)
     with flooding(board, peer, floods.FLOODS[:-1], 300):

@@ -61,7 +61,7 @@ def test_a_programs_timer_fires_after_a_long_call(board):
     board.exec("""
         import machine, time
         fired = []
-        timer = machine.Timer(period=250, mode=machine.Timer.ONE_SHOT, callback=fired.append)
+        timer = machine.Timer(TIMER, period=250, mode=machine.Timer.ONE_SHOT, callback=fired.append)
         max(range(250_000))
         time.sleep_ms(300)
     """)
@@ -120,6 +120,7 @@ def test_loading_code_leaves_the_programs_file_calls_alone(boot):
     assert board.eval("sorted(os.listdir())") == ["f0", "f1", "f2"]
 
 
+@pytest.mark.emulated
 def test_a_deep_program_sees_nothing_of_background_work(boot):
     """At each depth but the last two, where MicroPython has no room to begin any callback."""
     board = boot()
@@ -163,6 +164,7 @@ listener.setsockopt(1, 20, deep_in_its_calls)
     assert "Free heap" in board.status_page()
 
 
+@pytest.mark.emulated
 def test_nothing_can_live_where_a_full_c_stack_overruns_the_heap(board):
     board.exec("""
         held, highest = None, 0
@@ -199,6 +201,7 @@ def test_a_blocking_call_in_a_callback_wakes_for_its_answer(bare_board):
     assert board.eval("heard") == [b"a", b"b", b"c"]
 
 
+@pytest.mark.emulated
 def test_resident_background_work_needs_no_file_and_no_collector(boot):
     board = boot(profile="fast", resident=True, dnsmasq=["--dhcp-option=option:T1,12"])
     board.exec("""

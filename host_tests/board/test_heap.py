@@ -29,6 +29,7 @@ def claimed(row, kind):
     return int(line.split("|")[2 + list(LEAST).index(kind)].replace(",", ""))
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("kind", LEAST)
 def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, kind):
     board = boot(profile="small" if kind == "small" else "fast", resident=kind == "resident")

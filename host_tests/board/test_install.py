@@ -12,7 +12,7 @@ from tcpboard import boards, paths
 from tcpboard.board_port import BoardPort
 from tcpboard.emulator.library import library_files
 
-pytestmark = pytest.mark.timeout(900)  # the emulated serial port is slow
+pytestmark = [pytest.mark.emulated, pytest.mark.timeout(900)]  # the emulated serial port is slow
 
 PICO = ("--board", "w5500_evb_pico")
 MAC = "02:00:00:00:00:56"

@@ -91,6 +91,7 @@ def test_a_stream_allocates_nothing(board):
         assert int(program.finish()) == 0
 
 
+@pytest.mark.emulated
 def test_the_filter_survives_a_brown_out(board):
     start_router(board.network)
     board.exec(SWITCH_ON)

@@ -14,7 +14,7 @@ from support.mdns import ask_the_link
 from support.network import BOARD_ADDRESS, HOST_ADDRESS, require
 from tcpboard import bundle
 
-WIRING = "from machine import SPI, Pin; spi = SPI(0, 2_000_000, mosi=Pin(19), miso=Pin(16), sck=Pin(18))"
+WIRING = "from machine import SPI, Pin; spi = SPI({spi}, 2_000_000, mosi=Pin({mosi}), miso=Pin({miso}), sck=Pin({sck}))"
 
 
 @pytest.mark.parametrize("image", ["RPI_PICO", "W5500_EVB_PICO"])
@@ -23,13 +23,16 @@ WIRING = "from machine import SPI, Pin; spi = SPI(0, 2_000_000, mosi=Pin(19), mi
     [
         "import network, socket; nic = network.WIZNET5K()",
         "import socket, network; nic = network.LAN()",
-        f"import usocket as socket; from network import *; {WIRING}; nic = WIZNET5K(spi, Pin(17), Pin(20))",
-        f"import network; {WIRING}; nic = network.WIZNET5K(spi, 17, 20, 21); import socket",
+        "import usocket as socket; from network import *; {wiring}; nic = WIZNET5K(spi, Pin({cs}), Pin({reset}))",
+        "import network; {wiring}; nic = network.WIZNET5K(spi, {cs}, {reset}, {interrupt}); import socket",
         "import socket, network; nic = network.WLAN(network.STA_IF)",
     ],
     ids=["WIZNET5K()", "LAN()", "pins", "numbers", "WLAN"],
 )
-def test_each_way_to_begin(make_board, network, image, start):
+def test_each_way_to_begin(make_board, network, settings, image, start):
+    if "WLAN" in start and settings.chip.startswith("ESP32"):
+        pytest.skip("use a board without Wi-Fi")
+    start = start.format(wiring=WIRING.format(**vars(settings)), **vars(settings))
     start_dnsmasq(network)
     program = f"""{start}
 import network, time, tcp
@@ -75,6 +78,7 @@ def test_ntptime_and_mip_on_the_plain_image(boot, network, tmp_path):
     assert program.finish().endswith("hello (2030, 1, 1)\n")
 
 
+@pytest.mark.emulated
 def test_lightsleep_lasts_and_keeps_a_connection(board):
     board.exec("import time; listener = socket.socket(); listener.bind(('', 7)); listener.listen(1)")
     with board.connect(7) as peer:

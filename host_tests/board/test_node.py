@@ -21,7 +21,7 @@ from tcpboard import bundle, paths
 from tcpboard.compiler import Variant
 from tcpboard.compiler.cross import compile_text
 
-pytestmark = pytest.mark.timeout(1500)
+pytestmark = [pytest.mark.emulated, pytest.mark.timeout(1500)]
 
 PATIENCE = 400
 NEW_YEAR_2030 = 1_893_456_000

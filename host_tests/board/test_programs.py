@@ -12,6 +12,7 @@ from pathlib import Path
 import microdot
 import pytest
 
+from support import library
 from support.checkouts import checkout, library_files
 from support.dnsmasq import LEASED, start_dnsmasq
 from support.firmware_checks import browser
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.timeout(900)
 KIB = 1024
 ASSETS = 10
 SETTLING_MS = 1000  # until the connection of the first page has ended, and given its two buffers back
-TLS_IMAGE, TLS_PROFILE = "W5500_EVB_PICO", "small"
+TLS_IMAGE = "W5500_EVB_PICO"
 
 MICRODOT = {
     f"lib/microdot/{name}.py": Path(microdot.__file__).with_name(f"{name}.py").read_bytes()
@@ -143,6 +144,7 @@ def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, prof
     finish(board, "requests")
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("profile, pixel_bytes, mode", [("fast", 1, "GS8"), ("small", 2, "RGB565")])
 def test_a_frame_buffer_of_320_by_240_fits_beside_the_status_page(boot, profile, pixel_bytes, mode):
     board = boot(profile, dnsmasq=["--dhcp-option=option:T1,12"], resident=False)  # it needs the heap
@@ -172,9 +174,15 @@ def subscribe(network, broker, topic):
     return subscriber
 
 
-def test_verified_https_beside_mqtt_over_tls(boot, network, keys):
+@pytest.fixture
+def tls_profile(settings):
+    """On an RP2040, TLS fits only beside `small`."""
+    return "small" if settings.chip == "RP2040" or library.PROFILE == "small" else "fast"
+
+
+def test_verified_https_beside_mqtt_over_tls(boot, network, keys, tls_profile):
     files = library_files("umqtt.simple") | {"cert.der": (keys / "cert.der").read_bytes()}
-    board = boot(TLS_PROFILE, TLS_IMAGE, files, dnsmasq=[f"--host-record=impostor.test,{HOST_ADDRESS}"])
+    board = boot(tls_profile, TLS_IMAGE, files, dnsmasq=[f"--host-record=impostor.test,{HOST_ADDRESS}"])
     start_web_server(network, keys)
     broker = start_broker(network, keys)
     subscriber = subscribe(network, broker, "up")
@@ -217,11 +225,11 @@ def test_verified_https_beside_mqtt_over_tls(boot, network, keys):
     finish(board, "HTTPS beside umqtt over TLS")
 
 
-def test_microdot_over_tls(boot, network, keys, tmp_path):
+def test_microdot_over_tls(boot, network, keys, tls_profile):
     """Compiling Microdot on the board would leave no block for TLS's buffers, so it is compiled here."""
     compiled = {name[:-2] + "mpy": compile_text(text, name, "armv6m") for name, text in MICRODOT.items()}
     files = compiled | site(0) | {name: (keys / name).read_bytes() for name in ("cert.der", "key.der")}
-    board = boot(TLS_PROFILE, TLS_IMAGE, files)
+    board = boot(tls_profile, TLS_IMAGE, files)
     server = board.start("""
         import asyncio, ssl, web_app
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -261,12 +269,13 @@ def test_mqtt_as_publishes_and_subscribes_across_a_pulled_cable(boot, network, k
     assert subscriber.finish(300) == "0 repubs: 0 outages: 0"
     publish(network, "foo_topic", "hello")
     await_line(demo, 'Message: "hello"')
-    board.control("unplug")
-    await_line(demo, "WiFi or broker is down")
-    board.control("plug")
-    await_line(demo, "We are connected to broker")
-    broker.expect(r"Received PUBLISH .* 'shed'")
-    assert subscribe(network, broker, "shed").finish(120).endswith("outages: 1")
+    if board.emulated:  # nobody pulls another's cable
+        board.control("unplug")
+        await_line(demo, "WiFi or broker is down")
+        board.control("plug")
+        await_line(demo, "We are connected to broker")
+        broker.expect(r"Received PUBLISH .* 'shed'")
+        assert subscribe(network, broker, "shed").finish(120).endswith("outages: 1")
     demo.interrupt()
     finish(board, "mqtt_as")
 
@@ -301,6 +310,7 @@ def start_example(make_board):
     return start
 
 
+@pytest.mark.emulated
 def test_wiznets_loopback(start_example, network):
     listener = network.socket()
     listener.bind((HOST_ADDRESS, 5000))
@@ -314,6 +324,7 @@ def test_wiznets_loopback(start_example, network):
     finish(board, "WIZnet's loopback")
 
 
+@pytest.mark.emulated
 def test_wiznets_http_server(start_example, network):
     board, program = start_example(wiznets("HTTP/HTTP_Server/HTTP_Server.py"))
     curl = require("curl", "curl"), "-sSf", "--retry", 20, "--retry-delay", 1, "--retry-connrefused"
@@ -324,6 +335,7 @@ def test_wiznets_http_server(start_example, network):
     finish(board, "WIZnet's HTTP server")
 
 
+@pytest.mark.emulated
 def test_wiznets_http_client(start_example, network, keys):
     start_dnsmasq(network)
     start_web_server(network, keys)
@@ -336,6 +348,7 @@ def test_wiznets_http_client(start_example, network, keys):
     finish(board, "WIZnet's HTTP client")
 
 
+@pytest.mark.emulated
 def test_wiznets_dhcp(start_example, network):
     start_dnsmasq(network)
     board, program = start_example("import network\n" + wiznets("DHCP/dhcp.py"))  # which it forgets
@@ -343,6 +356,7 @@ def test_wiznets_dhcp(start_example, network):
     finish(board, "WIZnet's DHCP")
 
 
+@pytest.mark.emulated
 def test_wiznets_mqtt_publisher_and_subscriber(start_example, network, keys):
     broker = start_broker(network, keys)
     subscriber = subscribe(network, broker, "hello")

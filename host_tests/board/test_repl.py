@@ -6,7 +6,6 @@ import pytest
 
 from tcpboard import bundle, tracebacks
 from tcpboard.board_port import BoardError
-from tcpboard.compiler import Variant
 
 pytestmark = [pytest.mark.timeout(900), pytest.mark.smoke]
 
@@ -37,13 +36,14 @@ def test_dir_help_and_tab_work_after_the_default_boot(boot):
 def test_a_traceback_names_true_functions_and_leads_to_their_files(board):
     with pytest.raises(BoardError, match="the port must be") as caught:
         board.exec("socket.socket().connect(('192.0.2.1', 99999))")
-    names = bundle.build(Variant(board.profile, "armv6m"))[0][bundle.NAMES_FILE]
+    names = bundle.build(board.variant)[0][bundle.NAMES_FILE]
     shown = re.findall(r'File "tcp.*, in (\w+)', str(caught.value))
     explained = re.findall(r'File "(lib/tcp/\S+)", line \d+, in (\S+)', tracebacks.explain(str(caught.value), names))
     assert ("lib/tcp/sockets/stream.py", "socket.connect") in explained
     assert explained[-1] == ("lib/tcp/sockets/addresses.py", "port_number")
     assert shown[0] == "connect"
-    assert shown[-1] == "port_number" if board.profile == "fast" else re.fullmatch(r"_\d\w+", shown[-1])
+    has_true_names = board.profile == "fast" and not board.variant.lean
+    assert shown[-1] == "port_number" if has_true_names else re.fullmatch(r"_\d\w+", shown[-1])
 
 
 @pytest.mark.parametrize("module", ["tcp.socket", "tcp.network", "tcp.debug.tables"])

@@ -6,6 +6,8 @@ import pytest
 
 from tcpboard import cli, streams
 
+pytestmark = pytest.mark.emulated
+
 SERVER = """
     listener = socket.socket()
     listener.bind(("0.0.0.0", 7))

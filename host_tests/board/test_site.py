@@ -49,6 +49,8 @@ def test_rules_metrics_and_changes(boot, network):
     assert stranger.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == 0
     with pytest.raises(OSError, match="not connected"):
         stranger.getpeername()
+    if not board.emulated:
+        return  # nobody pulls its cable
     for word in "unplug", "plug":
         board.control(word)
         board.sleep(4000)

@@ -21,7 +21,7 @@ def tick(_):
     interruptions += tcp.core.engine.busy()
     print("<%d>" % ticks, end="")
     ticks += 1
-timer = machine.Timer(period=47, callback=tick)
+timer = machine.Timer(TIMER, period=47, callback=tick)
 """
 # Left to chance, the timer could keep in step with the loop and never find the lock held.
 CHATTER = """

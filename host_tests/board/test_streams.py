@@ -62,6 +62,7 @@ def test_echo_in_pieces_of_every_alignment(bare_board, portable, interrupt):
     assert_undamaged(board)
 
 
+@pytest.mark.emulated
 @pytest.mark.smoke
 @pytest.mark.parametrize("portable", [False, True], ids=["RP2 bus", "portable bus"])
 def test_a_stream_each_way_over_a_lossy_cable(bare_board, portable):
@@ -163,6 +164,7 @@ def test_sequence_numbers_cross_a_boundary_with_the_heap_locked(bare_board, boun
     assert_undamaged(board)
 
 
+@pytest.mark.emulated
 def test_the_bus_has_a_second_buffer_only_while_a_stream_flows(board):
     board.exec(SERVER)
     has_spare = "tcp.link.bus_rp2._spare is not None"

@@ -118,9 +118,9 @@ def insides():
     return _kept(f"insides-{PROFILE}", {"insides.py": data + INSIDES.read_text()})
 
 
-def as_built(code, profile):
-    """Rewrite each `tcp.core.engine.tasks` and the like for the build that goes onto an RP2040."""
-    table = _whereabouts(Variant(profile, "armv6m"))
+def as_built(code, variant):
+    """Rewrite each `tcp.core.engine.tasks` and the like for a build that goes onto a board."""
+    table = _whereabouts(variant)
 
     def replace(match):
         parts = match[1].split(".")

@@ -31,11 +31,11 @@ def _has_timers() -> bool:
     return hasattr(machine, "Timer")
 
 
-def _new_timer(timer_id: "int | None") -> "Timer":
+def _new_timer(timer_id: "int | str | None") -> "Timer":
     """Where there are only hardware timers, take the last."""
     from machine import Timer
 
-    for candidate in (VIRTUAL_TIMER, 3, 2, 1, 0) if timer_id is None else (timer_id,):
+    for candidate in (VIRTUAL_TIMER, 3, 2, 1, 0) if timer_id is None else (int(timer_id),):
         try:
             return Timer(candidate)
         except ValueError:
@@ -130,9 +130,9 @@ class Activation:
                 from .core import background_esp32
 
                 configuration.stop_background = background_esp32.stop
-                configuration.check_background = background_esp32.check_ticks
                 background_esp32.stop()
-                background_esp32.start(link, None if configuration.timer is None else _new_timer(configuration.timer))
+                chosen = _new_timer(configuration.timer) if isinstance(configuration.timer, int) else None
+                background_esp32.start(link, chosen, configuration.timer == "thread")
             elif _has_timers():
                 from .core import background_timer
 

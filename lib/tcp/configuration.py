@@ -26,13 +26,12 @@ class Configuration:
     wants_dhcp = True
     wants_mdns = True
     adverts: "tuple[Advert, ...]" = ()
-    timer: "int | bool | None" = None  # False for no background work
+    timer: "int | bool | str | None" = None  # False for no background work, or on an ESP32 "thread"
 
     active = cable = replaced = False
     dhcp_at = 0  # clock.now, before which DHCP does not start
     running = False  # the background work
     stop_background: "Callable[[], object]" = int
-    check_background: "Callable[[], object]" = int
 
     def has_address(self) -> bool:
         """A link-local one, which is taken for lack of a lease, does not count. Nor does another host's."""

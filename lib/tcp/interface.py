@@ -3,6 +3,8 @@
 The stack has one interface at a time. Making another, as a script that is run again does, ends the first.
 """
 
+import sys
+
 from micropython import const
 
 from .configuration import Configuration
@@ -89,7 +91,12 @@ class Interface:
     def status(self, name: "str | None" = None) -> "Any":
         if self._configuration.timer is False and not engine.interrupted():  # a program waits for its lease here
             engine.poll()
-        self._configuration.check_background()
+        if sys.platform == "esp32":
+            if self._configuration.running:
+                from .core import background_esp32
+
+                if background_esp32.is_stalled() and not engine.interrupted():
+                    engine.poll()
         if name == "conflict":
             return arp.rival.hex(":") or None
         if name in ("speed", "duplex", "hostname", "services"):

@@ -1,10 +1,9 @@
 """What an ESP32 needs before any more of the stack loads."""
 
 from .allocator import areas
-from .core import features, task_stack
+from .core import features, rtos_task
 
 
 def prepare() -> None:
-    features.need_stack = task_stack.need_for_a_file
-    features.one_piece, features.scarce_bytes = False, areas.scarce_bytes
+    features.need_stack = rtos_task.need_for_a_file
     areas.widen()

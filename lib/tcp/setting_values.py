@@ -1,5 +1,7 @@
 """The values that nic.config(), ifconfig() and ipconfig() take: reading each, and refusing a bad one."""
 
+import sys
+
 from micropython import const
 
 from .core import features
@@ -195,4 +197,6 @@ def read_config(name: str, value: object) -> "Any":
         return _keepalive(value)
     if name == "resident" and value not in (True, False):
         raise ValueError("resident must be True or False")
+    if name == "timer" and isinstance(value, str) and not (value == "thread" and sys.platform == "esp32"):
+        raise ValueError('timer must be an id, None, False, or on an ESP32 "thread"')
     return value if name == "timer" else bool(value)

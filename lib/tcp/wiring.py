@@ -55,9 +55,9 @@ def _wire_stack() -> None:
     stream.other_class = _other_class
     heap.socket_types.add(address_of(stream.socket))
     if sys.platform == "esp32":
-        from .core import task_stack
+        from .core import rtos_task
 
-        lock.on_entry = task_stack.guarding(lock.on_entry)
+        lock.on_entry = rtos_task.guarding(lock.on_entry)
 
 
 def wire(feature: str) -> None:

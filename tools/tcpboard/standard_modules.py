@@ -32,6 +32,10 @@ def boot_program() -> bytes:
     return (paths.FIRMWARE / "boot.py").read_bytes()
 
 
+def has_built_in_network(port: BoardPort) -> bool:
+    return port.exec(_HAS_NETWORK).strip() == "True"
+
+
 def install(port: BoardPort, files: BoardFiles) -> None:
     for path, content in modules().items():
         present = files.digests(path, path.removesuffix("py") + "mpy")
@@ -39,7 +43,7 @@ def install(port: BoardPort, files: BoardFiles) -> None:
             print(f"Kept your /{theirs[0]}. The library's modules are `from tcp import network, socket`.")
         elif present.get(path) != digest(content):
             files.write(path, content)
-    if port.exec(_HAS_NETWORK).strip() == "True":  # which no file can hide
+    if has_built_in_network(port):  # which no file can hide
         _hook_into_boot(files)
 
 

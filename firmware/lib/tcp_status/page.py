@@ -50,7 +50,7 @@ def run(
     if nic.status("conflict"):
         yield "<p><b>Another host has this address. Its MAC is %s.</b>" % nic.status("conflict")
     if server.free_heap:
-        yield "<p>The stack is resident, so the heap was measured only once, as this page was started."
+        yield "<p>Resident: the heap was measured only once, at the start."
     if addresses:
         yield from _table("IPv6", addresses)
     yield from _table("Connections", connections)

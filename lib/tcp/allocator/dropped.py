@@ -9,11 +9,11 @@ is never taken for dropped, and at worst a dropped one is found on a later try.
 
 import gc
 import struct
+import sys
 
 import uctypes
 from micropython import const
 
-from ..core import features
 from ..core.places import address_of
 from ..core.records import LARGEST_U30
 from . import gaps
@@ -67,12 +67,12 @@ def _overwrite_garbage(highest: int) -> None:
     earlier = gc.threshold() or 0
     try:
         gc.threshold(-1)  # a collection would open the gaps again
-        if features.one_piece:
-            gaps.fill_up_to(highest, gc.mem_free())
-        else:
+        if sys.platform == "esp32":
             from . import areas
 
             areas.fill()
+        else:
+            gaps.fill_up_to(highest, gc.mem_free())
     finally:
         gc.threshold(earlier)
 

@@ -3,14 +3,15 @@
 MicroPython looks for free blocks from the heap's first gap on, and moves that starting point only
 when it hands out a single block. One small gap below the stack's code therefore costs each larger
 allocation half a millisecond on an RP2040. The next collection frees the garbage again.
+This goes by addresses, so it does without an ESP32, whose heap is several areas in any order.
 """
 
 import gc
 import struct
+import sys
 
 from micropython import const
 
-from ..core import features
 from ..core.counters import traffic
 from ..core.hot import hot
 from ..core.places import address_of
@@ -32,16 +33,9 @@ def _next_block() -> int:
 
 
 @hot
-def _is_futile() -> bool:
-    """Under a low gc.threshold(), as while code loads, the garbage would bring on one collection after another."""
-    threshold: int = gc.threshold() or 0
-    return 0 <= threshold < MOST_BYTES or not features.one_piece
-
-
-@hot
 def fill_if_reopened() -> None:
     try:
-        if (not _filled_to or _next_block() < _filled_to) and not _is_futile():
+        if sys.platform != "esp32" and (not _filled_to or _next_block() < _filled_to):
             _fill()
     except MemoryError:
         pass  # the heap is full or locked, and a call that needs none of it must still work
@@ -63,8 +57,9 @@ def _fill() -> None:
 @hot
 def fill_up_to(address: int, most_bytes: int) -> None:
     """Fill the gaps that were too small for the block at `address`."""
-    if _is_futile():
-        return
+    threshold: int = gc.threshold() or 0
+    if sys.platform == "esp32" or 0 <= threshold < MOST_BYTES:
+        return  # under a low threshold, as while code loads, the garbage would bring on one collection after another
     try:
         while most_bytes > 0 and _next_block() < address:
             most_bytes -= _BLOCK_BYTES

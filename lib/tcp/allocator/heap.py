@@ -5,6 +5,7 @@ background work. It leaves them as chores for the program's own socket calls.
 """
 
 import gc
+import sys
 
 from micropython import const
 from uctypes import addressof
@@ -70,12 +71,20 @@ def note_crowd(count: int) -> None:
     _packed_count = min(_packed_count, count)
 
 
+def _free_now() -> int:
+    if sys.platform == "esp32":
+        from . import areas
+
+        return gc.mem_free() - areas.scarce_bytes()
+    return gc.mem_free()
+
+
 def free_bytes(enough: int) -> int:
     """Return how much is free. From `enough` on, that may be too little, as garbage is not told apart."""
-    free = gc.mem_free() - features.scarce_bytes()
+    free = _free_now()
     if free < enough:
         gc.collect()
-        free = gc.mem_free() - features.scarce_bytes()
+        free = _free_now()
     return free
 
 

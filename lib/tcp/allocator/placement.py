@@ -2,10 +2,12 @@
 
 MicroPython collects garbage only when the heap is full, and moves nothing. So whatever is made just
 before a collection lands at the top, and splits that block for as long as it lives. The cure is an early
-collection, which holds the program up. So a resident stack does without it. A heap in several areas has no top.
+collection, which holds the program up. So a resident stack does without it. So does an ESP32, whose heap is several
+areas and has no top.
 """
 
 import gc
+import sys
 
 from micropython import const
 from uctypes import addressof
@@ -50,7 +52,7 @@ def new_buffer(size: int) -> "bytearray | None":
     gaps.note_obstacle()
     try:
         buffer = bytearray(size)
-        if addressof(buffer) > _top and features.one_piece and not (_state.crowded or features.resident):
+        if sys.platform != "esp32" and addressof(buffer) > _top and not (_state.crowded or features.resident):
             pack()
             buffer = bytearray(size)
             _state.crowded = addressof(buffer) > _top
@@ -75,7 +77,7 @@ def _is_top_next() -> bool:
 def _probe() -> None:
     _state.probed_at, _state.pause_ms = clock.now, _PROBE_PAUSE_MS
     try:
-        if features.one_piece and _is_top_next():
+        if sys.platform != "esp32" and _is_top_next():
             pack()
             _state.pause_ms = _CROWDED_PAUSE_MS if _is_top_next() else _PACK_PAUSE_MS
     except MemoryError:

@@ -1,82 +1,116 @@
-"""Background work on an ESP32: background_timer's, with a timer that the program cannot spoil, on a roomy C stack."""
+"""Background work on an ESP32: background_timer's, from callbacks or, once the program has threads, from a thread.
+
+A callback runs on whichever thread has the GIL, which may have 4 KiB of stack. And while one runs, MicroPython takes
+the GIL from nobody: if an SPI transfer lets a computing thread have it, the callback never gets it back.
+"""
+
+import _thread
+import select
+import sys
 
 from machine import Pin, Timer
 from micropython import const, schedule
 
-from . import background_timer, engine, features, task_stack
+from . import background_timer, engine, rtos_task
 from .counters import count
 from .shared_timer import SharedTimer
-from .spare_stack import STACK_BYTES, SpareStack
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .background_timer import Link
 
-_RETRY_MS = const(20)
-_ROUNDING = const(64)  # of a stack's ends, by FreeRTOS
+_STACK_BYTES = const(12288)  # the status page needs 10,000
+_NAP_MS = const(10)  # one of FreeRTOS's ticks
+_SOON_MS = const(1)
+_MOST_DOUBTS = const(10)
 _PATIENCE_MS = 2 * engine.TICK_MS  # the timer may doze for one
-_SHORTAGES = OSError, MemoryError  # for a thread
+_SHORTAGES = OSError, MemoryError
 
 _pin: "Pin | None" = None
-_spare: "SpareStack | None" = None  # made when it is first needed
 _running = False
+_worker = 0  # the ident of the thread that does the work, if one does
+_doubts = 0  # callbacks in a row that found another task waiting for its turn
+
+
+def _serve() -> None:
+    if _pin:
+        _pin.irq(None)
+    _timer.rest()
+    while _worker == _thread.get_ident():
+        try:
+            background_timer.run(_timer)
+        except BaseException as error:  # as the scheduler would
+            sys.print_exception(error)  # type: ignore[attr-defined, arg-type, unused-ignore]
+        _sleeper.ipoll(_NAP_MS)  # time.sleep_ms() would spin
+
+
+def _start_worker() -> None:
+    """It keeps the GIL, so the thread finds its ident there."""
+    global _worker
+    earlier = _thread.stack_size(_STACK_BYTES)
+    try:
+        _worker = _thread.start_new_thread(_serve, ())
+    finally:
+        _thread.stack_size(earlier)
 
 
 def _on_event(source: object) -> None:
-    """The callback of the timer and the pin. It may be on a small thread, so it goes only one call deep."""
-    global _spare
+    """The callback of the timer and the pin. Off the main thread it goes only one call deep."""
+    global _doubts
     try:
-        if source is not _pin:
-            source = _timer
-        if task_stack.size() > STACK_BYTES - _ROUNDING:
-            return background_timer.run(source)
-        if _running:
-            _spare = _spare or SpareStack(_run_for_another)
-            _spare.call(source)
+        if _worker or not _running:
+            return None
+        if _doubts == _MOST_DOUBTS or not rtos_task.is_main():
+            _doubts = 0
+            return _start_worker()
+        if rtos_task.has_rival():  # if that is a thread, it will soon get one of these callbacks
+            _doubts += 1
+            return _timer.init(_SOON_MS)
+        _doubts = 0
+        return background_timer.run(source if source is _pin and _timer.timer else _timer)
     except KeyboardInterrupt:
-        _try_again()
+        _timer.init(_SOON_MS)
         return background_timer.pass_on_ctrl_c()
-    except RuntimeError:  # no stack even for that
+    except RuntimeError:  # no stack even for one call
         schedule(_on_event, source)
-    except _SHORTAGES:
-        if source is _timer:
+    except _SHORTAGES:  # no memory for the thread
+        if source is _timer.timer:
             _timer.repeat()
         count("background_skipped")
 
 
-def _run_for_another(source: object) -> None:
-    if features.loading:  # the work might wait for an import that the other thread is making
-        _try_again()
-    else:
-        background_timer.run(source)
-
-
-def _try_again() -> None:
-    if _running:
-        _timer.init(_RETRY_MS)
-
-
 _timer = SharedTimer(_on_event)
+_sleeper = select.poll()
+_sleeper.ipoll(0)  # the first call allocates
 
 
 def check_ticks() -> None:
     """Start them again if the program has taken the timer, or stopped it."""
-    background_timer.check_ticks(_PATIENCE_MS)
+    if _running:
+        background_timer.check_ticks(_PATIENCE_MS)
 
 
-def start(link: "Link", timer: "Timer | None") -> None:
+def is_stalled() -> bool:
+    """Say whether the program has taken every timer."""
+    check_ticks()
+    return not (_worker or _timer.timer)
+
+
+def start(link: "Link", timer: "Timer | None", on_a_thread: bool) -> None:
     global _pin, _running
-    if timer:
-        _timer.take(timer)
+    _timer.wake(timer)
+    if on_a_thread:
+        _timer.rest()
     _pin, _running = link.interrupt, True
     engine.enlist(engine.tasks, check_ticks)
-    background_timer.start(link, _timer, _on_event)  # type: ignore[arg-type]
+    background_timer.start(link, _timer)  # type: ignore[arg-type]
+    if _pin:
+        _pin.irq(_on_event, Pin.IRQ_FALLING)
+    if on_a_thread and not _worker:
+        _start_worker()
 
 
 def stop() -> None:
-    global _spare, _running
-    _running = False
+    global _running, _worker
+    _running, _worker = False, 0
     background_timer.stop()
-    spare, _spare = _spare, None
-    if spare:
-        spare.end()

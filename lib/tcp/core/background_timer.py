@@ -277,7 +277,7 @@ def _listen() -> int:
     return earlier != _listen_seen
 
 
-def start(link: "Link", timer: machine.Timer, on_edge: "Callable[[object], None]" = run) -> None:
+def start(link: "Link", timer: machine.Timer) -> None:
     global _link, _timer, _rescuer, _wind_up, _one_shot, _edge_due
     _timer, _one_shot = timer, machine.Timer.ONE_SHOT
     _rescuer = machine.Timer(engine.VIRTUAL_TIMER) if _RP2 else None
@@ -287,7 +287,7 @@ def start(link: "Link", timer: machine.Timer, on_edge: "Callable[[object], None]
     _restart_ticks()
     _delay_rescue()
     if link.interrupt:
-        link.interrupt.irq(on_edge, machine.Pin.IRQ_FALLING)
+        link.interrupt.irq(run, machine.Pin.IRQ_FALLING)
 
 
 def stop() -> None:

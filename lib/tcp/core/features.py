@@ -94,8 +94,6 @@ _importer: "dict[int, list[int]]" = {}  # the thread that is importing; setdefau
 
 resident = _heap_bytes >= _AMPLE_WORDS * struct.calcsize("P")
 cramped = _heap_bytes < _ROOMY
-one_piece = True  # the heap is handed out from low addresses to high ones; an ESP32's is not
-scarce_bytes: "Callable[[], int]" = int  # what gc.mem_free() counts, but the heap would take from TLS
 loading = False  # the program may be halfway through a module
 wire: "Callable[[str], object]" = len  # joins a feature that has just loaded to the rest; wiring.py gives it
 
@@ -192,6 +190,8 @@ def _import(name: str) -> "ModuleType":
     if (loaded := sys.modules.get(name)) and not _importer:  # in this order, or it may be half made
         return loaded
     with importing(tidy=True):
+        if cramped and not resident:
+            gc.collect()  # the file's names stay for good, and would lie above the garbage of the last file
         try:
             return __import__(name, None, None, "_")
         except MemoryError:

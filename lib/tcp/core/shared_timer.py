@@ -1,18 +1,15 @@
 """A one-shot timer for an ESP32, which has two or four in hardware and gives the same one to anyone who asks.
 
 This takes one that has not been used. If the program then sets that one for itself, this leaves it alone and moves to
-another, or to a thread. A timer tells its mode and period only by how it prints.
+another. A timer tells its mode and period only by how it prints.
 """
 
 import io
-import select
-import time
 
 from machine import Timer
-from micropython import const, schedule
+from micropython import const
 
 from .counters import count
-from .spare_stack import start_thread
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,36 +19,7 @@ if TYPE_CHECKING:
 _MOST_TIMERS = const(4)
 _TEXT_BYTES = const(48)
 _UNUSED = "mode=ONE_SHOT, period=0)"
-_NAP_MS = const(10)
-
-
-class _ThreadTimer:
-    def __init__(self) -> None:
-        self.due: "Any" = None  # in ticks_ms()
-        self.ended = False
-        self.sleeper = select.poll()  # time.sleep_ms() would spin for its last 10 ms
-        start_thread(self._serve)
-
-    def init(self, mode: int, period: int, callback: "Callable[[object], None]") -> None:
-        self.callback = callback
-        self.due = time.ticks_add(time.ticks_ms(), period)
-
-    def deinit(self) -> None:
-        self.ended = True
-
-    def _serve(self) -> None:
-        while not self.ended:
-            due = self.due
-            try:
-                if due is not None and time.ticks_diff(time.ticks_ms(), due) >= 0:
-                    self.due = None
-                    schedule(self.callback, self)
-            except RuntimeError:  # the queue is full
-                self.due = due
-            try:
-                self.sleeper.ipoll(_NAP_MS)
-            except MemoryError:  # only the first call allocates
-                time.sleep_ms(_NAP_MS)
+_NONE_LEFT = "tcp: the program has every timer, so only socket calls serve the network: see docs/esp32.md"
 
 
 def _unused_timer() -> "Timer | None":
@@ -72,6 +40,7 @@ class SharedTimer:
         self.on_tick = on_tick
         self.timer: "Any" = None
         self.period = 0
+        self.resting = False
         self.text = io.BytesIO(bytes(_TEXT_BYTES))
         self.as_left, self.as_found = bytearray(_TEXT_BYTES), bytearray(_TEXT_BYTES)
         self._describe(self.as_left)  # the first write allocates
@@ -87,19 +56,26 @@ class SharedTimer:
         self._describe(self.as_found)
         return self.timer is not None and self.as_found == self.as_left
 
-    def take(self, timer: "Timer | _ThreadTimer") -> None:
+    def _take(self, timer: "Timer | None") -> None:
         self.timer = timer
         self._describe(self.as_left)
 
+    def _move(self) -> None:
+        if self.timer:
+            count("timer_taken")
+        self._take(_unused_timer())
+        if not self.timer:
+            self.resting = True
+            count("timer_missing")
+            print(_NONE_LEFT)
+
     def _set(self, period: int) -> None:
-        if not self._is_ours():
-            if self.timer:
-                count("timer_taken")
-                self.timer = None
-            self.take(_unused_timer() or _ThreadTimer())
-        self.period = period | 1  # odd, so that a program's one-shot of 20 ms does not pass for ours
-        self.repeat()
-        self._describe(self.as_left)  # with no jump since it was set, at which Ctrl-C could strike
+        if not (self.resting or self._is_ours()):
+            self._move()
+        if not self.resting:
+            self.period = period | 1  # odd, so that a program's one-shot of 20 ms does not pass for ours
+            self.repeat()
+            self._describe(self.as_left)  # with no jump since it was set, at which Ctrl-C could strike
 
     def repeat(self) -> None:
         """For the callback of a tick that has just come: ask for another like it. This takes little C stack."""
@@ -111,11 +87,17 @@ class SharedTimer:
         except KeyboardInterrupt:
             self._set(period)  # or this would be the last tick
             raise
-        except OSError:  # no memory for a thread; a later frame or socket call tries again
-            count("timer_missing")
 
     def deinit(self) -> None:
         if self._is_ours():
             self.timer.deinit()
-        if isinstance(self.timer, _ThreadTimer):
-            self.timer = None
+
+    def rest(self) -> None:
+        """Until wake(), init() does nothing."""
+        self.resting = True
+        self.deinit()
+
+    def wake(self, chosen: "Timer | None") -> None:
+        self.resting = False
+        if chosen:
+            self._take(chosen)

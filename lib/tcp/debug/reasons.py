@@ -120,8 +120,8 @@ tcp_tail_probes a last segment was sent again early, in case it was lost
 tcp_timeouts a connection was given up, since the peer stayed silent
 tcp_unexpected_syn dropped: a SYN on an open connection; the peer may have restarted
 tcp_window_probes the peer's window was closed, and it was asked again
-timer_missing the program has every timer, and there is no memory for a thread: only socket calls do the work
-timer_taken the program set the stack's timer for itself, so the stack moved to another, or to a thread
+timer_missing the program has every timer, so only socket calls and status() do the work
+timer_taken the program set the stack's timer for itself, so the stack left it
 udp_bad_checksum dropped: a damaged datagram
 udp_dropped_sockets UDP sockets that the program dropped without close() were closed
 udp_malformed dropped: a UDP header with an impossible length or port

@@ -69,7 +69,7 @@ def translate(
     sources: Mapping[str, str], variant: Variant, plan: Plan = LIBRARY, foreign: Collection[str] = ()
 ) -> Output:
     """`sources` are by path in the package. `foreign` are the attribute names that code outside it uses."""
-    program = resolve.read(sources, "lib/tcp")
+    program = resolve.read(sources, "lib/tcp", for_arm=variant.own_code)
     constants.fold_program(program)
     fast, late = variant.profile == "fast", variant.architecture not in _NO_LATE_VIPER
     ample = fast and not variant.lean

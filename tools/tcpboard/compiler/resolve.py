@@ -16,19 +16,20 @@ Origin = tuple[str, str]  # a module and a name in it, which may be ITSELF
 Scope = dict[str, str]  # what each name of a function or class becomes
 
 
-def read(sources: Mapping[str, str], folder: str) -> Program:
-    """`sources` has the text of each file, by its path in `folder`."""
+def read(sources: Mapping[str, str], folder: str, for_arm: bool = False) -> Program:
+    """`sources` has the text of each file, by its path in `folder`. `for_arm` leaves out what only an ESP32 runs."""
     program = Program({})
     for path, text in sorted(sources.items()):
         parts = path.removesuffix(".py").split("/")
         is_package = parts[-1] == "__init__"
         name = ".".join(parts[:-1] if is_package else parts)
-        program.modules[name] = Module(name, f"{folder}/{path}", is_package, _parse(text, f"{folder}/{path}"))
+        place = f"{folder}/{path}"
+        program.modules[name] = Module(name, place, is_package, _parse(text, place, for_arm))
     _Resolver(program).run()
     return program
 
 
-def _parse(text: str, path: str) -> list[ast.stmt]:
+def _parse(text: str, path: str, for_arm: bool) -> list[ast.stmt]:
     def simplify(node: Any) -> Any:
         if hasattr(node, "lineno"):
             noted(node, place=f"{path}:{node.lineno}")
@@ -40,6 +41,10 @@ def _parse(text: str, path: str) -> list[ast.stmt]:
                 return []
             case ast.Try(body, [ast.ExceptHandler(ast.Name("SyntaxError"))]):  # a build has a native emitter
                 return [each for each in body if not isinstance(each, ast.ImportFrom)] + node.orelse
+            case ast.Compare(ast.Attribute(ast.Name("sys"), "platform"), [op], [ast.Constant("esp32")]) if for_arm:
+                return noted(ast.Constant(isinstance(op, ast.NotEq)), place=notes(node).place)
+            case ast.If(ast.Constant(False), _, otherwise) if for_arm:  # now, so that its imports go too
+                return otherwise
             case ast.Import(names) | ast.ImportFrom(_, names) if len(names) > 1:
                 return [syntax.changed(syntax.clone(node), names=[alias]) for alias in names]
         return node

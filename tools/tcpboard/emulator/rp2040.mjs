@@ -3,7 +3,8 @@
 const FLASH_START = 0x10000000;
 const ROM_FUNCTION_TABLE = 0x14;
 const BKPT = 0xbe00, BX_LR = 0x4770, OUR_BREAKPOINT = 0x80;
-const SIO_FIFO_ST = 0x50, SIO_FIFO_WR = 0x54, SIO_FIFO_RD = 0x58, FIFO_VALID_AND_READY = 3;
+const SIO_FIFO_ST = 0x50, SIO_FIFO_RD = 0x58, FIFO_VALID_AND_READY = 3;
+const DRAINING_NANOS = 10e3, DRAINING_READS = 20;
 const ROSC = 0x40060, ROSC_RANDOMBIT = 0x1c;
 const WATCHDOG = 0x40058;
 
@@ -94,13 +95,18 @@ function crashOnUnalignedAccess(mcu, crash) {
   }
 }
 
-/** A soft reset waits for the second core's "I am reset" word on the FIFO. Only starting that core writes to it. */
+/** A soft reset waits for the second core's "I am reset" word on the FIFO. Only starting that core reads on and on. */
 function standInForSecondCore(mcu, stop) {
-  const read = mcu.sio.readUint32.bind(mcu.sio), write = mcu.sio.writeUint32.bind(mcu.sio);
-  mcu.sio.writeUint32 = (offset, value) =>
-    offset === SIO_FIFO_WR ? stop('the program started a thread, and the second core is not emulated') : write(offset, value);
-  mcu.sio.readUint32 = (offset) =>
-    offset === SIO_FIFO_ST ? FIFO_VALID_AND_READY : offset === SIO_FIFO_RD ? 0 : read(offset);
+  const read = mcu.sio.readUint32.bind(mcu.sio);
+  let inARow = 0, readAt = -Infinity;
+  mcu.sio.readUint32 = (offset) => {
+    if (offset === SIO_FIFO_ST) return FIFO_VALID_AND_READY;
+    if (offset !== SIO_FIFO_RD) return read(offset);
+    inARow = mcu.clock.nanos - readAt < DRAINING_NANOS ? inARow + 1 : 0;
+    readAt = mcu.clock.nanos;
+    if (inARow === DRAINING_READS) stop('the program started a thread, and the second core is not emulated');
+    return 0;
+  };
 }
 
 /** The words near the top of the stack that look like Thumb addresses in flash. */

@@ -1,13 +1,13 @@
-"""The C stack of an ESP32's thread.
+"""What FreeRTOS knows of an ESP32's thread: its C stack, and whether it is alone.
 
-MicroPython raises RuntimeError when 1 KiB of it is left. A collection, a file or an SPI transfer can need more than
-that, and then the chip reboots. So the stack looks before it goes deep. Python cannot ask for a thread's size, but
-get_ident() is the address of FreeRTOS's record of the task, which has it.
+MicroPython raises RuntimeError when 1 KiB of stack is left. A collection, a file or an SPI transfer can need more, and
+then the chip reboots. So the library looks before it goes deep. Python cannot ask for a thread's size, but get_ident()
+is the address of FreeRTOS's record of the task. If that is of an unknown kind, each answer here is the easy one.
 """
 
 from _thread import get_ident
 
-from machine import mem32
+from machine import mem8, mem32
 from micropython import const, stack_use
 
 TYPE_CHECKING = const(False)
@@ -19,11 +19,14 @@ _FOR_A_FILE = const(3200)
 _FOR_A_CALL = const(5600)  # of a socket, under the lock
 _TOO_SMALL = "too little C stack for the network: see _thread.stack_size()"
 
-# In the record: the stack's lowest address, the task's name, and after a core's number or none, its highest address.
+# In the record: the task's neighbours in the ring of those that are ready, and its stack's lowest address. Then its
+# name, a core's number or none, and the highest address.
+_NEXT_AT = const(8)
+_PREVIOUS_AT = const(12)
 _LOWEST_AT = const(48)
 _NAME_AT = const(52)
 _PLACES_OF_HIGHEST = 68, 72
-_NAME_START = b"mp_t"  # of mp_task and mp_thread
+_NAME_START = b"mp_t"  # of mp_task, which is the main thread, and of mp_thread
 _LEAST_BYTES = const(4000)
 _MOST_BYTES = const(1_000_000)
 
@@ -41,15 +44,24 @@ def _find_highest() -> int:
 _highest_at = _find_highest()
 
 
-def size() -> int:
-    """Return this thread's bytes of stack. If they are not known, take them for plenty."""
+def is_main() -> bool:
+    return not _highest_at or mem8[get_ident() + _NAME_AT + len(_NAME_START)] == ord("a")
+
+
+def has_rival() -> bool:
+    """Say whether another task of this priority is ready to run. The ring has one more member, which marks its end."""
+    task = get_ident()
+    return bool(_highest_at) and mem32[task + _NEXT_AT] != mem32[task + _PREVIOUS_AT]
+
+
+def _stack_bytes() -> int:
     task = get_ident()
     return mem32[task + _highest_at] - mem32[task + _LOWEST_AT] if _highest_at else _MOST_BYTES
 
 
 def need_for_a_file(calls: int) -> None:
     """In place of features.need_stack(), which finds the limit by running into it."""
-    if size() - stack_use() < _FOR_A_FILE:
+    if _stack_bytes() - stack_use() < _FOR_A_FILE:
         raise RuntimeError(_TOO_SMALL)
 
 
@@ -57,7 +69,7 @@ def guarding(enter: "Callable[[], None]") -> "Callable[[], None]":
     """Wrap what the lock does on entry, so that it turns away a holder with no room for the work under it."""
 
     def enter_if_roomy() -> None:
-        if size() - stack_use() < _FOR_A_CALL:
+        if _stack_bytes() - stack_use() < _FOR_A_CALL:
             raise RuntimeError(_TOO_SMALL)
         enter()
 
