@@ -98,10 +98,10 @@ def test_a_socket_call_on_any_thread_works_or_says_why_not(boot, network, keys):
     board = boot()
     start_web_server(network, keys)
     board.exec(ON_A_THREAD + "gc.threshold(3000)")  # a collection at the deepest call is what overruns a stack
-    outcomes = {size: board.eval(f"on_a_thread(fetch, {size})") for size in (4096, 5120, *range(7168, 12289, 512))}
+    outcomes = {size: board.eval(f"on_a_thread(fetch, {size})") for size in (4096, 5120, *range(7168, 10241, 256))}
     refusal = "too little C stack for the network: see _thread.stack_size()"
     assert set(outcomes.values()) == {refusal, b"0123456789"}
-    assert (outcomes[5120], outcomes[12288]) == (refusal, b"0123456789")
+    assert (outcomes[5120], outcomes[10240]) == (refusal, b"0123456789")
     assert board.status_page().endswith("</table>")
 
 

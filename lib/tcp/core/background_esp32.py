@@ -19,7 +19,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .background_timer import Link
 
-_STACK_BYTES = const(12288)  # the status page needs 10,000
+_STACK_BYTES = const(10240)  # the status page needs nearly all, and an ESP32 has a spare block of this size
 _NAP_MS = const(10)  # one of FreeRTOS's ticks
 _SOON_MS = const(1)
 _MOST_DOUBTS = const(10)
