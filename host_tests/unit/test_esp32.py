@@ -76,6 +76,23 @@ print(counts.get("timer_taken"))
     assert printed(TWO_TIMERS + source) == ["sp", "-p", "sp", "-p", "None"]
 
 
+def test_a_spare_timer_comes_to_the_rescue_until_it_is_needed():
+    source = """
+shared.init(20)
+shared.start_rescuer()
+print(owners(), Timer(0).mode)
+shared.deinit()
+print(owners())
+shared.init(20)
+shared.start_rescuer()
+Timer(1).init(1, 100, print)
+shared.init(20)
+shared.start_rescuer()
+print(owners(), Timer(0).mode)
+"""
+    assert printed(TWO_TIMERS + source) == ["ss", "1", "--", "sp", "0"]
+
+
 def test_addresses_are_unsigned_where_id_is_negative():
     """There id() is the address less half of the address space."""
     source = """

@@ -3,7 +3,7 @@
 MicroPython looks for free blocks from the heap's first gap on, and moves that starting point only
 when it hands out a single block. One small gap below the stack's code therefore costs each larger
 allocation half a millisecond on an RP2040. The next collection frees the garbage again.
-This goes by addresses, so it does without an ESP32, whose heap is several areas in any order.
+This goes by addresses, so it is not done on an ESP32, whose heap is several areas in any order.
 """
 
 import gc

@@ -33,9 +33,6 @@ _doubts = 0  # callbacks in a row that found another task waiting for its turn
 
 
 def _serve() -> None:
-    if _pin:
-        _pin.irq(None)
-    _timer.rest()
     while _worker == _thread.get_ident():
         try:
             background_timer.run(_timer)
@@ -45,11 +42,12 @@ def _serve() -> None:
 
 
 def _start_worker() -> None:
-    """It keeps the GIL, so the thread finds its ident there."""
+    """This keeps the GIL, so _worker is set before the thread looks at it."""
     global _worker
     earlier = _thread.stack_size(_STACK_BYTES)
     try:
         _worker = _thread.start_new_thread(_serve, ())
+        _timer.resting = True
     finally:
         _thread.stack_size(earlier)
 
@@ -99,11 +97,11 @@ def is_stalled() -> bool:
 def start(link: "Link", timer: "Timer | None", on_a_thread: bool) -> None:
     global _pin, _running
     _timer.wake(timer)
-    if on_a_thread:
-        _timer.rest()
+    _timer.resting = on_a_thread
     _pin, _running = link.interrupt, True
     engine.enlist(engine.tasks, check_ticks)
     background_timer.start(link, _timer)  # type: ignore[arg-type]
+    _timer.start_rescuer()
     if _pin:
         _pin.irq(_on_event, Pin.IRQ_FALLING)
     if on_a_thread and not _worker:

@@ -2,8 +2,8 @@
 
 Their callbacks wait in the scheduler's queue, which has eight entries for the whole program and drops any more.
 So the stack keeps to one entry for each: a tick asks for the next as it runs, and INT is armed once for each callback.
-If a tick is dropped, the pin starts them again. Failing that, a slow second timer comes to the rescue. Where timers
-are hardware, and scarce, a socket call does.
+If a tick is dropped, the pin starts them again. Failing that, a slow second timer comes to the rescue. Where there
+is none, a socket call does.
 
 While the engine is at rest and the pin is armed, the timer dozes: it waits for the engine's next tick.
 """

@@ -2,6 +2,9 @@
 
 This takes one that has not been used. If the program then sets that one for itself, this leaves it alone and moves to
 another. A timer tells its mode and period only by how it prints.
+
+A tick that finds the scheduler's queue full is the last. So a second timer, while there is one to spare, sends a tick
+every few seconds. The program may take that one too.
 """
 
 import io
@@ -19,17 +22,21 @@ if TYPE_CHECKING:
 _MOST_TIMERS = const(4)
 _TEXT_BYTES = const(48)
 _UNUSED = "mode=ONE_SHOT, period=0)"
+_RESCUE_MS = const(2501)
+_RESCUING = "mode=PERIODIC, period=%d)" % _RESCUE_MS
 _NONE_LEFT = "tcp: the program has every timer, so only socket calls serve the network: see docs/esp32.md"
 
 
-def _unused_timer() -> "Timer | None":
-    for number in range(_MOST_TIMERS - 1, -1, -1):
-        try:
-            timer = Timer(number)
-        except ValueError:
-            continue
-        if str(timer).endswith(_UNUSED):
-            return timer
+def _find(*endings: str) -> "Timer | None":
+    """Return a timer whose description has the first of these endings, or failing that the next."""
+    for ending in endings:
+        for number in range(_MOST_TIMERS - 1, -1, -1):
+            try:
+                timer = Timer(number)
+            except ValueError:
+                continue
+            if str(timer).endswith(ending):
+                return timer
     return None
 
 
@@ -40,7 +47,7 @@ class SharedTimer:
         self.on_tick = on_tick
         self.timer: "Any" = None
         self.period = 0
-        self.resting = False
+        self.resting = False  # until wake(), init() does nothing
         self.text = io.BytesIO(bytes(_TEXT_BYTES))
         self.as_left, self.as_found = bytearray(_TEXT_BYTES), bytearray(_TEXT_BYTES)
         self._describe(self.as_left)  # the first write allocates
@@ -63,7 +70,7 @@ class SharedTimer:
     def _move(self) -> None:
         if self.timer:
             count("timer_taken")
-        self._take(_unused_timer())
+        self._take(_find(_UNUSED, _RESCUING))
         if not self.timer:
             self.resting = True
             count("timer_missing")
@@ -88,14 +95,15 @@ class SharedTimer:
             self._set(period)  # or this would be the last tick
             raise
 
+    def start_rescuer(self) -> None:
+        if not self.resting and (rescuer := _find(_RESCUING, _UNUSED)):
+            rescuer.init(mode=Timer.PERIODIC, period=_RESCUE_MS, callback=self.on_tick)
+
     def deinit(self) -> None:
         if self._is_ours():
             self.timer.deinit()
-
-    def rest(self) -> None:
-        """Until wake(), init() does nothing."""
-        self.resting = True
-        self.deinit()
+        if rescuer := _find(_RESCUING):
+            rescuer.deinit()
 
     def wake(self, chosen: "Timer | None") -> None:
         self.resting = False

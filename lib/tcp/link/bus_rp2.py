@@ -38,7 +38,7 @@ _BOTH_CHANNELS = const(12)
 _CLOCK_SOURCE = const(13)  # CLK_PERI_CTRL
 _PLL = const(14)  # PLL_SYS's FBDIV_INT, which PRIM follows
 _HERTZ = const(15)
-_CLOCKS = const(16)  # the sum of those three registers when the rate was last set
+_CLOCKS = const(16)  # those three registers, side by side, when the rate was last set
 _RUNNING = const(17)  # a transfer by DMA has not been finished
 _PREFETCHED = const(18)  # the spare buffer has the next frame, or soon will
 _WORDS = const(19)
@@ -56,6 +56,7 @@ _COUNT = const(2)
 _CONTROL_AND_START = const(3)
 _CONTROL = const(4)
 
+_PLL_BITS = const(19)  # FBDIV_INT has the low twelve, and PRIM the rest
 _PATIENCE = const(20_000)  # polls of a register: 2 to 4 ms, and longer than a few bytes take at 100 kHz
 
 words = array("I", (0,) * _WORDS)
@@ -90,7 +91,7 @@ def _set_rate() -> None:
 def _select(bus: ptr32) -> object:
     """machine.lightsleep() and freq() change the clock that the controller divides: 24 MHz would become 62.5."""
     pll = ptr32(bus[_PLL])
-    clocks = ptr32(bus[_CLOCK_SOURCE])[0] + pll[0] + pll[1]
+    clocks = ptr32(bus[_CLOCK_SOURCE])[0] << _PLL_BITS | pll[0] | pll[1]
     if clocks != bus[_CLOCKS]:
         _set_rate()
         bus[_CLOCKS] = clocks
