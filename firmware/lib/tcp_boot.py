@@ -38,6 +38,8 @@ class _Network:
 
             if hasattr(ours, name):
                 return getattr(ours, name)
+        if name == "__all__":
+            return _own(network, name) + ["WIZNET5K"]  # type: ignore[operator]
         return _own(network, name)
 
 

@@ -31,6 +31,7 @@ def assert_undamaged(board):
     assert not board.eval("tcp.counters()").keys() & faults
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("profile, portable", [("fast", False), ("small", True)])
 def test_streams_datagrams_and_names(make_board, profile, portable):
     board = make_board(profile=profile, resident=False).bring_up(portable=portable)  # all three need the heap
@@ -82,7 +83,8 @@ def test_a_stream_allocates_nothing(board):
             for _ in range(rounds):
                 peer.write(buffer, peer.readinto(buffer))
             return gc.mem_alloc() - before
-        print(min(echo(2) for _ in range(24)))  # the ticks' tasks, and Linux's solicitations, do allocate
+        spent = [echo(2) for _ in range(24)]  # less than none where the budget, in a short heap, has collected
+        print(min(each for each in spent if each >= 0))  # the ticks and Linux's solicitations do allocate
     """)
     with connect(board, socket.SOCK_STREAM, address, 7) as peer:
         for _ in range(48):

@@ -33,6 +33,14 @@ MICRODOT = {
     for name in ("__init__", "microdot", "helpers", "websocket")
 }
 
+
+def microdot_for(settings, compiled=False):
+    """An ESP32 without PSRAM has too little heap to compile it."""
+    if not (compiled or settings.has_scarce_ram):
+        return MICRODOT
+    return {name[:-2] + "mpy": compile_text(text, name, settings.architecture) for name, text in MICRODOT.items()}
+
+
 WEB_APP = b"""
 import asyncio, gc, hashlib
 from microdot import Microdot, send_file
@@ -102,8 +110,10 @@ def finish(board, what):
 
 
 @pytest.mark.parametrize("profile, post_bytes", [("fast", 8 * KIB), ("small", 16 * KIB)])
-def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, network, tmp_path, profile, post_bytes):
-    board = boot(profile, files=MICRODOT | site(post_bytes), resident=False)  # it needs the heap
+def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, settings, tmp_path, profile, post_bytes):
+    post_bytes = 8 * KIB if settings.has_scarce_ram else post_bytes
+    board = boot(profile, files=microdot_for(settings) | site(post_bytes), resident=False)  # it needs the heap
+    network = board.network
     board.sleep(SETTLING_MS)
     server = board.start("import asyncio, web_app; asyncio.run(web_app.main(port=80))")
     assert server.read_line(300) == "serving"
@@ -114,6 +124,7 @@ def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, networ
     finish(board, "Microdot")
 
 
+@pytest.mark.emulated
 def test_microdot_takes_its_largest_post_after_bursts_of_requests(boot):
     """select.poll keeps some finished sockets alive. Made amid a burst's garbage, they could split the last block."""
     board = boot("small", files=MICRODOT | site(0))
@@ -133,6 +144,7 @@ def test_microdot_takes_its_largest_post_after_bursts_of_requests(boot):
     assert server.interrupt() == ""
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("profile, size", [("fast", 32 * KIB), ("small", 48 * KIB)])
 def test_requests_fetches_a_large_body_again_and_again(boot, network, keys, profile, size):
     board = boot(profile, files=library_files("requests"), resident=False)  # it needs the heap
@@ -180,6 +192,7 @@ def tls_profile(settings):
     return "small" if settings.chip == "RP2040" or library.PROFILE == "small" else "fast"
 
 
+@pytest.mark.emulated  # an ESP32 has room for one TLS connection
 def test_verified_https_beside_mqtt_over_tls(boot, network, keys, tls_profile):
     files = library_files("umqtt.simple") | {"cert.der": (keys / "cert.der").read_bytes()}
     board = boot(tls_profile, TLS_IMAGE, files, dnsmasq=[f"--host-record=impostor.test,{HOST_ADDRESS}"])
@@ -225,9 +238,9 @@ def test_verified_https_beside_mqtt_over_tls(boot, network, keys, tls_profile):
     finish(board, "HTTPS beside umqtt over TLS")
 
 
-def test_microdot_over_tls(boot, network, keys, tls_profile):
+def test_microdot_over_tls(boot, network, settings, keys, tls_profile):
     """Compiling Microdot on the board would leave no block for TLS's buffers, so it is compiled here."""
-    compiled = {name[:-2] + "mpy": compile_text(text, name, "armv6m") for name, text in MICRODOT.items()}
+    compiled = microdot_for(settings, compiled=True)
     files = compiled | site(0) | {name: (keys / name).read_bytes() for name in ("cert.der", "key.der")}
     board = boot(tls_profile, TLS_IMAGE, files)
     server = board.start("""
@@ -265,6 +278,8 @@ def test_mqtt_as_publishes_and_subscribes_across_a_pulled_cable(boot, network, k
     board = boot(files=files)
     broker = start_broker(network, keys)
     subscriber = subscribe(network, broker, "shed")
+    if board.is_esp32:  # whose WLAN is the radio
+        board.exec("import sys\nfrom tcp import network\nsys.modules['network'] = network")
     demo = board.start("import demo")
     assert subscriber.finish(300) == "0 repubs: 0 outages: 0"
     publish(network, "foo_topic", "hello")

@@ -16,9 +16,10 @@ LEAK = 12_000  # bytes. The smallest object, left by each of a thousand clients,
 LISTENING = f"""{STATIC}
 import gc, time, insides
 insides.install()
+NOT_FOR_THIS_PORT = "without_viper", "bus_rp2", "esp32"
 for folder in ("", ".ip", ".udp", ".transport", ".sockets") if insides.PROFILE == "source" else ("",):
     for name in os.listdir(tcp.__path__ + folder.replace(".", "/")):  # so that late code is not taken for a leak
-        if name.endswith("py") and name[:2] != "__" and not any(word in name for word in ("without_viper", "bus_rp2")):
+        if name.endswith("py") and name[:2] != "__" and not any(word in name for word in NOT_FOR_THIS_PORT):
             __import__("tcp" + folder + "." + name.split(".")[0])
 listener = socket.socket()
 listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

@@ -64,6 +64,16 @@ def test_idle_windows_leave_a_stream_its_share_of_a_short_heap(make_stack):
 
 
 @pytest.mark.source_only
+def test_a_sender_keeps_a_chunk_when_the_budget_shrinks_below_its_own_window(make_stack):
+    stack = make_stack(config={"resident": False})
+    peer = accepted(stack)
+    flow(stack, peer, 1)
+    stack.exec("tcp.allocator.heap.free_bytes = lambda enough: 9000\ntcp.transport.budget._follow_heap()")
+    assert stack.eval("tcp.transport.budget.state.chunks") < 8 < stack.claimed()
+    assert stack.eval("s.send(bytes(5000))") == 1024
+
+
+@pytest.mark.source_only
 def test_spare_buffers_go_as_the_budget_shrinks_below_them(make_stack):
     stack = make_stack(config={"resident": False})
     peer = accepted(stack)

@@ -202,8 +202,9 @@ def may_widen(connection: "Connection") -> bool:
 def send_room(connection: "Connection") -> int:
     """Return how many bytes the program may add. A sender is moving as far as the peer's window reaches."""
     tcb = connection.tcb
-    # Their eighth is theirs even if the budget has shrunk below the windows that were offered.
-    left = max(state.chunks - state.claimed, (state.chunks + 7) // 8 - state.sending) + tcb.snd_claim
+    # Their eighth is theirs even if the budget has shrunk below the windows that were offered. It is then rounded up.
+    eighth = min(state.chunks + 7, state.configured) // 8
+    left = max(state.chunks - state.claimed, eighth - state.sending) + tcb.snd_claim
     chunks = max(_share(tcb, left, chunks_for(tcb.snd_head, tcb.snd_wnd)), tcb.snd_claim)
     if tcb.insistent:
         chunks = max(chunks, left - state.reserved)

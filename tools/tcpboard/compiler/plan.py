@@ -88,7 +88,7 @@ LIBRARY = Plan(
         "ip.igmp": ["ip.igmp"],
         "activation": ["activation"],
         "on_esp32": ["on_esp32"],
-        "core.background_esp32": ["core.background_esp32"],
+        "_esp32": ["core.background_esp32"],
         "_capacity": ["allocator.dropped", "transport.capacity"],
         "_ipv6": ["ip6.layer", "ip6.names"],
     },
