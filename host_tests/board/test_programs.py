@@ -278,8 +278,7 @@ def test_mqtt_as_publishes_and_subscribes_across_a_pulled_cable(boot, network, k
     board = boot(files=files)
     broker = start_broker(network, keys)
     subscriber = subscribe(network, broker, "shed")
-    if board.is_esp32:  # whose WLAN is the radio
-        board.exec("import sys\nfrom tcp import network\nsys.modules['network'] = network")
+    board.stand_in_for_wifi()
     demo = board.start("import demo")
     assert subscriber.finish(300) == "0 repubs: 0 outages: 0"
     publish(network, "foo_topic", "hello")

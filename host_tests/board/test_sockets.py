@@ -97,6 +97,7 @@ class WebRepl:
 def webrepl_board(make_board):
     """It waits at the ordinary prompt. The plain image has no `websocket`."""
     board = make_board(library_files("webrepl"), image="W5500_EVB_PICO").bring_up()
+    board.stand_in_for_wifi()
     board.exec(f"import webrepl; webrepl.start(password={PASSWORD!r})")
     board.repl.transport.exit_raw_repl()
     return board

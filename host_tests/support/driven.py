@@ -68,6 +68,11 @@ class Driven:
         """)
         return self
 
+    def stand_in_for_wifi(self):
+        """On an ESP32, a library that asks network.WLAN whether it is online would start the radio's driver."""
+        if self.is_esp32:
+            self.exec("import sys\nfrom tcp import network\nsys.modules['network'] = network")
+
     def translated(self, source):
         source = textwrap.dedent(source)
         return library.as_built(source, self.variant) if self.profile else source
@@ -113,4 +118,5 @@ class Driven:
             self.exec("import gc, micropython; gc.collect()")
         report = self.exec("gc.collect(); micropython.mem_info()")
         free, blocks = re.search(r"free: (\d+).*max free sz: (\d+)", report, re.DOTALL).groups()
-        return int(free), int(blocks) * 16
+        untaken = re.search(r"max new split: (\d+)", report)  # of an ESP32's heap, which grows
+        return int(free), max(int(blocks) * 16, int(untaken[1]) if untaken else 0)

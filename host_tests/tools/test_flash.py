@@ -11,7 +11,7 @@ import serial
 
 from support.network import BOARD_ADDRESS, require
 from support.stand_in_board import StandInBoard
-from tcpboard import board_port, boards, bundle, cli, paths, slots, standard_modules
+from tcpboard import board_port, boards, bundle, cli, installation, paths, slots, standard_modules
 from tcpboard.board_files import BoardFiles
 from tcpboard.board_port import BoardPort
 from tcpboard.compiler import Variant
@@ -147,6 +147,12 @@ def test_make_flash_needs_no_network(network, plug_in):
 def test_an_image_with_less_heap_gets_the_small_profile(plug_in, flash):
     board = plug_in(implementation={"_mpy": ARMV6M, "_machine": "W5500-EVB-Pico with RP2040"})
     assert "small profile, armv6m:" in flash(board.port, *PICO, status=1)
+
+
+def test_an_esp32_gets_the_small_profile_unless_it_has_psram():
+    firmware = Firmware("micropython", (1, 28, 0), "Generic module", 0)
+    chosen = {name: installation.suitable_profile(firmware, boards.load(name)) for name in boards.names()}
+    assert [name for name, profile in chosen.items() if profile == "small"] == ["esp32", "esp32_c3"]
 
 
 def test_the_first_release_is_replaced_whole(plug_in, flash):

@@ -7,7 +7,7 @@ import os
 import sys
 
 from .allocator import heap
-from .core import clock, engine, features, lock
+from .core import clock, engine, features
 from .core.engine import enlist
 from .core.places import address_of
 from .ip import arp, host, inbound, ipv4, waiting
@@ -57,7 +57,7 @@ def _wire_stack() -> None:
     if sys.platform == "esp32":
         from .core import rtos_task
 
-        lock.on_entry = rtos_task.guarding(lock.on_entry)
+        engine.check_stack = rtos_task.need_for_a_call
 
 
 def wire(feature: str) -> None:

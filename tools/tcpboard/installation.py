@@ -70,7 +70,7 @@ class Installation:
         if not firmware.architecture:
             print("This firmware cannot load the compiled library, so it gets the source, which is slower to import.")
         architecture = None if choices.source else firmware.architecture
-        profile = choices.profile or last_profile(files) or suitable_profile(firmware)
+        profile = choices.profile or last_profile(files) or suitable_profile(firmware, board)
         stock_viper = bool(architecture and Variant(profile, architecture).own_code) and (
             choices.stock_viper or not has_known_objects(self.port)
         )
@@ -88,8 +88,8 @@ def last_profile(files: BoardFiles) -> str | None:
     return tracebacks.profile_of(files.read(names, 40)) if names else None
 
 
-def suitable_profile(firmware: Firmware) -> str:
-    if not firmware.is_cramped:
+def suitable_profile(firmware: Firmware, board: boards.Board) -> str:
+    if not (firmware.is_cramped or board.has_scarce_ram):
         return bundle.DEFAULT_PROFILE
     print("This firmware has less heap than most, so it gets the small profile, with which TLS fits. (See --profile.)")
     return "small"

@@ -10,6 +10,7 @@ so they ask for ticks of their own, with tick_in().
 """
 
 import errno
+import sys
 import time
 
 from micropython import const
@@ -78,6 +79,7 @@ _postponed: "list[Callable[[], None]]" = []
 
 look_at_link: "Callable[[], object]" = int
 timers: "Callable[[], object]" = int
+check_stack: "Callable[[], object]" = int  # raises RuntimeError if the caller has too little C stack
 release_bus: "Callable[[], object]" = int  # must not jump: it runs while an exception passes
 # Sleeps for at most so many ms, and only while traffic.received is what the caller saw before it last looked.
 pause: "Callable[[int, int], object]" = min
@@ -142,7 +144,9 @@ def _contend(began: int) -> None:
 
 @hot
 def _enter() -> None:
-    locking.owner = this_thread()
+    locking.owner = this_thread()  # before any jump, at which a callback would take the holder for another thread
+    if sys.platform == "esp32":
+        check_stack()
     _state.used = 1
     _state.events += 1
     clock.update()

@@ -10,13 +10,9 @@ from _thread import get_ident
 from machine import mem8, mem32
 from micropython import const, stack_use
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
 # Bytes that may be needed beyond the caller's own, measured on both kinds of core.
 _FOR_A_FILE = const(3200)
-_FOR_A_CALL = const(5600)  # of a socket, under the lock
+_FOR_A_CALL = const(5400)  # of a socket, under the lock
 _TOO_SMALL = "too little C stack for the network: see _thread.stack_size()"
 
 # In the record: the task's neighbours in the ring of those that are ready, and its stack's lowest address. Then its
@@ -65,12 +61,7 @@ def need_for_a_file(calls: int) -> None:
         raise RuntimeError(_TOO_SMALL)
 
 
-def guarding(enter: "Callable[[], None]") -> "Callable[[], None]":
-    """Wrap what the lock does on entry, so that it turns away a holder with no room for the work under it."""
-
-    def enter_if_roomy() -> None:
-        if _stack_bytes() - stack_use() < _FOR_A_CALL:
-            raise RuntimeError(_TOO_SMALL)
-        enter()
-
-    return enter_if_roomy
+def need_for_a_call() -> None:
+    """Turn away a holder of the lock that has no room for the work under it."""
+    if _stack_bytes() - stack_use() < _FOR_A_CALL:
+        raise RuntimeError(_TOO_SMALL)
