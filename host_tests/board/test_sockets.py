@@ -161,6 +161,7 @@ def test_a_timer_prints_to_a_socket_while_the_program_does(board, blocking):
     assert_no_errors(board)
 
 
+@pytest.mark.emulated  # all features at once need more heap than a C3 has
 @pytest.mark.smoke
 def test_the_public_calls_outlast_the_build(board):
     assert board.exec((HOST_TESTS / "programs/public_calls.py").read_text()).strip() == "all used"

@@ -115,7 +115,7 @@ def test_a_build_with_every_name_shortened_serves_a_program(network, profile, mo
     modules = [
         name[4:-4].replace("/", ".").removesuffix(".__init__")
         for name in bundle.build(variant)[0]
-        if name.endswith(".mpy")
+        if name.endswith(".mpy") and "esp32" not in name  # which import that port's own modules
     ]
     monkeypatch.setenv("TCPBOARD_LIBRARY", str(bundle.folder(variant) / "lib"))
     program = network.micropython(

@@ -153,7 +153,7 @@ print(check())
 
 def test_what_loads_late_imports_no_built_in_that_is_first_looked_for_as_a_file():
     """features.py says why. The others here come only with tcp.aio, or as the interface is made or started."""
-    starting = {"asyncio", "io", "machine", "select", "rp2", "tls", "tcp_board"}
+    starting = {"asyncio", "esp32", "io", "machine", "select", "rp2", "tls", "tcp_board"}
     never_a_file = {"_thread", "gc", "micropython", "sys", "uctypes"}
     only_for_types = {"collections.abc", "types", "typing"}
     imported = set()

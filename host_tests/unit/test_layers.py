@@ -85,6 +85,8 @@ def test_layers_import_only_downward():
 def test_the_allocator_is_known_only_through_heap():
     modules = library()
     outside = {name: module for name, module in modules.items() if layer(name) != "allocator"}
+    early = outside.pop("tcp.on_esp32")  # it sizes the heap before the stack, and so heap.py, can load
+    assert [each for each in imports(*early) if layer(each) == "allocator"] == ["tcp.allocator.areas"]
     used = {
         each.split(".")[2] for module in outside.values() for each in imports(*module) if layer(each) == "allocator"
     }
