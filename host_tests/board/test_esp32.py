@@ -119,7 +119,8 @@ def test_a_program_may_take_every_timer(bare_board, interrupt):
             assert nic.isconnected()
         """)
         assert answered_pings(board, 20) == 20 if number else "the program has every timer" in said
-    assert board.eval("[tcp.counters()[name] for name in ('timer_taken', 'timer_missing')]") == [count, 1]
+    moves = {2: 2, 4: 3}[count]  # of four, the program takes the rescuer's before the stack needs it
+    assert board.eval("[tcp.counters()[name] for name in ('timer_taken', 'timer_missing')]") == [moves, 1]
     program = board.start("while nic.isconnected(): time.sleep_ms(20)")
     assert answered_pings(board, 5) == 5
     program.interrupt()

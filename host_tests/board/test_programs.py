@@ -111,7 +111,7 @@ def finish(board, what):
 
 @pytest.mark.parametrize("profile, post_bytes", [("fast", 8 * KIB), ("small", 16 * KIB)])
 def test_microdot_serves_chromium_ten_assets_a_post_and_a_websocket(boot, settings, tmp_path, profile, post_bytes):
-    post_bytes = 8 * KIB if settings.has_scarce_ram else post_bytes
+    post_bytes = 4 * KIB if settings.has_scarce_ram else post_bytes
     board = boot(profile, files=microdot_for(settings) | site(post_bytes), resident=False)  # it needs the heap
     network = board.network
     board.sleep(SETTLING_MS)

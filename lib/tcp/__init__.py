@@ -46,7 +46,7 @@ def _fit_port() -> None:
     if sys.platform == "esp32":
         from . import on_esp32
 
-        on_esp32.prepare()
+        on_esp32.prepare("+fast" in __version__)
 
 
 _fit_port()

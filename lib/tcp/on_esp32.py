@@ -4,6 +4,6 @@ from .allocator import areas
 from .core import features, rtos_task
 
 
-def prepare() -> None:
+def prepare(is_fast: bool) -> None:
     features.need_stack = rtos_task.need_for_a_file
-    areas.widen()
+    areas.widen(is_fast)

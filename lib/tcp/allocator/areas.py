@@ -11,8 +11,9 @@ from micropython import const
 
 _WORD_BYTES = const(4)
 _BLOCK_BYTES = const(4 * _WORD_BYTES)  # a tuple of one item takes one
-_LEFT_FOR_TLS = const(23_000)  # bytes in one block; the rest of what it needs comes from smaller ones
-_LARGEST_AREA = const(90_000)  # a chip with more memory gets a build with more machine code, which needs the rest
+_LEFT_FOR_TLS = const(18_000)  # bytes in one block; the rest of what it needs comes from smaller ones
+_LEFT_FOR_CODE = const(5000)  # more, where the machine code of `fast` takes one of those
+_LARGEST_AREA = const(95_000)  # a chip with more memory gets a build with more machine code, which needs the rest
 _ONE_AREA = const(64 * 1024)  # at most
 _PSRAM = const(1_000_000)  # a block this large is there
 _ANCHOR_ITEMS = const(16)
@@ -37,11 +38,12 @@ def fill() -> None:
         _ = (number,)
 
 
-def widen() -> None:
+def widen(is_fast: bool) -> None:
     """Before the stack loads, have the second area made as large as TLS can spare, so that no third is needed soon."""
     global _anchor
     taken = gc.mem_alloc() + gc.mem_free() - _untaken_bytes()
-    wanted = min(scarce_bytes() - _LEFT_FOR_TLS, _LARGEST_AREA)
+    left = _LEFT_FOR_TLS + _LEFT_FOR_CODE if is_fast else _LEFT_FOR_TLS
+    wanted = min(scarce_bytes() - left, _LARGEST_AREA)
     if taken <= _ONE_AREA < wanted:
         _anchor = [None] * (wanted // _WORD_BYTES)  # an area is made to fit what does not fit elsewhere
         # MicroPython gives back an area that holds one block or none. So the list stays, shrunk where it lies.
