@@ -69,7 +69,7 @@ def only_there(settings):
 def answered_pings(board, count):
     answered = 0
     with board.network.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP) as asker:
-        asker.settimeout(5)
+        asker.settimeout(30)  # the first ping loads code, beside threads that compute
         for _ in range(count):
             asker.sendto(bytes(ICMP()), (BOARD_ADDRESS, 0))
             try:

@@ -11,8 +11,8 @@ from micropython import const
 
 _WORD_BYTES = const(4)
 _BLOCK_BYTES = const(4 * _WORD_BYTES)  # a tuple of one item takes one
-_LEFT_FOR_TLS = const(18_000)  # bytes in one block; the rest of what it needs comes from smaller ones
-_LEFT_FOR_CODE = const(5000)  # more, where the machine code of `fast` takes one of those
+_LEFT_FOR_TLS = const(20_000)  # bytes in one block; the rest of what it needs comes from smaller ones
+_LEFT_FOR_CODE = const(3000)  # more, where the machine code of `fast` takes one of those
 _LARGEST_AREA = const(95_000)  # a chip with more memory gets a build with more machine code, which needs the rest
 _ONE_AREA = const(64 * 1024)  # at most
 _PSRAM = const(1_000_000)  # a block this large is there
