@@ -9,6 +9,7 @@ from micropython import const
 
 from ..core import engine
 from ..core.counters import count
+from ..core.errors import EBUSY
 from ..transport import budget, closing, rings
 from ..transport.output import output_quietly
 from ..transport.tcb import ESTABLISHED, Connection
@@ -29,8 +30,7 @@ _writes: "list[tuple[object, Callable[[bytearray], None], bytearray]]" = []
 
 def give_up(at: int, timeout_ms: int) -> int:
     if timeout_ms:
-        with engine.lock:  # which raises EBUSY, since the interrupted call holds it
-            pass
+        raise OSError(EBUSY, "network busy: called from a callback, or the bus is held")
     return at
 
 
