@@ -44,3 +44,24 @@ class _Network:
 
 
 sys.modules.update(network=_Network(), socket=_Socket(), usocket=_Socket())  # type: ignore[call-overload]
+
+if sys.platform == "esp32":
+    import _thread
+
+    class _Threads:
+        """The firmware's `_thread`, with a note for the stack: its work must leave callbacks before a thread runs."""
+
+        built_in = _thread
+        has_started_one = False
+
+        def __init__(self) -> None:
+            self.__all__ = [each for each in dir(_thread) if each[0] != "_"]
+            for name in self.__all__:
+                setattr(self, name, getattr(_thread, name))
+            self.start_new_thread = self._start  # bound here: `import *` would take a method without its object
+
+        def _start(self, *arguments: object) -> object:
+            self.has_started_one = True
+            return _thread.start_new_thread(*arguments)
+
+    sys.modules["_thread"] = _Threads()

@@ -4,7 +4,7 @@ import random
 import socket
 
 import pytest
-from scapy.layers.inet import ICMP
+from scapy.layers.inet import ICMP, IP
 
 from support.network import BOARD_ADDRESS
 from support.servers import start_web_server
@@ -73,7 +73,7 @@ def answered_pings(board, count):
         for _ in range(count):
             asker.sendto(bytes(ICMP()), (BOARD_ADDRESS, 0))
             try:
-                answered += bool(asker.recv(99))
+                answered += IP(asker.recv(99)).src == BOARD_ADDRESS  # not the host's own word that nobody answers
             except TimeoutError:
                 continue
     return answered
@@ -92,6 +92,27 @@ def test_the_network_goes_on_beside_the_smallest_thread(boot, main):
         assert program.finish() == ""
         board.exec("while going: time.sleep_ms(20)\nstopper.close()")
     assert "internal_error" not in board.eval("tcp.counters()")
+
+
+@pytest.mark.parametrize("nap_ms", [0, 25])
+def test_a_thread_that_starts_amid_traffic_never_catches_a_callback_at_work(boot, nap_ms):
+    board = boot()
+    board.exec(THREADS + f"def late():\n    time.sleep_ms({nap_ms})\n    compute()")
+    program = board.start("""
+        from _thread import *
+        time.sleep_ms(1000)
+        start_new_thread(late, ())
+        for _ in range(20):
+            time.sleep_ms(20)
+        going = False
+        ended.acquire()
+        print("ended")
+    """)
+    with board.network.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP) as asker:
+        for _ in range(400):
+            asker.sendto(bytes(ICMP() / bytes(1400)), (BOARD_ADDRESS, 0))
+            board.sleep(5)
+    assert program.read_line() == "ended"
 
 
 def test_a_socket_call_on_any_thread_works_or_says_why_not(boot, network, keys):

@@ -71,6 +71,22 @@ import tcp_boot
 """
 
 
+def test_on_an_esp32_the_thread_module_is_the_firmwares_and_tells_of_a_thread_before_it_runs(network):
+    source = """
+        import _thread
+        from _thread import *
+        ended = allocate_lock()
+        ended.acquire()
+        print(_thread.has_started_one, get_ident is _thread.built_in.get_ident, isinstance(ended, LockType))
+        start_new_thread(lambda first, second: (print(_thread.has_started_one, first, second), ended.release()), (1, 2))
+        ended.acquire()
+    """
+    on_esp32 = "class esp32_sys:\n platform, modules = 'esp32', sys.modules\nsys.modules['sys'] = esp32_sys\nimport tcp_boot"
+    prelude = WIFI_FIRMWARE.replace("import tcp_boot", on_esp32)
+    program = network.micropython(source, prelude=prelude, search_path=[paths.FIRMWARE / "lib"])
+    assert program.finish().splitlines() == ["False True True", "True 1 2"]
+
+
 def test_real_wifi_and_its_sockets_stay_as_they_are_until_the_cable_is_asked_for(network):
     source = """
         import network as n, socket
