@@ -14,6 +14,7 @@ _BLOCK_BYTES = const(4 * _WORD_BYTES)  # a tuple of one item takes one
 _LEFT_FOR_TLS = const(20_000)  # bytes in one block; the rest of what it needs comes from smaller ones
 _LEFT_FOR_CODE = const(3000)  # more, where the machine code of `fast` takes one of those
 _LARGEST_AREA = const(95_000)  # a chip with more memory gets a build with more machine code, which needs the rest
+_ELBOW_ROOM = const(8192)  # buffers would break these last bytes into gaps that are too small for a request over TLS
 _ONE_AREA = const(64 * 1024)  # at most
 _PSRAM = const(1_000_000)  # a block this large is there
 _ANCHOR_ITEMS = const(16)
@@ -26,10 +27,10 @@ def _untaken_bytes() -> int:
     return max(region[2] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
 
 
-def scarce_bytes() -> int:
-    """Return those of them that the stack's buffers should leave alone."""
+def reserved_bytes() -> int:
+    """Return how much of gc.mem_free() the stack's buffers should leave alone, so that no area is added for them."""
     block = _untaken_bytes()
-    return block if block < _PSRAM else 0
+    return block + _ELBOW_ROOM if block < _PSRAM else 0
 
 
 def fill() -> None:
@@ -41,10 +42,11 @@ def fill() -> None:
 def widen(is_fast: bool) -> None:
     """Before the stack loads, have the second area made as large as TLS can spare, so that no third is needed soon."""
     global _anchor
-    taken = gc.mem_alloc() + gc.mem_free() - _untaken_bytes()
+    block = _untaken_bytes()
+    taken = gc.mem_alloc() + gc.mem_free() - block
     left = _LEFT_FOR_TLS + _LEFT_FOR_CODE if is_fast else _LEFT_FOR_TLS
-    wanted = min(scarce_bytes() - left, _LARGEST_AREA)
-    if taken <= _ONE_AREA < wanted:
+    wanted = min(block - left, _LARGEST_AREA)
+    if taken <= _ONE_AREA < wanted and block < _PSRAM:
         _anchor = [None] * (wanted // _WORD_BYTES)  # an area is made to fit what does not fit elsewhere
         # MicroPython gives back an area that holds one block or none. So the list stays, shrunk where it lies.
         del _anchor[2 * _ANCHOR_ITEMS :]

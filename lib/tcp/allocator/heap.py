@@ -75,7 +75,7 @@ def _free_now() -> int:
     if sys.platform == "esp32":
         from . import areas
 
-        return gc.mem_free() - areas.scarce_bytes()
+        return max(gc.mem_free() - areas.reserved_bytes(), 0)
     return gc.mem_free()
 
 
