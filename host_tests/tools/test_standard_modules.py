@@ -81,7 +81,9 @@ def test_on_an_esp32_the_thread_module_is_the_firmwares_and_tells_of_a_thread_be
         start_new_thread(lambda first, second: (print(_thread.has_started_one, first, second), ended.release()), (1, 2))
         ended.acquire()
     """
-    on_esp32 = "class esp32_sys:\n platform, modules = 'esp32', sys.modules\nsys.modules['sys'] = esp32_sys\nimport tcp_boot"
+    on_esp32 = (
+        "class esp32_sys:\n platform, modules = 'esp32', sys.modules\nsys.modules['sys'] = esp32_sys\nimport tcp_boot"
+    )
     prelude = WIFI_FIRMWARE.replace("import tcp_boot", on_esp32)
     program = network.micropython(source, prelude=prelude, search_path=[paths.FIRMWARE / "lib"])
     assert program.finish().splitlines() == ["False True True", "True 1 2"]

@@ -16,8 +16,9 @@ from .. import container, syntax
 from ..notes import noted, notes
 from ..syntax import globals_of
 from . import runtime, statements
-from .assembler import assemble, load_number, share_calls, tidy
+from .assembler import assemble, load_number, tidy
 from .generator import Code, generate
+from .sharing import share
 from .tree import WORD
 from .values import Signature, Unsupported
 
@@ -131,7 +132,7 @@ def compile_file(body: list[ast.stmt]) -> File | None:
     enter, own, shared = (
         [new for line in part for new in _with_entry(line, places)] for part in (runtime.ENTER, lines, routines)
     )
-    return File(syntax.unparse(body), words + enter + share_calls(own, shared), keys, stubs)
+    return File(syntax.unparse(body), words + enter + share(own, shared), keys, stubs)
 
 
 def _to_check(ways_in: list[tuple[Code, str]], codes: Mapping[str, Code]) -> set[str]:

@@ -12,9 +12,6 @@ OPPOSITES = {code: _CODES[at ^ 1] for at, code in enumerate(_CODES)}
 _BRANCHES = {"b", *(f"b{code}" for code in _CODES)}
 _NAMED = {"ip": 12, "lr": 14, "pc": 15}
 _BLOCK_BYTES = 16  # of the heap
-_LEAST_GAIN = 2  # halfwords
-_MOST_ROUTINE_LINES = 960  # so that a plain branch, which leaves lr alone, reaches from each to any other
-_MOVABLE = ("movs ", "mov r", "ldr ", "str ", "lsls ", "lsrs ", "add r")  # into a routine: they use neither lr nor pc
 _PREFETCH = 4  # pc reads this far ahead
 
 # By operands, with r for a register and # for a number: each field's lowest bit, width and unit, and the opcodes.
@@ -53,6 +50,8 @@ def load_number(register: int, value: int) -> list[str]:
         return [f"movs {name}, #{value >> zeros}", f"lsls {name}, {name}, #{zeros}"]
     if 0 < value <= 2 * 255:
         return [f"movs {name}, #255", f"adds {name}, #{value - 255}"]
+    if 0 < value <= 0xFFFF:
+        return [f"movs {name}, #{value >> 8}", f"lsls {name}, {name}, #8", f"adds {name}, #{value & 0xFF}"]
     return [f"entry {name}, number:{value}"]
 
 
@@ -95,14 +94,14 @@ def _without_false_pointers(lines: Sequence[str]) -> list[str]:
         elif re.fullmatch("movs r0, #[1-7]", line):
             before = next((each for each in reversed(result) if not each.endswith(":")), "bl")
             if before.partition(" ")[0] in ("bl", "adr", *_BRANCHES) or _encode(before) % _BLOCK_BYTES == 0:
-                result.append("mov r1, r1")
+                result.append(".align")  # in the low half of a word it does no harm
         result.append(line)
     return result
 
 
 def assemble(lines: Sequence[str]) -> tuple[bytes, dict[str, int]]:
-    """Return the code, and where each label is. Besides instructions there are `.align`, `.word N`, `adr`, and
-    `.offset LABEL BASE`, a halfword with the distance to a function."""
+    """Return the code, and where each label is. Besides instructions there are `.word N`, `adr`, `.offset LABEL BASE`,
+    a halfword with the distance to a function, and `.align`, which does nothing up to the next whole word."""
     lines = _without_false_pointers(lines)
     sizes = [0 if line.endswith(":") else 2 if line.startswith(".word") else 1 for line in lines]
     while True:
@@ -123,7 +122,7 @@ def assemble(lines: Sequence[str]) -> tuple[bytes, dict[str, int]]:
 def _halfwords(line: str, at: int, size: int, labels: Mapping[str, int]) -> list[int] | None:
     name, _, rest = line.partition(" ")
     if not size or name == ".align":
-        return [0] * size
+        return [_encode("mov r1, r1")] * size
     if name == "bl" or name in _BRANCHES:
         return _jump(name, labels[rest] - at, size)
     if name == ".word":
@@ -176,27 +175,3 @@ def _arrive(lines: list[str], label_line: str) -> None:
     elif name == "b" and before in _BRANCHES - {"b"} and skipped_to == label:
         lines[end - 2 : end] = [f"b{OPPOSITES[before[1:]]} {target}"]
     lines.append(label_line)
-
-
-def share_calls(lines: list[str], routines: list[str]) -> list[str]:
-    """Return the functions' lines, and then the `routines` that they call.
-
-    Many calls of those, and of the firmware, end with the same few instructions. Each ending that saves room becomes
-    a routine too.
-    """
-    while True:
-        calls = {"blx r3": "bx r3"} | {f"bl {line[:-1]}": f"b {line[:-1]}" for line in routines if line.endswith(":")}
-        ends: dict[tuple[str, ...], list[int]] = {}
-        for end in (at for at, line in enumerate(lines, 1) if line in calls):
-            start = end - 1
-            while lines[start - 1].startswith(_MOVABLE):
-                start -= 1
-                ends.setdefault(tuple(lines[start:end]), []).append(end)
-        # In halfwords. `bl` takes two.
-        gains = {key: (len(key) - 2 + (key[-1] != "blx r3")) * len(each) - len(key) for key, each in ends.items()}
-        if max(gains.values(), default=0) < _LEAST_GAIN or len(routines) > _MOST_ROUTINE_LINES:
-            return lines + routines
-        best, label = max(gains, key=gains.__getitem__), f"call_{len(routines)}"
-        routines = [*routines, f"{label}:", *best[:-1], calls[best[-1]]]
-        for end in reversed(ends[best]):
-            lines[end - len(best) : end] = [f"bl {label}"]

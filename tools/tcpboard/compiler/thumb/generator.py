@@ -88,19 +88,24 @@ class _Generator:
             self.emit(f"ldr r{self.homes.registers.get(name, 0)}, [r{count}, #{at * WORD}]")
             self.put(name, self.homes.registers.get(name, 0))
         arrival, self.lines = self.lines, []
-        for step in self.function.steps:
+        steps = self.function.steps
+        for at, step in enumerate(steps):
             if step.node is None:
                 self.emit(f"{step.label}:" if step.kind == "label" else f"b {step.label}")
             elif step.kind == "unless":
                 self.branch(step.node, False, step.label, 0)
             elif step.kind == "return":
-                self.into(step.node, 0, 0)
-                self.emit(f"b {label}.end")
+                last = max(place for place, each in enumerate(steps) if each == step) if _is_leaf(step.node) else at
+                if at == last:
+                    self.emit(f"{label}.return{at}:")
+                    self.into(step.node, 0, 0)
+                self.emit(f"b {label}.end" if at == last else f"b {label}.return{last}")
             elif not _is_leaf(step.node):
                 self.value(step.node, 0)
         saved = sorted({*self.homes.registers.values()})
-        if (len(saved) + 1 + self.words) % 2:  # C wants the stack at a multiple of eight
-            saved, self.words = (saved, self.words + 1) if self.words else ([_LAST_WORKING, *saved], 0)
+        self.words += (len(saved) + 1 + self.words) % 2  # C wants the stack at a multiple of eight
+        if self.words <= _LAST_WORKING:  # pushing spare registers makes so small a frame at no cost in code
+            saved, self.words = [*range(1, self.words + 1), *saved], 0
         if self.words * WORD > _LARGEST_FRAME:
             raise Unsupported
         listed = "".join(f"r{each}, " for each in saved)
