@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _RETRY_SECONDS = const(2)
 _INBOX = const(4)  # datagrams
 _LONGEST_MDNS = ipv4.PAYLOAD_LIMIT - datagrams.HEADER_BYTES
-_TURN_MS = const(30)  # the program's, between two steps that load code
+_TURN_MS = const(30)  # the program's, at most, between two steps of the services
 
 _turn_ends_at = 0  # clock.now
 
@@ -54,6 +54,14 @@ def hear_igmp(buffer: bytearray, length: int) -> None:
         igmp.receive(buffer, length)
     finally:
         _let_go("igmp")
+
+
+def _give_turn() -> None:
+    """After a step, the program gets as long as that took. Two steps in a row would add up to one pause."""
+    global _turn_ends_at
+    spent = clock.staleness()
+    clock.update()
+    _turn_ends_at = clock.after(min(spent, _TURN_MS))
 
 
 def _is_programs_turn() -> bool:
@@ -123,7 +131,6 @@ def _terms_moved_down(terms: "Terms") -> "Terms":
 
 def _let_go(feature: str) -> None:
     """What a service has made lies above its code, and would split the heap once that has gone: move it down."""
-    global _turn_ends_at
     if features.release(feature, ended=True):
         heap.prepare_for_lasting()
         host.address, host.mask, host.gateway = map(moved_down, (host.address, host.mask, host.gateway))
@@ -136,9 +143,7 @@ def _let_go(feature: str) -> None:
             client.replies[index] = moved_down(xid), kind, _terms_moved_down(terms)
         if host.dns is client.dns:
             host.dns = client.dns = tuple(map(moved_down, host.dns))
-        spent = clock.staleness()
-        clock.update()
-        _turn_ends_at = clock.after(min(spent, _TURN_MS))
+    _give_turn()
 
 
 def tick() -> None:
@@ -158,6 +163,7 @@ def tick() -> None:
     try:
         if _begins(responder, responder.inbox):
             run_mdns(None)
+            _give_turn()
     finally:  # what a full heap has let load must not stay in it
         if responder.keep_until is not None and responder.keep_until <= clock.seconds and not features.loading:
             responder.keep_until = None
