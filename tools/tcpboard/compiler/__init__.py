@@ -89,7 +89,7 @@ def translate(
     lowerer = hot.Lowerer(kinds, units.reaches, exported, stock=not variant.own_code)
     native = [name for name in program.modules if late or units.of[name] in (ROOT, STACK) or plan.is_early(name)]
     if variant.lean:
-        native = list(filter(plan.is_on_lean_path, program.modules))
+        native = [name for name in program.modules if name in plan.lean_path]
     lowerer.run(native if fast or variant.own_code else (), only=None if fast else plan.data_path)
     hot.unmark(program)
     prune.prune(program, filter(plan.is_public, program.modules), kept, features.MODULE)

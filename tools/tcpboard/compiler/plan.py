@@ -68,9 +68,6 @@ class Plan:
         stack = [*self.joined.get(STACK, ()), *(name for name in late if name and not self.is_early(name))]
         return replace(self, joined={**self.joined, STACK: stack}) if stack else self
 
-    def is_on_lean_path(self, module: str) -> bool:
-        return module in self.lean_path
-
     def is_early(self, module: str) -> bool:
         return _matches(module, self.early)
 
