@@ -51,7 +51,8 @@ def test_the_default_boot_leaves_the_heap_to_the_program(boot, network, kind):
 def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):
     board = boot()
     browser = board.connect(80)  # as browsers do, it has a connection that it never uses
-    board.sleep(3000)  # after a page, the next callback waits for its share of the core
+    # After a page, the callback that accepts it waits some seconds for its share of the core.
+    board.exec("import time\nwhile not status_page.clients: time.sleep_ms(50)")
     program = board.start(SERVER)
     assert program.read_line() == "listening"
     assert browser.recv(1) == b""

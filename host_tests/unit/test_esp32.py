@@ -93,6 +93,20 @@ print(owners(), Timer(0).mode)
     assert printed(TWO_TIMERS + source) == ["ss", "1", "--", "sp", "0"]
 
 
+def test_each_tick_puts_the_rescue_off_until_the_program_takes_that_timer():
+    source = """
+shared.init(20)
+shared.start_rescuer()
+Timer(0).callback = None  # which only a new init() sets again
+shared.init(2000)
+print(owners())
+Timer(0).init(1, 100, print)
+shared.init(20)
+print(owners(), Timer(0).period, counts.get("timer_taken"))
+"""
+    assert printed(TWO_TIMERS + source) == ["ss", "ps", "100", "None"]
+
+
 def test_addresses_are_unsigned_where_id_is_negative():
     """There id() is the address less half of the address space."""
     source = """
