@@ -5,6 +5,8 @@ import subprocess
 import sys
 
 import pytest
+from scapy.data import ETH_P_ALL
+from scapy.layers.l2 import ARP, Ether
 
 from support import firmware_checks
 from support.network import BOARD_ADDRESS, HOST_ADDRESS
@@ -25,7 +27,12 @@ def test_flash_doctor_and_the_page_name_the_host_that_has_the_address(make_board
     for words in ["flash", "--address", f"{BOARD_ADDRESS}/24", "--wait", "120"], ["doctor"]:
         status, output = tcpboard(board, *words)
         assert (status, f"the board's address, {BOARD_ADDRESS}. Its MAC is {rival}." in output) == (1, True), output
-    board.sleep(4000)
+    with network.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as wire:
+        wire.settimeout(300)
+        while not (
+            ARP in (frame := Ether(wire.recv(2000))) and frame[ARP].psrc == BOARD_ADDRESS and frame.src == rival
+        ):
+            pass  # until the board has started again, and the host has answered its probe
     network.run("ip", "address", "delete", f"{BOARD_ADDRESS}/24", "dev", "tap0")
     assert f"Its MAC is {rival}." in board.status_page()
 
