@@ -1,6 +1,7 @@
 """The heap that a user finds after the default boot, a lease and one page. `pytest -s` prints the figures."""
 
 import contextlib
+import socket
 
 import pytest
 
@@ -74,6 +75,10 @@ def test_a_full_heap_costs_the_status_page_only_that_request(boot):
                 held = held[0]
     """)
     with board.connect(80) as browser, contextlib.suppress(ConnectionError):
+        # With no heap even to refuse, the page tries again at the next frame. This cable would have no more.
+        browser.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option in socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL:
+            browser.setsockopt(socket.IPPROTO_TCP, option, 2)
         browser.sendall(b"GET / HTTP/1.0\r\n\r\n")
         reply = browser.makefile("rb").read()
         assert not reply or reply.endswith(b"</table>")  # or it was reset
