@@ -40,21 +40,24 @@ prefetch = None
 lend = id
 
 
-def keeping_rate(
-    spi: "SPI", select: "Callable[[int], object]", source_at: int, pll_at: int, hertz: int
-) -> "Callable[[int], None]":
-    """For an RP2: return a chip select that first does what bus_rp2's does about a change of clocks."""
-    source, pll = bytearray_at(source_at, 1), bytearray_at(pll_at, 8)
-    known_source, known_pll = bytearray(source), bytearray(pll)
+class RateKeeper:
+    """For an RP2: a chip select that first does what bus_rp2's does about a change of clocks.
 
-    def select_at_the_rate(level: int) -> None:
-        nonlocal known_source, known_pll
-        if not level and (source != known_source or pll != known_pll):
-            spi.init(baudrate=hertz)
-            known_source, known_pll = bytearray(source), bytearray(pll)
-        select(level)
+    It is no closure, as each call of one with so many variables would take heap.
+    """
 
-    return select_at_the_rate
+    def __init__(self, spi: "SPI", pin: "Callable[[int], object]", source_at: int, pll_at: int, hertz: int) -> None:
+        self._spi, self._pin, self._hertz = spi, pin, hertz
+        self._source, self._pll = bytearray_at(source_at, 1), bytearray_at(pll_at, 8)
+        self._known_source, self._known_pll = bytearray(self._source), bytearray(self._pll)
+
+    def select(self, level: int) -> None:
+        if not level and (self._source != self._known_source or self._pll != self._known_pll):
+            self._spi.init(baudrate=self._hertz)
+            self._known_source[0] = self._source[0]
+            for at in range(len(self._pll)):
+                self._known_pll[at] = self._pll[at]
+        self._pin(level)
 
 
 def attach(spi: "SPI", select: "Callable[[int], object]") -> None:

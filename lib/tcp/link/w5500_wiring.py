@@ -79,7 +79,7 @@ def _bus(spi: "SPI", select: "Pin", portable: bool) -> "Bus":
     from . import bus_portable
 
     divided = sys.platform == "rp2" and str(spi).startswith("SPI(")
-    bus_portable.attach(spi, bus_portable.keeping_rate(spi, select, *_rp2_clocks(spi)) if divided else select)
+    bus_portable.attach(spi, bus_portable.RateKeeper(spi, select, *_rp2_clocks(spi)).select if divided else select)
     return bus_portable
 
 
