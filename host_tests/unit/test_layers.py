@@ -104,6 +104,10 @@ def test_features_have_few_doors():
     assert 0 < len(doors) <= 25
 
 
+def test_little_is_hidden_from_the_type_checker():
+    assert 0 < sum(len(re.findall(r"\bAny\b", source)) for _, source in library().values()) < 100
+
+
 def test_no_import_joins_a_module_to_another():
     """At the top of a file, nothing is stored in or called on another module of the library."""
     found = []

@@ -22,7 +22,7 @@ class Capture(Recorder):
     def __init__(self, snap_length: int) -> None:
         super().__init__()
         self._snap_length = snap_length
-        self._last: "Any" = time.ticks_us()
+        self._last = time.ticks_us()
         self._reported = 0
 
     def observe(self, buffer: bytearray, length: int) -> None:

@@ -19,7 +19,7 @@ _LEAST_END_WIDTH = len("255.255.255.255:65535")
 _LEAST_ADDRESS_WIDTH = len("255.255.255.255")
 
 
-def _end(end: "Any") -> str:
+def _end(end: "tuple[str, int]") -> str:
     address = "*" if end[0] == "0.0.0.0" else "[%s]" % end[0] if ":" in end[0] else end[0]
     return "%s:%s" % (address, end[1] or "*")
 

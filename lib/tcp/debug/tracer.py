@@ -55,10 +55,10 @@ class _Tracer(recorder.Recorder):
     def __init__(self, port: "int | None") -> None:
         super().__init__()
         self._port = port
-        self._began: "Any" = time.ticks_ms()
+        self._began = time.ticks_ms()
         self._reported = 0
         self._states = {each: each.tcb.state for each in table.connections() if self._wanted(each.words)}
-        self._last: "Any" = None  # the connection of the last segment, which may have changed its state since
+        self._last: "Connection | None" = None  # that of the last segment, which may have changed its state since
 
     def _wanted(self, path: "bytes | bytearray") -> bool:
         return self._port in (None, paths.port(path, LOCAL_PORT), paths.port(path, PEER_PORT))
@@ -107,7 +107,7 @@ class _Tracer(recorder.Recorder):
             first = "LISTEN" if connection.tcb.passive else "CLOSED"
             self._note(connection.words[:PATH_BYTES], (first if before is None else _STATES[before], _STATES[state]))
 
-    def _note(self, path: bytearray, what: "Any") -> None:
+    def _note(self, path: bytearray, what: "tuple[str, str] | tuple[bool, int, bytes]") -> None:
         if self.has_room(len(path)):
             self.keep(bytes(path), (time.ticks_diff(time.ticks_ms(), self._began), what))
 

@@ -1,24 +1,18 @@
 """The IPv6 keywords of nic.ipconfig(). The rest of the layer loads only if one of them switches it on."""
 
-from micropython import const
-
 from ..ip import host
 from . import switch, text
 from .address import ADDRESS_BYTES, PREFIX_BYTES, UNSPECIFIED, is_host
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Any
 
-
-def _host_address(value: "Any") -> bytes:
+def _host_address(value: object) -> bytes:
     address = isinstance(value, str) and text.parse(value.strip())
     if not (address and is_host(address)):
         raise ValueError(f"not the IPv6 address of a host: {value!r}")
     return address
 
 
-def _address_and_length(value: "Any") -> "tuple[bytes, int]":
+def _address_and_length(value: object) -> "tuple[bytes, int]":
     if not isinstance(value, str):
         raise ValueError("addr6 must be like '2001:db8::5/64', or None")
     start, _, length = value.partition("/")
@@ -31,7 +25,7 @@ def _address_and_length(value: "Any") -> "tuple[bytes, int]":
     return address, int(length)
 
 
-def write(values: "dict[str, Any]", name_servers: "list[str]") -> "dict[str, bytes]":
+def write(values: "dict[str, object]", name_servers: "list[str]") -> "dict[str, bytes]":
     """Nothing changes unless all of these are right. Return the handle of each server."""
     fixed = None if values.get("addr6") is None else _address_and_length(values["addr6"])
     servers = {each: _host_address(each) for each in name_servers}

@@ -21,10 +21,12 @@ from . import postponed  # noqa: F401  (a callback would have too little C stack
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import TypeVar
 
     from ..core.pointers import Buffer
     from .stream import socket
+
+    Result = TypeVar("Result")
 
 _MOST_HELD = const(4096)  # bytes
 _PLACE_MASK = const(0xFFFF)
@@ -38,7 +40,7 @@ class Console:
     def __init__(self, sock: "socket") -> None:
         global _latest
         self.sock = sock
-        self.plain: "Any" = type(sock)
+        self.plain = type(sock)
         self.held = b""  # callbacks' frames
         self.inside = self.holding = self.dropping = False
         sock.setblocking = self.setblocking  # type: ignore[method-assign]
@@ -52,7 +54,7 @@ class Console:
         finally:
             sock._sk_timeout_ms = timeout_ms
 
-    def _shielded(self, step: "Callable[..., Any]", *arguments: object) -> "Any":
+    def _shielded(self, step: "Callable[..., Result]", *arguments: object) -> "Result":
         """Finish `step` in spite of one Ctrl-C, which is then raised at the next jump outside."""
         nested, self.inside = self.inside, True
         try:
@@ -64,10 +66,10 @@ class Console:
         finally:
             self.inside = nested
 
-    def readinto(self, buffer: "Buffer", limit: int = -1) -> "Any":
+    def readinto(self, buffer: "Buffer", limit: int = -1) -> "int | None":
         return self._shielded(self._readinto, buffer, limit)
 
-    def _readinto(self, _nested: bool, buffer: "Buffer", limit: int) -> "Any":
+    def _readinto(self, _nested: bool, buffer: "Buffer", limit: int) -> "int | None":
         tcb = self.sock._sk_connection.tcb
         if tcb.state == ESTABLISHED and not (tcb.rcv_queued or tcb.put_back or self.sock._sk_timeout_ms):
             return None  # this is too deep in the C stack to poll, which background work does anyway
@@ -91,10 +93,10 @@ class Console:
         connection = self.sock._sk_connection
         return int(connection.tcb.snd_queued + int.from_bytes(connection.words[SND_UNA + 2 : SND_UNA + 4], "big"))
 
-    def write(self, data: "Buffer", *limits: int) -> "Any":
+    def write(self, data: "Buffer", *limits: int) -> "int | None":
         return self._shielded(self._write, data, limits, [])
 
-    def _write(self, nested: bool, data: "Buffer", limits: "tuple[int, ...]", places: "list[int]") -> "Any":
+    def _write(self, nested: bool, data: "Buffer", limits: "tuple[int, ...]", places: "list[int]") -> "int | None":
         """A try that follows Ctrl-C goes on from where the first one got to."""
         places.append(self._place())
         if nested and self.holding:
