@@ -174,7 +174,7 @@ def test_tls_fits_beside_30_kb_of_the_programs_data(boot, network, keys):
     left = board.eval("[region[1:3] for region in esp32.idf_heap_info(esp32.HEAP_DATA)]")
     print(f"\nheap {board.heap()}; ESP-IDF's {sum(free for free, _ in left)}, in one block {max(left)[1]}")
     board.exec("import requests\nheld = [bytearray(1000) for _ in range(30)]")
-    for _ in range(3):
+    for _ in range(12):
         assert board.eval("requests.get('https://host.test/2000').content") == b"0123456789" * 200
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     Holder = TypeVar("Holder")
 
 _PACK_EVERY = const(20)  # lasting objects
+_REQUEST_BYTES = const(8192)  # that one over TLS makes in the heap
 
 _chores: "list[Callable[[], object]]" = []
 _packed_count = 0
@@ -86,6 +87,12 @@ def free_bytes(enough: int) -> int:
         gc.collect()
         free = _free_now()
     return free
+
+
+def prepare_for_client() -> None:
+    """On an ESP32, what a request makes amid garbage would split a short heap, which would grow at the cost of TLS."""
+    if sys.platform == "esp32" and not features.resident:
+        free_bytes(_REQUEST_BYTES)
 
 
 def moved_down(value: bytes) -> bytes:

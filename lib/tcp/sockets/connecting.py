@@ -4,6 +4,7 @@ import errno
 
 from micropython import const
 
+from ..allocator import heap
 from ..core import engine, port_errors
 from ..transport import active_open, closing, opening, table
 from ..transport.tcb import ESTABLISHED, LISTEN, SYN_SENT, Connection
@@ -31,6 +32,7 @@ def _refuse_another_try(connection: Connection, blocking: bool) -> None:
 
 def connect(connection: Connection, address: "Address", timeout_ms: int) -> None:
     peer, port = addresses.split(address)
+    heap.prepare_for_client()
     with engine.lock:
         if connection.tcb.closed:  # by another thread, during the lookup
             raise OSError(errno.EBADF)
