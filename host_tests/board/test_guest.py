@@ -100,7 +100,10 @@ def test_a_client_that_reloads_the_page_leaves_the_program_over_half(boot):
             pages.append(server.makefile("rb").read())
 
     with repeating(reload):
-        share = board.eval("spin(6000)") / 6000 / alone
+        spins = [board.eval("spin(6000)")]
+        while len(pages) < 3 and len(spins) < 5:  # where flash is slow to read, a page takes a second
+            spins.append(board.eval("spin(6000)"))
+    share = sum(spins) / len(spins) / 6000 / alone
     print(f"share {share:.2f}, {len(pages)} pages")
     assert len(pages) >= 3 and all(page.endswith(b"</table>") for page in pages)
     assert share > 0.5

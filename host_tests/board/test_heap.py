@@ -1,10 +1,11 @@
 """The heap that a user finds after the default boot, a lease and one page. `pytest -s` prints the figures."""
 
 import contextlib
-import socket
+import select
 
 import pytest
 
+from support.driven import PATIENCE
 from support.mdns import ask_the_link
 from support.network import HOST_ADDRESS
 from tcpboard import paths
@@ -64,23 +65,28 @@ def test_the_status_page_gives_way_to_a_server_at_the_repl(boot):
 
 def test_a_full_heap_costs_the_status_page_only_that_request(boot):
     board = boot()
-    board.exec("""
-        import gc
-        held = None
+    program = board.start("""
+        import time
+        held = _ = None
         try:
             while True:
                 held = held, bytearray(400)
         except MemoryError:
             for _ in range(5):
                 held = held[0]
+        try:
+            print("full")
+            time.sleep(600)
+        finally:
+            held = None  # there may be no room to compile another command
     """)
-    with board.connect(80) as browser, contextlib.suppress(ConnectionError):
-        # With no heap even to refuse, the page tries again at the next frame. This cable would have no more.
-        browser.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option in socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL:
-            browser.setsockopt(socket.IPPROTO_TCP, option, 2)
+    assert program.read_line() == "full"
+    with board.connect(80) as browser:
         browser.sendall(b"GET / HTTP/1.0\r\n\r\n")
-        reply = browser.makefile("rb").read()
-        assert not reply or reply.endswith(b"</table>")  # or it was reset
-    board.exec("held = None")
-    assert "Free heap" in board.status_page()
+        ended, _, _ = select.select([browser], [], [], PATIENCE if board.emulated else 10)
+        assert ended or board.is_esp32  # whose gaps may be too small even to refuse it, so that it waits for the heap
+        program.interrupt()
+        assert "Free heap" in board.status_page()
+        with contextlib.suppress(ConnectionError):
+            reply = browser.makefile("rb").read()
+            assert not reply or reply.endswith(b"</table>")  # or it was reset

@@ -36,6 +36,8 @@ while ticks < 15 or interruptions < 3:
             while ticks == seen:
                 pass
 timer.deinit()
+for _ in range(9):  # a jump for each tick that may still be in the scheduler's queue
+    pass
 print("=%d %d=" % (ticks, lines), end="")
 """
 
