@@ -63,10 +63,14 @@ def test_no_armv6m_code_needs_an_aligned_literal(profile):
     assert [name for name, content in files.items() if name.endswith(".mpy") and freezing.has_literal(content)] == []
 
 
-@pytest.mark.parametrize("architecture", ["xtensawin", "rv32imc"])
-@pytest.mark.parametrize("profile", PROFILES)
-def test_an_esp32_loads_all_its_machine_code_at_the_start(profile, architecture):
-    files, _ = bundle.build(Variant(profile, architecture))
+@pytest.mark.parametrize(
+    "variant",
+    [Variant(profile, architecture) for profile in PROFILES for architecture in ("xtensawin", "rv32imc")]
+    + [Variant("fast", "xtensawin", lean=True)],
+    ids=str,
+)
+def test_an_esp32_loads_all_its_machine_code_at_the_start(variant):
+    files, _ = bundle.build(variant)
     native = {name for name, content in files.items() if name.endswith(".mpy") and content[2] >> 2}
     names = {line.split()[0]: line.split()[3] for line in files[bundle.NAMES_FILE].decode().splitlines()[1:]}
     staying = {f"lib/tcp/{unit}.mpy" for unit in LIBRARY.staying}
