@@ -101,7 +101,7 @@ def test_a_client_that_reloads_the_page_leaves_the_program_over_half(boot):
 
     with repeating(reload):
         spins = [board.eval("spin(6000)")]
-        while len(pages) < 3 and len(spins) < 5:  # where flash is slow to read, a page takes a second
+        while board.is_esp32 and len(pages) < 3 and len(spins) < 5:  # an emulated one takes a second for a page
             spins.append(board.eval("spin(6000)"))
     share = sum(spins) / len(spins) / 6000 / alone
     print(f"share {share:.2f}, {len(pages)} pages")

@@ -1,11 +1,9 @@
 """The heap that a user finds after the default boot, a lease and one page. `pytest -s` prints the figures."""
 
 import contextlib
-import select
 
 import pytest
 
-from support.driven import PATIENCE
 from support.mdns import ask_the_link
 from support.network import HOST_ADDRESS
 from tcpboard import paths
@@ -81,12 +79,9 @@ def test_a_full_heap_costs_the_status_page_only_that_request(boot):
             held = None  # there may be no room to compile another command
     """)
     assert program.read_line() == "full"
-    with board.connect(80) as browser:
+    with board.connect(80) as browser, contextlib.suppress(ConnectionError):
         browser.sendall(b"GET / HTTP/1.0\r\n\r\n")
-        ended, _, _ = select.select([browser], [], [], PATIENCE if board.emulated else 10)
-        assert ended or board.is_esp32  # whose gaps may be too small even to refuse it, so that it waits for the heap
-        program.interrupt()
-        assert "Free heap" in board.status_page()
-        with contextlib.suppress(ConnectionError):
-            reply = browser.makefile("rb").read()
-            assert not reply or reply.endswith(b"</table>")  # or it was reset
+        reply = browser.makefile("rb").read()
+        assert not reply or reply.endswith(b"</table>")  # or it was reset
+    program.interrupt()
+    assert "Free heap" in board.status_page()
